@@ -1,0 +1,3 @@
+from gpuseeds.cli import run
+
+run()

@@ -1,0 +1,95 @@
+"""The options and messages that commands share."""
+
+import contextlib
+import logging
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FILE = click.Path(allow_dash=True, readable=False)
+"""The library reports on files, so that a missing one is bad input and not bad usage."""
+
+
+class _Messages(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"gpuseeds: {'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}"
+
+
+log = logging.getLogger("gpuseeds")
+
+
+def _start_logging(context: click.Context, option: click.Parameter, is_quiet: bool) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Messages())
+    log.handlers = [handler]
+    log.setLevel(logging.WARNING if is_quiet else logging.INFO)
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+quiet_option = click.option(
+    "--quiet",
+    is_flag=True,
+    expose_value=False,
+    callback=_start_logging,
+    help="Print only warnings and errors.",
+)
+threads_option = click.option(
+    "-t", "--threads", type=click.IntRange(1), metavar="N", help="[default: the cores available]"
+)
+device_option = click.option(
+    "--device",
+    default="auto",
+    show_default=True,
+    metavar="DEVICE",
+    help="auto, cpu, cuda, or like cuda:0,2.",
+)
+
+
+def output_option(description: str) -> Callable[[Command], Command]:
+    return click.option(
+        "-o",
+        "--output",
+        type=FILE,
+        default="-",
+        metavar="FILE",
+        help=f"{description}  [default: standard output]",
+    )
+
+
+def command_line() -> str:
+    return shlex.join(["gpuseeds", *sys.argv[1:]])
+
+
+@contextlib.contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, float | None], None] | None]:
+    """A callback that draws progress, or None if nobody is watching. The bar starts with the work."""
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+        yield None
+        return
+    from tqdm import tqdm
+
+    with contextlib.ExitStack() as stack:
+        bars: list[Any] = []
+
+        def draw(done: int, share: float | None) -> None:
+            if not bars:
+                bars.append(
+                    stack.enter_context(tqdm(unit=f" {unit}", unit_scale=True, leave=False))
+                )
+            bars[0].total = round(done / min(share, 1)) if share else None
+            bars[0].update(done - bars[0].n)
+
+        yield draw

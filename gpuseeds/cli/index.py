@@ -1,0 +1,48 @@
+"""`gpuseeds index`"""
+
+import time
+from typing import Any
+
+import click
+
+from gpuseeds.cli.common import FILE, log, quiet_option, threads_option
+
+
+@click.command("index")
+@click.argument("fasta", type=FILE)
+@click.option("-o", "--output", type=FILE, metavar="INDEX", help="[default: FASTA.PRESET.gsi]")
+@click.option(
+    "--preset",
+    type=click.Choice(["reads", "genome", "near", "protein"]),
+    default="reads",
+    show_default=True,
+    help="What the index is for.",
+)
+@click.option(
+    "--seed", "seeds", multiple=True, metavar="PATTERN", help="Seed patterns, like 1T1001100101."
+)
+@click.option("--step", type=int, metavar="K", help="Index every K-th position.")
+@click.option(
+    "--mask", type=click.Choice(["none", "lowercase"]), help="Positions that start no seed."
+)
+@threads_option
+@quiet_option
+def index_command(fasta: str, output: str | None, preset: str, **settings: Any) -> None:
+    """Index a FASTA file, so that other commands need not do it each time.
+
+    \b
+    Example:
+      gpuseeds index ref.fa
+    """
+    from gpuseeds.index.opening import build_index, default_path
+
+    if (
+        output is None
+        and (fasta == "-" or fasta.startswith(("/dev/", "/proc/")))
+        and "/shm/" not in fasta
+    ):
+        raise click.UsageError("give -o when the FASTA comes from a pipe")
+    started, output = time.perf_counter(), output or default_path(fasta, preset)
+    lengths = build_index(fasta, output, preset=preset, **settings).lengths
+    sizes = f"{sum(lengths):,} letters in {len(lengths):,} sequence{'s' * (len(lengths) > 1)}"
+    log.info("indexed %s in %.1f s, into %s", sizes, time.perf_counter() - started, output)

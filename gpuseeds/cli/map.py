@@ -1,0 +1,151 @@
+"""`gpuseeds map`"""
+
+import dataclasses
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gpuseeds.cli.common import (
+    FILE,
+    command_line,
+    device_option,
+    log,
+    options,
+    output_option,
+    progress_bar,
+    quiet_option,
+    threads_option,
+)
+from gpuseeds.mapping.options import InsertSize, MapOptions
+
+if TYPE_CHECKING:
+    from gpuseeds.mapping.stats import MapStats
+
+
+def costs(text: str) -> tuple[int, int]:
+    first, comma, second = text.partition(",")
+    return int(first), int(second if comma else first)
+
+
+def insert_size(text: str) -> InsertSize:
+    values = list(map(float, text.split(",")))
+    if len(values) > 4 or not all(abs(value) < 1e9 for value in values):
+        raise ValueError("expected MEAN[,SD[,MAX[,MIN]]]")
+    return InsertSize(*values[:2], *map(round, values[2:]))  # type: ignore[arg-type]
+
+
+def shard(text: str) -> tuple[int, int]:
+    number, _, count = text.partition("/")
+    if not (number.isdecimal() and count.isdecimal()):
+        raise ValueError("expected I/N, like 1/4")
+    return int(number), int(count)
+
+
+mapping_options = options(
+    click.option("-p", "--interleaved", is_flag=True, help="Adjacent reads of one name are mates."),
+    click.option(
+        "-C", "--comments", is_flag=True, help="Append reads' comments, which must be SAM tags."
+    ),
+    click.option(
+        "-Y", "--soft-clip-supplementary", is_flag=True, help="Keep all bases in every record."
+    ),
+    click.option(
+        "-M", "--split-as-secondary", is_flag=True, help="Flag shorter split hits as secondary."
+    ),
+    click.option("-a", "--secondary", is_flag=True, help="Also write the rival alignments found."),
+    click.option(
+        "-I",
+        "--insert-size",
+        type=insert_size,
+        metavar="MEAN[,SD[,MAX[,MIN]]]",
+        help="[default: estimated]",
+    ),
+    click.option(
+        "-k", "--min-seed-length", type=int, metavar="N", help="[default: by reference size]"
+    ),
+    click.option(
+        "-T", "--min-score", type=int, metavar="N", help="[default: 30, less 5 per unclipped end]"
+    ),
+    click.option(
+        "-A",
+        "--match",
+        type=int,
+        default=1,
+        metavar="N",
+        help="Scales the defaults below.  [default: 1]",
+    ),
+    click.option("-B", "--mismatch", type=int, metavar="N", help="[default: 4]"),
+    click.option("-O", "--gap-open", type=costs, metavar="DEL[,INS]", help="[default: 6]"),
+    click.option("-E", "--gap-extend", type=costs, metavar="DEL[,INS]", help="[default: 1]"),
+    click.option(
+        "-L", "--clip", type=costs, metavar="FIVE[,THREE]", help="Cost of clipping.  [default: 5]"
+    ),
+    click.option(
+        "--phred", type=click.Choice([33, 64]), help="The quality scale.  [default: detected]"
+    ),
+    click.option(
+        "--batch-size", type=click.IntRange(1), metavar="READS", help="Does not change results."
+    ),
+    click.option(
+        "-K", "--chunk-bases", type=int, expose_value=False, metavar="N", help="Ignored; for bwa."
+    ),
+    click.option(
+        "-v", "--verbosity", type=int, expose_value=False, metavar="N", help="Ignored; for bwa."
+    ),
+    device_option,
+    threads_option,
+    quiet_option,
+)
+
+
+def take_fields(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
+    """Remove the settings that are a dataclass's fields."""
+    names = {field.name for field in dataclasses.fields(kind)}
+    return {name: settings.pop(name) for name in names & settings.keys()}
+
+
+def summary(stats: "MapStats") -> str:
+    text = f"mapped {stats.mapped:,} of {stats.reads:,} reads ({stats.mapped / max(stats.reads, 1):.2%})"
+    if stats.paired:
+        text += f", {stats.properly_paired / stats.paired:.2%} of mates in proper pairs"
+    return f"{text}, in {stats.seconds:.1f} s"
+
+
+@click.command("map")
+@click.argument("reference", type=FILE)
+@click.argument("reads", type=FILE)
+@click.argument("mates", type=FILE, required=False)
+@output_option("SAM, or BAM or CRAM by extension.")
+@click.option("--sort", is_flag=True, help="Sort by position, and index BAM or CRAM.")
+@click.option("-R", "--read-group", metavar="LINE", help=r"Like '@RG\tID:lane1\tSM:sample'.")
+@click.option("--stats", "stats_path", type=FILE, metavar="FILE", help="Write statistics as JSON.")
+@click.option("--shard", type=shard, default="1/1", metavar="I/N", help="Map only share I of N.")
+@mapping_options
+def map_command(
+    reference: str, reads: str, mates: str | None, stats_path: str | None, **settings: Any
+) -> None:
+    """Map short reads to REFERENCE, a FASTA file or an index. '-' is standard input.
+
+    \b
+    Example:
+      gpuseeds map ref.fa r1.fq.gz r2.fq.gz --sort -o out.bam
+    """
+    from gpuseeds.formats.outputs import check_destination, is_same_destination, open_output
+    from gpuseeds.formats.sam import SamOptions
+    from gpuseeds.mapping.files import map_files
+
+    chosen = MapOptions(**take_fields(MapOptions, settings))
+    sam = SamOptions(command_line=command_line(), **take_fields(SamOptions, settings))
+    if stats_path:
+        if is_same_destination(stats_path, settings["output"]):
+            raise click.UsageError("the statistics and the alignments need a file each")
+        check_destination(stats_path, filter(None, [reference, reads, mates]))
+    with progress_bar("reads") as progress:
+        stats = map_files(
+            reference, reads, mates, options=chosen, sam=sam, progress=progress, **settings
+        )
+    if stats_path:
+        with open_output(stats_path) as output:
+            output.write(json.dumps(dataclasses.asdict(stats), indent=1).encode() + b"\n")
+    log.info("%s", summary(stats))

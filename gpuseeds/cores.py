@@ -1,0 +1,51 @@
+"""How many cores this process may use."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from gpuseeds.errors import OptionError
+
+MAX_THREADS = 1024
+
+
+def _read_words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _cgroup_limits(root: Path, membership: Path) -> Iterator[int]:
+    """The quotas of the process's control group and its ancestors, in either version of cgroups."""
+    for line in _read_words(membership):
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        for group in (Path(path.lstrip("/")), *Path(path.lstrip("/")).parents):
+            folder = root / controllers / group
+            quota = _read_words(folder / "cpu.max") or [
+                *_read_words(folder / "cpu.cfs_quota_us"),
+                *_read_words(folder / "cpu.cfs_period_us"),
+            ]
+            if len(quota) == 2 and all(map(str.isdigit, quota)):
+                yield math.ceil(int(quota[0]) / int(quota[1]))
+
+
+def available_cores(
+    cgroup_root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> int:
+    limits = [os.cpu_count() or 1, *_cgroup_limits(cgroup_root, membership)]
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    if os.environ.get("SLURM_CPUS_PER_TASK", "").isdigit():
+        limits.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
+    return max(min(limits), 1)
+
+
+def thread_count(threads: int | None) -> int:
+    """A caller's choice, checked, or all the cores available."""
+    if threads is not None and not 1 <= threads <= MAX_THREADS:
+        raise OptionError(f"threads must be from 1 to {MAX_THREADS}, not {threads}")
+    return threads or min(available_cores(), MAX_THREADS)

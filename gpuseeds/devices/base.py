@@ -1,0 +1,121 @@
+"""What a job may ask of a device."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from time import perf_counter
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from gpuseeds_kernels.language import Int64
+from gpuseeds_kernels.layout import Group, dtype_of, parameters_of
+from gpuseeds_kernels.lists import Lists
+from gpuseeds_kernels.primitives import TILE
+
+Arguments = ParamSpec("Arguments")
+Tree = TypeVar("Tree")
+"""An array, an integer, or a tuple of trees."""
+
+
+def map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
+    if isinstance(tree, tuple):
+        parts = [map_arrays(function, part) for part in tree]
+        return getattr(type(tree), "_make", tuple)(parts)
+    return tree if isinstance(tree, int) else function(tree)
+
+
+def arrays_in(tree: Any) -> list[Any]:
+    arrays: list[Any] = []
+    map_arrays(arrays.append, tree)
+    return arrays
+
+
+class Device(ABC):
+    """One thread's queue of work on the CPU or a GPU. Work runs in the order that it is asked for.
+
+    A device's arrays are opaque: a job may take their lengths, and pass them back.
+    """
+
+    name: str
+    batch_scale = 1
+    """How many times a job's usual batch it takes to keep this device busy."""
+
+    def __init__(self) -> None:
+        self.seconds: Counter[str] = Counter()
+
+    @abstractmethod
+    def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
+        """An uninitialised array, or `OutOfMemoryError`."""
+
+    @abstractmethod
+    def keep(self, tree: Tree) -> Tree:
+        """Host arrays that serve a whole job. All queues on one GPU share one copy."""
+
+    @abstractmethod
+    def upload(self, tree: Tree) -> Tree: ...
+
+    @abstractmethod
+    def download(self, tree: Tree) -> Tree: ...
+
+    @abstractmethod
+    def launch(
+        self,
+        kernel: Callable[Concatenate[int, Arguments], None],
+        tasks: int,
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> None: ...
+
+    @abstractmethod
+    def accumulate(self, starts: Any) -> int:
+        """Zero the first item, turn the rest into running totals, and wait for the last."""
+
+    @abstractmethod
+    def order(self, keys: Any) -> Any:
+        """The indices that sort an array of integers, equal ones staying in order."""
+
+    @abstractmethod
+    def join(self, arrays: Sequence[Any]) -> Any: ...
+
+    @abstractmethod
+    def resident_tiles(self, tile_bytes: int) -> int:
+        """How many tiles of tasks to run at once, if each needs this much scratch memory."""
+
+    @abstractmethod
+    def batch(self) -> AbstractContextManager[None]:
+        """Surrounds the work on one batch. No array but the kept ones outlives it."""
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Count the time of the work asked for inside towards `seconds`."""
+        started = perf_counter()
+        yield
+        self.seconds[name] += perf_counter() - started  # type: ignore[assignment]
+
+    def empty(self, count: int, item: Any) -> Any:
+        return self.allocate(count, dtype_of(item))
+
+    def workers(self, tasks: int, tile_bytes: int) -> int:
+        """How many tasks a lane kernel should have in hand at once."""
+        return TILE * min(-(-tasks // TILE), self.resident_tiles(tile_bytes))
+
+    def counted(self, kernel: Callable[..., None], tasks: int, item: Any, *args: Any) -> Lists[Any]:
+        """Unfilled lists, of the lengths that a kernel writes to its last argument."""
+        starts = self.empty(tasks + 1, Int64)
+        self.launch(kernel, tasks, *args, starts)
+        return Lists(starts, self.empty(self.accumulate(starts), item))
+
+    def lists(self, kernel: Callable[..., None], tasks: int, *args: Any) -> Lists[Any]:
+        """The lists that are a kernel's last argument: count, sum, then fill."""
+        layout = parameters_of(kernel)[-1]
+        assert isinstance(layout, Group)
+        dtype: Any = layout.fields[1]
+        starts = self.empty(tasks + 1, Int64)
+        self.launch(kernel, tasks, *args, Lists(starts, self.allocate(0, dtype)))
+        lists = Lists(starts, self.allocate(self.accumulate(starts), dtype))
+        if len(lists.items):
+            self.launch(kernel, tasks, *args, lists)
+        return lists

@@ -1,0 +1,145 @@
+"""Compiles entry points in child processes, and keeps the results in the user's cache folder.
+
+A cached file's name holds a hash of the target and of every source file that the entry point's
+module imports from, directly or not, so a change to any helper is noticed.
+"""
+
+import contextlib
+import hashlib
+import logging
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import gpuseeds_kernels
+from gpuseeds.cores import available_cores
+from gpuseeds.errors import DeviceError
+
+Entry = Callable[..., Any]
+log = logging.getLogger(__name__)
+
+KERNELS = Path(gpuseeds_kernels.__file__).parent
+IMPORT = re.compile(r"^from (gpuseeds_kernels[\w.]+) import", re.MULTILINE)
+MAX_COMPILERS = 4
+"""Each one compiles the shared helpers again, so more gain little."""
+DIGEST_BYTES = 16
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("GPUSEEDS_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpuseeds")
+
+
+def _digest(*parts: bytes) -> bytes:
+    return hashlib.blake2b(b"\0".join(parts), digest_size=DIGEST_BYTES).digest()
+
+
+@cache
+def _source_digest(module: str) -> bytes:
+    source = Path(sys.modules[module].__file__ or "").read_bytes()
+    return _digest(source, *map(_source_digest, IMPORT.findall(source.decode())))
+
+
+@cache
+def _compiler_digest() -> bytes:
+    sources = [
+        KERNELS / "layout.py",
+        KERNELS / "primitives.py",
+        *sorted(KERNELS.glob("compiler/*.py")),
+    ]
+    return _digest(*(path.read_bytes() for path in sources))
+
+
+def run_compilers(command: Sequence[str], entries: Sequence[Entry]) -> list[Any]:
+    """Share entry points out among child processes, which each get the command's arguments."""
+    names = [f"{entry.__module__}:{entry.__name__}" for entry in entries]
+    count = min(available_cores(), MAX_COMPILERS, len(names))
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    results: list[Any] = [None] * len(names)
+    with contextlib.ExitStack() as stack:
+        children = []
+        for share in range(count):
+            arguments = [sys.executable, "-P", "-m", *command, *names[share::count]]
+            pipe = subprocess.PIPE
+            child = subprocess.Popen(
+                arguments, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=environment
+            )
+            children.append(stack.enter_context(child))
+            stack.callback(child.kill)
+        for share, child in enumerate(children):
+            output, complaints = child.communicate()
+            if child.returncode:
+                log.debug("%s", complaints.decode(errors="replace"))
+                lines = complaints.decode(errors="replace").strip().splitlines()
+                cause = lines[-1] if lines else f"exit status {child.returncode}"
+                raise DeviceError(f"cannot compile kernels for {command[-1]}: {cause}")
+            results[share::count] = pickle.loads(output)
+    return results
+
+
+class CodeStore:
+    """The compiled code for one target. `variant` is whatever else the code depends on."""
+
+    def __init__(self, target: str, variant: str) -> None:
+        self.target, self._variant = target, variant.encode()
+        self._unsaved: dict[Entry, Any] = {}
+        self._lock = threading.Lock()
+
+    def get(self, entry: Entry, companions: Sequence[Entry]) -> Any:
+        """An entry point's code. If it has to be compiled, so are the companions that need it."""
+        with self._lock:
+            code = self._load(entry)
+            if code is None:
+                self._compile(
+                    [each for each in dict.fromkeys([*companions, entry]) if not self._load(each)]
+                )
+                code = self._load(entry)
+            return code
+
+    def _path(self, entry: Entry) -> Path:
+        digest = _digest(self._variant, _compiler_digest(), _source_digest(entry.__module__))
+        return cache_folder() / self.target / f"{entry.__name__}-{digest.hex()}"
+
+    def _load(self, entry: Entry) -> Any:
+        try:
+            stored = self._path(entry).read_bytes()
+        except OSError:
+            return self._unsaved.get(entry)
+        digest, content = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
+        return pickle.loads(content) if digest == _digest(content) else self._unsaved.get(entry)
+
+    def _compile(self, entries: list[Entry]) -> None:
+        log.info("compiling %d kernels for %s; this happens once", len(entries), self.target)
+        started = time.perf_counter()
+        codes = run_compilers(["gpuseeds_kernels.compiler", self.target], entries)
+        self._unsaved.update(zip(entries, codes, strict=True))
+        try:
+            for entry in entries:
+                self._save(self._path(entry), pickle.dumps(self._unsaved[entry]))
+        except OSError as error:
+            advice = "set GPUSEEDS_CACHE to a folder that can be written"
+            log.warning(
+                "cannot cache kernels in %s (%s); %s", cache_folder(), error.strerror, advice
+            )
+        else:
+            log.info(
+                "compiled in %.0f s and cached in %s", time.perf_counter() - started, cache_folder()
+            )
+
+    @staticmethod
+    def _save(path: Path, content: bytes) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(_digest(content) + content)
+        os.chmod(file.name, 0o644)
+        os.replace(file.name, path)

@@ -1,0 +1,94 @@
+"""Loads compiled code into this process and calls it. ctypes releases the GIL for the call."""
+
+import ctypes
+import os
+import struct
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, ParamSpec
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from gpuseeds.devices.arguments import Flattener
+from gpuseeds.devices.compilation import CodeStore, Entry
+from gpuseeds_kernels.language import ROLES, Role
+from gpuseeds_kernels.layout import dtype_of, symbol_of
+
+Arguments = ParamSpec("Arguments")
+Outputs = ctypes.c_int64 * 2  # The result, and numba's record of an exception.
+PROTOTYPE = ctypes.CFUNCTYPE(
+    ctypes.c_int32,
+    ctypes.c_void_p,
+    ctypes.c_void_p,
+    ctypes.c_int64,
+    ctypes.c_int64,
+    ctypes.c_char_p,
+)
+
+
+class Loader:
+    def __init__(self, checks_bounds: bool) -> None:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_default_triple().create_target_machine()
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        cpu = f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}"
+        target = "cpu-checked" if checks_bounds else "cpu"
+        self._store = CodeStore(target, f"{machine.triple} {cpu} {llvmlite.__version__}")
+        self._functions: dict[Entry, Any] = {}
+        self._lock = threading.Lock()
+
+    def function(self, entry: Entry) -> Any:
+        if entry not in self._functions:
+            with self._lock:
+                if entry not in self._functions:
+                    self._functions[entry] = self._link(entry)
+        return self._functions[entry]
+
+    def _link(self, entry: Entry) -> Any:
+        declared = [each for each, role in list(ROLES.items()) if role is not Role.INLINE]
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._store.get(entry, declared)))
+        self._engine.finalize_object()
+        return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))
+
+
+_creating = threading.Lock()
+
+
+@cache
+def _loader() -> Loader:
+    with _creating:
+        return _only_loader(bool(os.environ.get("GPUSEEDS_CHECK_BOUNDS")))
+
+
+_only_loader = cache(Loader)
+
+
+def address_of(array: Any, dtype: np.dtype[Any]) -> int:
+    if array.dtype != dtype or not array.flags.c_contiguous:
+        raise TypeError(f"expected a contiguous array of {dtype}, not of {array.dtype}")
+    address: int = array.ctypes.data
+    return address
+
+
+def run(entry: Entry, tasks: int, words: Sequence[int]) -> int:
+    outputs, packed = Outputs(), struct.pack(f"{len(words)}q", *words)
+    address = ctypes.addressof(outputs)
+    if _loader().function(entry)(address, address + 8, 0, tasks, packed):
+        raise IndexError(f"{entry.__name__} went out of bounds")
+    return int(outputs[0])
+
+
+def call(
+    routine: Callable[Arguments, int], *args: Arguments.args, **kwargs: Arguments.kwargs
+) -> int:
+    """Run a host routine on NumPy arrays."""
+    return run(routine, 1, Flattener(address_of).flatten(routine, args))
+
+
+def allocate(count: int, item: Any) -> Any:
+    """An uninitialised array of a kernel's integer or record type."""
+    return np.empty(count, dtype_of(item))

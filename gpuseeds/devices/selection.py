@@ -1,0 +1,78 @@
+"""Chooses the devices for a job. A GPU is used only after it has agreed with the CPU."""
+
+import logging
+import os
+import re
+from collections.abc import Callable
+from importlib.util import find_spec
+
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.errors import DeviceError, OptionError
+
+log = logging.getLogger(__name__)
+
+DRIVER_FILES = ("/dev/nvidiactl", "/dev/dxg")  # The second is WSL's.
+PACKAGES = {"cupy": "CuPy", "numba_cuda": "numba-cuda"}
+
+
+def parse_device(request: str) -> list[int] | None:
+    """The GPUs that a request names, if it does."""
+    if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,4}(,[0-9]{1,4})*)?", request):
+        raise OptionError(f"the device must be auto, cpu, cuda or like cuda:0,2, not {request!r}")
+    _, _, numbers = request.partition(":")
+    return list(dict.fromkeys(map(int, numbers.split(",")))) if numbers else None
+
+
+def might_have_gpu() -> bool:
+    """A quick look that spares machines without one the import of CuPy."""
+    is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+    return not is_hidden and (os.name == "nt" or any(map(os.path.exists, DRIVER_FILES)))
+
+
+def open_gpus(numbers: list[int] | None, threads: int) -> list[Device]:
+    if missing := [name for module, name in PACKAGES.items() if not find_spec(module)]:
+        raise DeviceError(
+            f"the package {missing[0]} is missing; run pip install 'gpuseeds[cuda13]', "
+            "or 'gpuseeds[cuda12]' for a driver older than 580"
+        )
+    try:
+        from gpuseeds.devices import cuda
+    except (ImportError, OSError, RuntimeError) as error:
+        raise DeviceError(
+            f"the package CuPy does not load: {' '.join(str(error).split())}"
+        ) from None
+    return cuda.open_queues(numbers, threads)
+
+
+def _check(gpus: list[Device], sample: Callable[[Device], object]) -> None:
+    expected = sample(CpuDevice())
+    for gpu in {gpu.name: gpu for gpu in gpus}.values():
+        if sample(gpu) != expected:
+            raise DeviceError(
+                f"{gpu.name} failed the self-check: its results differ from the CPU's"
+            )
+
+
+def select_devices(request: str, threads: int, sample: Callable[[Device], object]) -> list[Device]:
+    """One device for each worker thread. `sample` does a little of the job, for the self-check."""
+    numbers, reason = parse_device(request), ""
+    if request.startswith("cuda") or (request == "auto" and might_have_gpu()):
+        try:
+            gpus = open_gpus(numbers, threads)
+            _check(gpus, sample)
+        except DeviceError as error:
+            if request != "auto":
+                raise DeviceError(f"cannot use CUDA: {error}") from None
+            log.warning("a GPU is present, but the CPU will be used: %s", error)
+        else:
+            log.info("using %s; the self-check passed", describe(gpus))
+            return gpus
+    elif request == "auto":
+        reason = ": no GPU was found"
+    log.info("using the CPU with %d thread%s%s", threads, "s" * (threads > 1), reason)
+    return [CpuDevice() for _ in range(threads)]
+
+
+def describe(devices: list[Device]) -> str:
+    return ", ".join(dict.fromkeys(device.name for device in devices))

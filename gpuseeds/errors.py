@@ -1,0 +1,29 @@
+"""The errors that gpuseeds raises. Each message is one line that names the cause."""
+
+
+class GpuseedsError(Exception):
+    """The base of all the others."""
+
+
+class InputError(GpuseedsError):
+    """A file cannot be read, or does not hold what it should."""
+
+
+class IndexFileError(InputError):
+    """An index is damaged, out of date, of another format, or not suited to the job."""
+
+
+class OutputError(GpuseedsError):
+    """A result cannot be written."""
+
+
+class OptionError(GpuseedsError, ValueError):
+    """An option has a value that cannot be used."""
+
+
+class DeviceError(GpuseedsError):
+    """A device is missing or has failed, or kernels cannot be compiled for it."""
+
+
+class OutOfMemoryError(DeviceError):
+    """A device has no room for an array. Jobs answer by halving the batch."""

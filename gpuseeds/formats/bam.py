@@ -1,0 +1,128 @@
+"""A sink for SAM text that writes SAM, BAM or CRAM, sorted and indexed on request."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpuseeds.errors import OutputError
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import (
+    Output,
+    drafted,
+    is_stream,
+    open_output,
+    output_name,
+    scratch_beside,
+)
+
+SORT_MEGABYTES, LEAST_SORT_MEGABYTES = 768, 128
+"""In all, and at least for each thread. What does not fit goes to temporary files."""
+LONGEST_FOR_BAI = 1 << 29
+INDEX_SUFFIXES = (".bai", ".csi", ".crai")
+
+
+def format_of(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".gz":
+        return "sam.gz"
+    return suffix[1:] if suffix in (".bam", ".cram") else "sam"
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: PathLike
+    is_sorted: bool
+    threads: int
+    longest_sequence: int
+    fasta: str | None
+
+    @property
+    def index_suffix(self) -> str | None:
+        kind = format_of(self.path)
+        if not self.is_sorted or kind == "sam" or is_stream(self.path):
+            return None
+        if kind == "cram":
+            return ".crai"
+        return ".bai" if self.longest_sequence <= LONGEST_FOR_BAI and kind == "bam" else ".csi"
+
+
+def _options(destination: Destination, scratch: Path) -> list[str]:
+    kind, threads = format_of(destination.path), destination.threads
+    options = ["--no-PG", "-O", kind, "-@", str(threads if threads > 1 else 0)]
+    if kind == "cram":
+        if destination.fasta is None:
+            raise OutputError(
+                f"cannot write {output_name(destination.path)}: CRAM needs the FASTA file that was "
+                "indexed, and it is gone; give it as the reference, or write BAM"
+            )
+        # htslib would write its own index of the FASTA beside it, where we may not be welcome.
+        reference = f"{os.path.abspath(destination.fasta)}##idx##{scratch / 'reference.fai'}"
+        options += ["--reference", reference, "--output-fmt-option", "version=3.0"]
+    if not destination.is_sorted:
+        return ["view", "-h", *options]
+    memory = max(SORT_MEGABYTES // threads, LEAST_SORT_MEGABYTES)
+    return ["sort", "-m", f"{memory}M", "-T", str(scratch / "run"), *options]
+
+
+@contextlib.contextmanager
+def _samtools(
+    arguments: list[str], path: PathLike, shared: list[int], scratch: Path
+) -> Iterator[Output]:
+    command = [sys.executable, "-P", "-m", "gpuseeds.formats.htslib", *arguments, "-"]
+    paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(scratch)}
+    # Without REF_PATH, htslib may look for a CRAM's reference on the network.
+    environment = os.environ | paths | {"REF_PATH": str(scratch)}
+    with (
+        tempfile.TemporaryFile(dir=scratch) as complaints,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stderr=complaints, pass_fds=shared, env=environment
+        ) as child,
+    ):
+        assert child.stdin
+        try:
+            with contextlib.suppress(BrokenPipeError):  # Its own complaint says more.
+                yield Output(child.stdin.fileno(), path)
+            child.stdin.close()
+            status = child.wait()
+        finally:
+            child.kill()
+        complaints.seek(0)
+        cause = " ".join(complaints.read(500).decode(errors="replace").split())
+    if status == -signal.SIGPIPE or "Broken pipe" in cause:
+        raise BrokenPipeError
+    if status:
+        raise OutputError(f"cannot write {output_name(path)}: {cause or f'exit status {status}'}")
+
+
+@contextlib.contextmanager
+def open_alignments(destination: Destination) -> Iterator[Output]:
+    path, suffix = destination.path, destination.index_suffix
+    with contextlib.ExitStack() as stack:
+        if format_of(path) == "sam" and not destination.is_sorted:
+            yield stack.enter_context(open_output(path))
+            return
+        scratch = stack.enter_context(scratch_beside(path))
+        arguments, shared = _options(destination, scratch), []
+        if is_stream(path):
+            shared = [stack.enter_context(open_output(path)).descriptor]
+            arguments += ["-o", f"/dev/fd/{shared[0]}"]
+        elif suffix:
+            # The index is entered first, so that it appears last.
+            index = stack.enter_context(drafted(f"{os.fspath(path)}{suffix}", suffix))
+            arguments += [
+                "--write-index",
+                "-o",
+                f"{stack.enter_context(drafted(path))}##idx##{index}",
+            ]
+        else:
+            arguments += ["-o", str(stack.enter_context(drafted(path)))]
+        with _samtools(arguments, path, shared, scratch) as output:
+            yield output
+        for stale in () if is_stream(path) else INDEX_SUFFIXES:
+            Path(f"{os.fspath(path)}{stale}").unlink(missing_ok=True)

@@ -1,0 +1,190 @@
+"""Opens a file, a pipe or standard input as plain bytes, whatever its compression or encoding.
+
+Everything is told by content, and read once from start to end.
+"""
+
+import codecs
+import io
+import os
+import queue
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from gpuseeds.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+HEAD_BYTES = 1024
+AHEAD_BYTES, AHEAD_CHUNKS = 1 << 20, 8
+
+
+def display_name(path: PathLike) -> str:
+    name = os.fspath(path)
+    if name == "-":
+        return "standard input"
+    return name if name.isprintable() else ascii(name)
+
+
+class _Chunks(io.RawIOBase):
+    """A stream of the chunks that a function returns, up to an empty one."""
+
+    def __init__(self, next_chunk: Callable[[], bytes]) -> None:
+        self._next_chunk, self._rest, self._has_ended = next_chunk, memoryview(b""), False
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._rest and not self._has_ended:
+            self._rest = memoryview(self._next_chunk())
+            self._has_ended = not self._rest
+        count = min(len(buffer), len(self._rest))
+        memoryview(buffer)[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+
+class _Peeked(io.RawIOBase):
+    """A stream whose first bytes can be looked at."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self.head = stream, b""
+        while len(self.head) < HEAD_BYTES and (more := stream.read(HEAD_BYTES - len(self.head))):
+            self.head += more
+        self._rest = self.head
+        self.count = 0
+
+    def skip(self, count: int) -> None:
+        self.head = self._rest = self.head[count:]
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if self._rest:
+            count = min(len(buffer), len(self._rest))
+            memoryview(buffer)[:count], self._rest = self._rest[:count], self._rest[count:]
+        else:
+            count = self._stream.readinto(buffer)
+        self.count += count
+        return count
+
+
+def _decompressed(stream: _Peeked) -> Any:
+    if stream.head.startswith(b"\x1f\x8b"):
+        from isal import igzip
+
+        return igzip.open(stream, "rb")  # type: ignore[no-untyped-call]
+    if stream.head.startswith(b"BZh"):
+        import bz2
+
+        return bz2.open(stream, "rb")
+    if stream.head.startswith(b"\xfd7zXZ\0"):
+        import lzma
+
+        return lzma.open(stream, "rb")  # type: ignore[call-overload]
+    # pzstd starts with a frame of the kind that decoders skip.
+    if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+
+        return zstd.open(stream, "rb")
+    return None
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    zeros = [byte == 0 for byte in head[:4]]
+    return {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be"}.get(tuple(zeros))  # type: ignore[arg-type]
+
+
+class Input:
+    def __init__(self, path: PathLike, reads_ahead: bool = False) -> None:
+        """With `reads_ahead`, a compressed file gets a thread of its own."""
+        self.name, self._is_closed = display_name(path), False
+        try:
+            is_stdin = os.fspath(path) == "-"
+            self._file = io.FileIO(0 if is_stdin else path, closefd=not is_stdin)
+            self.size = os.fstat(self._file.fileno()).st_size
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror}") from None
+        try:
+            self._open_layers(reads_ahead)
+        except Exception as error:
+            self.close()
+            raise self._explained(error) from None
+
+    def _open_layers(self, reads_ahead: bool) -> None:
+        self._raw = self._stream = _Peeked(self._file)
+        for _ in range(2):  # Downloads are sometimes compressed twice.
+            if inner := _decompressed(self._stream):
+                self._stream = _Peeked(self._ahead(inner) if reads_ahead else inner)
+        if encoding := _wide_encoding(self._stream.head):
+            text = io.TextIOWrapper(io.BufferedReader(self._stream), encoding)
+            self._stream = _Peeked(_Chunks(lambda: text.read(AHEAD_BYTES).encode()))
+        if self._stream.head.startswith(codecs.BOM_UTF8):
+            self._stream.skip(len(codecs.BOM_UTF8))
+
+    def _ahead(self, stream: Any) -> _Chunks:
+        chunks: queue.Queue[bytes | Exception] = queue.Queue(AHEAD_CHUNKS)
+
+        def produce() -> None:
+            chunk: bytes | Exception = b"."
+            while chunk and isinstance(chunk, bytes):
+                try:
+                    chunk = stream.read(AHEAD_BYTES)
+                except Exception as error:
+                    chunk = error
+                while not self._is_closed:
+                    try:
+                        chunks.put(chunk, timeout=0.1)
+                        break
+                    except queue.Full:
+                        continue
+
+        def consume() -> bytes:
+            chunk = chunks.get()
+            if isinstance(chunk, Exception):
+                raise chunk
+            return chunk
+
+        threading.Thread(target=produce, daemon=True).start()
+        return _Chunks(consume)
+
+    def _explained(self, error: Exception) -> Exception:
+        if isinstance(error, MemoryError):
+            return error
+        if isinstance(error, EOFError):
+            return InputError(f"{self.name}: the compressed data is truncated")
+        if isinstance(error, OSError) and error.strerror:
+            return InputError(f"{self.name}: {error.strerror}")
+        return InputError(f"{self.name}: the data is damaged ({error})")
+
+    @property
+    def head(self) -> bytes:
+        """The first of the plain bytes."""
+        return self._stream.head
+
+    @property
+    def consumed(self) -> int:
+        """How much of `size` has been read."""
+        return self._raw.count
+
+    def read_into(self, buffer: Any) -> int:
+        """Fill a buffer, unless the data ends first."""
+        view, filled = memoryview(buffer), 0
+        try:
+            while filled < len(view) and (count := self._stream.readinto(view[filled:])):
+                filled += count
+        except Exception as error:  # Each decompressor has errors of its own.
+            raise self._explained(error) from None
+        return filled
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._file.close()

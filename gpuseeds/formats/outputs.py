@@ -1,0 +1,129 @@
+"""Where results go. A file appears under its name whole or not at all."""
+
+import contextlib
+import errno
+import os
+import secrets
+import stat
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from gpuseeds.errors import OutputError
+from gpuseeds.formats.inputs import PathLike, display_name
+
+STDOUT = 1
+
+
+def output_name(path: PathLike) -> str:
+    return "standard output" if os.fspath(path) == "-" else display_name(path)
+
+
+@contextlib.contextmanager
+def _explaining(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # The reader has had enough, which is no fault to report.
+    except OSError as error:
+        raise OutputError(f"cannot write {output_name(path)}: {error.strerror}") from None
+
+
+def _status(path: PathLike, descriptor: int) -> os.stat_result | None:
+    try:
+        return os.stat(descriptor if os.fspath(path) == "-" else path)
+    except OSError:
+        return None
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether a path must be written through, because replacing it would break something."""
+    if os.fspath(path) == "-" or os.path.abspath(path).startswith(
+        ("/dev/std", "/dev/fd/", "/proc/")
+    ):
+        return True
+    status = _status(path, STDOUT)
+    return (
+        status is not None and not stat.S_ISREG(status.st_mode) and not stat.S_ISDIR(status.st_mode)
+    )
+
+
+def is_same_destination(a: PathLike, b: PathLike) -> bool:
+    first, second = (os.path.realpath("/dev/stdout" if each == "-" else each) for each in (a, b))
+    return first == second != os.devnull
+
+
+def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work, an output that is an input or cannot be written."""
+    status = _status(path, STDOUT)
+    if status and stat.S_ISREG(status.st_mode):
+        for source in inputs:
+            if (other := _status(source, 0)) and os.path.samestat(status, other):
+                raise OutputError(f"cannot write {output_name(path)}: it is also an input")
+    if not is_stream(path):
+        with _explaining(path):
+            os.unlink(_create_beside(path))
+
+
+def _create_beside(path: PathLike, suffix: str = "") -> Path:
+    final = Path(os.path.realpath(path))
+    if final.is_dir() or os.fspath(path).endswith(os.sep):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if final.exists() and not os.access(final, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    draft = final.with_name(f".{final.name[:50]}.{secrets.token_hex(4)}.part{suffix}")
+    draft.touch(exist_ok=False)
+    return draft
+
+
+@contextlib.contextmanager
+def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
+    """A hidden, empty file that takes the path's place if all goes well. Symbolic links are kept."""
+    with _explaining(path):
+        draft = _create_beside(path, suffix)
+    try:
+        yield draft
+        with _explaining(path):
+            if earlier := _status(path, STDOUT):
+                draft.chmod(stat.S_IMODE(earlier.st_mode))
+            draft.replace(os.path.realpath(path))
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def scratch_beside(path: PathLike) -> Iterator[Path]:
+    """A temporary folder. Beside the output there is room for data of its size, unlike in /tmp."""
+    with _explaining(path):
+        parent = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
+        folder = tempfile.TemporaryDirectory(".part", ".gpuseeds-", parent)
+    with folder:
+        yield Path(folder.name)
+
+
+class Output:
+    """Unbuffered: callers write whole batches."""
+
+    def __init__(self, descriptor: int, path: PathLike) -> None:
+        self.descriptor, self._path = descriptor, path
+
+    def write(self, data: Any) -> None:
+        rest = memoryview(data).cast("B")
+        with _explaining(self._path):
+            while rest:
+                rest = rest[os.write(self.descriptor, rest) :]
+
+
+@contextlib.contextmanager
+def open_output(path: PathLike) -> Iterator[Output]:
+    with contextlib.ExitStack() as stack:
+        target = path if is_stream(path) else stack.enter_context(drafted(path))
+        with _explaining(path):
+            is_stdout = os.fspath(path) in ("-", "/dev/stdout")
+            descriptor = os.dup(STDOUT) if is_stdout else os.open(target, os.O_WRONLY | os.O_APPEND)
+        try:
+            yield Output(descriptor, path)
+        finally:
+            with _explaining(path):
+                os.close(descriptor)

@@ -1,0 +1,171 @@
+"""Turns one or two files of reads into batches.
+
+Taking a batch from the files is serial, and does no more than find the records. Checking and
+packing it can then run on any thread.
+"""
+
+import logging
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuseeds.devices.host import allocate, call
+from gpuseeds.errors import InputError
+from gpuseeds.formats.letters import SPELLING
+from gpuseeds.formats.sequences import CHUNK_BYTES, Block, SequenceReader, excerpt
+from gpuseeds.formats.sniffing import looks_like_protein
+from gpuseeds_kernels.host import reads as routines
+from gpuseeds_kernels.host.reads import FAULT_BITS, LONGEST_NAME, LONGEST_READ
+from gpuseeds_kernels.host.records import Entry
+from gpuseeds_kernels.host.sam import Reads
+from gpuseeds_kernels.mapping.state import Read
+from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
+
+log = logging.getLogger(__name__)
+
+LONGEST_RECORD = 4 << 20
+QUALITY_SAMPLE = 10_000
+PHRED_64_PEAKS = range(76, 106)
+"""Qualities that peak here and never go below '@' are too high for Phred+33 short reads."""
+SOLEXA_PEAKS, SOLEXA_LOWS = range(94, 106), range(59, 64)
+
+
+class RawBatch(NamedTuple):
+    block: Block
+    entries: Any  # Mates from two files alternate.
+    first_number: int
+
+
+def split(batch: Reads, size: int) -> list[Reads]:
+    """Cut a batch into parts of about `size` reads, keeping mates together."""
+    cuts = [0]
+    while cuts[-1] < len(batch.reads):
+        cut = min(cuts[-1] + size, len(batch.reads))
+        last: Any = batch.reads[cut - 1]
+        cuts.append(cut + int(last["mate"] > 0))
+    return [select(batch, slice(begin, end)) for begin, end in zip(cuts, cuts[1:], strict=False)]
+
+
+def select(batch: Reads, which: Any) -> Reads:
+    return batch._replace(entries=batch.entries[which], reads=batch.reads[which])  # type: ignore[arg-type]
+
+
+def pack(data: Any, entries: Any, reads: Any) -> tuple[Reads, int]:
+    """The packed batch, and a fault as the routines give it."""
+    words = call(routines.count_words, entries)
+    blocks = np.zeros(words * WORD_LETTERS // BLOCK_LETTERS + 1, np.uint8)
+    text = Text(np.zeros(words, np.int64), np.zeros(words, np.uint32), blocks, 2)
+    fault = call(routines.pack_reads, data, entries, SPELLING, text, reads)
+    return Reads(data, entries, reads, text), fault
+
+
+class ReadFiles:
+    def __init__(
+        self, readers: Sequence[SequenceReader], is_interleaved: bool, phred: int | None
+    ) -> None:
+        self.readers = readers
+        self._pairing = routines.INTERLEAVED if is_interleaved else routines.SINGLE
+        if len(readers) == 2:
+            self._pairing = routines.IN_STEP
+        self._offsets = [phred] * len(readers)
+        self._bytes_per_read = 0
+
+    @property
+    def size(self) -> int:
+        """The files' size, or zero if one is a pipe."""
+        sizes = [reader.input.size for reader in self.readers]
+        return sum(sizes) if all(sizes) else 0
+
+    @property
+    def consumed(self) -> int:
+        return sum(reader.input.consumed for reader in self.readers)
+
+    def take(self, size: int) -> RawBatch | None:
+        """About `size` more reads. The first batch decides the quality scale."""
+        files, first_number = len(self.readers), sum(reader.count for reader in self.readers)
+        entries = allocate(size + size % 2, Entry)
+        block = Block(self._bytes_per_read * size + 2 * CHUNK_BYTES)
+        counts = [reader.read(block, entries[k:], files) for k, reader in enumerate(self.readers)]
+        if min(counts) < max(counts):
+            raise self._unequal_files(block, entries, counts, first_number)
+        is_full, entries = sum(counts) == len(entries), entries[: sum(counts)]
+        if not len(entries):
+            return None
+        self._bytes_per_read = block.end * 9 // 8 // len(entries)
+        is_open = self._pairing == routines.INTERLEAVED and is_full
+        if is_open and not call(routines.ends_with_pair, block.data, entries):
+            self.readers[0].put_back(block, entries[-1])  # Its mate may come next.
+            entries = entries[:-1]
+        for k, reader in enumerate(self.readers):
+            self._offsets[k] = self._offsets[k] or _quality_offset(reader, block, entries[k::files])
+        return RawBatch(block, entries, first_number)
+
+    def prepare(self, raw: RawBatch) -> Reads:
+        data, entries, files = raw.block.data, raw.entries, len(self.readers)
+        reads = allocate(len(entries), Read)
+        self._check(raw, call(routines.pair_reads, data, entries, self._pairing, reads))
+        batch, fault = pack(data, entries, reads)
+        self._check(raw, fault)
+        for k, offset in enumerate(self._offsets):
+            if offset == 64 and (
+                fault := call(routines.rebase_qualities, data, entries[k::files].copy())
+            ):
+                cause = "a quality is too low for Phred+64 (give --phred 33 if that is the scale)"
+                raise self.fault(raw, (fault >> FAULT_BITS) * files + k, cause)
+        return batch
+
+    def fault(self, raw: RawBatch, i: int, cause: str) -> InputError:
+        number, file = divmod(raw.first_number + i, len(self.readers))
+        return self.readers[file].fault(number, raw.block.name(raw.entries[i]), cause)
+
+    def _check(self, raw: RawBatch, fault: int) -> None:
+        i, kind = divmod(fault, 1 << FAULT_BITS)
+        if kind == routines.OUT_OF_STEP:
+            mate = excerpt(raw.block.name(raw.entries[i + 1]))
+            raise self.fault(raw, i, f"its mate in {self.readers[1].name} is named {mate}")
+        if kind:
+            raise self.fault(raw, i, describe_fault(kind, raw.block.sequence(raw.entries[i])))
+
+    def _unequal_files(
+        self, block: Block, entries: Any, counts: list[int], before: int
+    ) -> InputError:
+        longer, paired = counts.index(max(counts)), min(counts)
+        # A record lost further up is the better thing to report.
+        raw = RawBatch(block, entries[: 2 * paired], before)
+        reads = allocate(2 * paired, Read)
+        self._check(raw, call(routines.pair_reads, block.data, raw.entries, self._pairing, reads))
+        shorter = self.readers[1 - longer]
+        last = f" ({excerpt(block.name(entries[2 * paired - 1 - longer]))})" if paired else ""
+        cause = f"it has no mate: {shorter.name} ends after record {shorter.count}{last}"
+        return self.fault(RawBatch(block, entries, before), 2 * paired + longer, cause)
+
+
+def describe_fault(kind: int, sequence: bytes) -> str:
+    if kind == routines.LONG_READ:
+        limit = f"its {len(sequence):,} bases are over the limit of {LONGEST_READ:,}"
+        return limit + " (are reads and reference swapped?)" * (len(sequence) > 3 * LONGEST_READ)
+    if kind == routines.BAD_NAME:
+        return f"SAM allows a name of up to {LONGEST_NAME} printable ASCII characters"
+    if kind == routines.BAD_QUALITY:
+        return "a quality is outside the range '!' to '~'"
+    if looks_like_protein(sequence):
+        return "this looks like protein, and reads must be DNA"
+    letter = next(byte for byte in sequence if not SPELLING[byte])
+    return f"{ascii(chr(letter))} is not a nucleotide"
+
+
+def _quality_offset(reader: SequenceReader, block: Block, entries: Any) -> int:
+    sample = entries[:QUALITY_SAMPLE].copy()
+    highest, lowest = divmod(call(routines.quality_range, block.data, sample), 256)
+    if lowest in SOLEXA_LOWS and highest in SOLEXA_PEAKS:
+        raise InputError(
+            f"{reader.name}: record 1 on: the qualities look like Solexa's old scale; "
+            "convert them, or give --phred 33 to keep them as they are"
+        )
+    if lowest >= 64 and highest in PHRED_64_PEAKS:
+        log.warning(
+            "%s: converting Phred+64 qualities to Phred+33 (--phred overrides)", reader.name
+        )
+        return 64
+    return 33

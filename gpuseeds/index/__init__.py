@@ -1,0 +1,1 @@
+"""The subset suffix array that every job searches: its parameters, its building and its file."""

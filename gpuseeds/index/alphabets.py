@@ -1,0 +1,38 @@
+"""The letters that a text can be made of."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuseeds.formats.letters import SPELLING, byte_table
+from gpuseeds_kernels.host.packing import UNKNOWN
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    name: str
+    letters: str  # In the order of their codes.
+    letter_bits: int  # In a packed text.
+    digit_bits: int  # In a key.
+    unknown: str  # The letter that is not worth remembering.
+
+    @cached_property
+    def spelling(self) -> NDArray[np.uint8]:
+        """By byte: its standard spelling, or zero if a sequence may not hold it."""
+        if self.name == "dna":
+            return SPELLING
+        latin = bytes(range(ord("A"), ord("Z") + 1)) + b"*"
+        return byte_table(latin + b".-", latin + b"XX")
+
+    @cached_property
+    def codes(self) -> NDArray[np.uint8]:
+        """By byte: its code, or `UNKNOWN`."""
+        standard = byte_table(self.letters.encode(), bytes(range(len(self.letters))), UNKNOWN)
+        return standard[self.spelling]
+
+
+DNA = Alphabet("dna", "ACGT", 2, 2, "N")
+PROTEIN = Alphabet("protein", "ACDEFGHIKLMNPQRSTVWY", 8, 5, "X")
+ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}

@@ -1,0 +1,160 @@
+"""Builds a suffix array on the CPU, in parallel."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.devices.host import call
+from gpuseeds.errors import InputError
+from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.index.patterns import unroll
+from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds.parallel import map_in_threads
+from gpuseeds_kernels.host.suffix_sort import (
+    PARTITION_BITS,
+    Selection,
+    finish_entries,
+    resolve_ties,
+    scatter_suffixes,
+)
+from gpuseeds_kernels.suffixes import ROW, SORTED_DEPTH, Pattern, SuffixArray
+from gpuseeds_kernels.text import BLOCK_LETTERS
+
+MAX_ENTRIES = (1 << 32) - 1
+MAX_SLOTS = 1 << 31
+SHARE = 1 << 18
+"""Entries per piece of parallel work: a sort of this many stays in the cache."""
+MAX_STRETCHES = 512
+CLASSES = {"R": (0, 2), "Y": (1, 3)}
+
+
+def _digits_at(pattern: Pattern, parameters: IndexParameters, depth: int) -> list[int]:
+    """The digits that an indexed suffix can have at a depth."""
+    letters = CLASSES.get(
+        parameters.word[depth : depth + 1], range(len(parameters.alphabet.letters))
+    )
+    return sorted({int(pattern.digits[depth * ROW + letter]) for letter in letters})
+
+
+def bucket_steps(pattern: Pattern, parameters: IndexParameters, depth: int) -> Any:
+    steps = np.zeros((depth + 1, ROW), np.int64)
+    steps[depth, -1] = 1
+    for level in reversed(range(depth)):
+        digits, below = _digits_at(pattern, parameters, level), steps[level + 1, -1]
+        steps[level, digits] = below * np.arange(len(digits))
+        steps[level, -1] = below * len(digits) + 1
+    return steps.ravel()
+
+
+def _bucket_depth(pattern: Pattern, parameters: IndexParameters, slots: int) -> int:
+    """The greatest depth whose table has at most so many slots."""
+    depth = 1
+    while (
+        depth < pattern.key_digits
+        and bucket_steps(pattern, parameters, depth + 1)[ROW - 1] <= slots
+    ):
+        depth += 1
+    return depth
+
+
+def assemble(
+    parameters: IndexParameters,
+    pattern: Pattern,
+    text_length: int,
+    entries: Any,
+    buckets: Any,
+    depth: int,
+) -> SuffixArray:
+    position_bits = (text_length - 1).bit_length()
+    is_narrow = parameters.entry_bits == 32 and position_bits < 32
+    # Entries are compared as signed words, with room to add one to the largest.
+    tail_digits = ((32 if is_narrow else 62) - 1 - position_bits) // pattern.digit_bits
+    steps = bucket_steps(pattern, parameters, depth)
+    return SuffixArray(
+        pattern, entries, is_narrow, position_bits, tail_digits, buckets, steps, depth
+    )
+
+
+def _partition(
+    sequences: SequenceSet, shape: SuffixArray, selection: Selection, span: range, threads: int
+) -> tuple[Any, list[int]]:
+    """The entries, grouped by their first digits, and where each group starts."""
+    text, blocks = sequences.reference.text, -(-len(span) // BLOCK_LETTERS)
+    length = max(-(-blocks // MAX_STRETCHES), SHARE // BLOCK_LETTERS) * BLOCK_LETTERS
+    stretches = span[::length]
+    cursors = np.zeros((len(stretches), 1 << PARTITION_BITS), np.int64)
+
+    def scatter(suffixes: SuffixArray) -> None:
+        def work(k: int) -> None:
+            end = min(stretches[k] + length, span.stop)
+            call(scatter_suffixes, text, suffixes, selection, stretches[k], end, cursors[k])
+
+        map_in_threads(work, range(len(stretches)), threads)
+
+    scatter(shape)
+    starts = np.cumsum([0, *cursors.sum(axis=0)])
+    if starts[-1] > MAX_ENTRIES:
+        raise InputError(f"an index holds at most {MAX_ENTRIES:,} positions; give a larger --step")
+    cursors[:] = starts[:-1] + cursors.cumsum(axis=0) - cursors
+    entries = np.empty(starts[-1], np.int64)
+    if len(entries):
+        scatter(shape._replace(entries=entries))
+    return entries, starts.tolist()
+
+
+def _sort(sequences: SequenceSet, suffixes: SuffixArray, starts: list[int], threads: int) -> None:
+    entries: Any = suffixes.entries
+
+    def work(bounds: list[tuple[int, int]]) -> None:
+        for begin, end in bounds:
+            entries[begin:end].sort()
+        stack = np.empty(SORTED_DEPTH + 1, np.int64)
+        call(resolve_ties, sequences.reference.text, suffixes, bounds[0][0], bounds[-1][1], stack)
+
+    partitions = [(begin, end) for begin, end in itertools.pairwise(starts) if begin < end]
+    shares = itertools.groupby(partitions, key=lambda bounds: bounds[0] // SHARE)
+    map_in_threads(work, (list(bounds) for _, bounds in shares), threads)
+
+
+def _narrowed(entries: Any) -> Any:
+    """Halve the entries' width in place."""
+    halves = entries.view(np.uint32)
+    for begin in range(0, len(entries), SHARE):
+        share = entries[begin : begin + SHARE].astype(np.uint32)
+        halves[begin : begin + len(share)] = share
+    halves[len(entries) : len(entries) + 1] = 0
+    del halves
+    entries.resize((len(entries) + 1) // 2, refcheck=False)
+    return entries
+
+
+def build_suffix_array(
+    sequences: SequenceSet,
+    parameters: IndexParameters,
+    pattern_text: str,
+    threads: int,
+    bucket_depth: int | None = None,
+) -> SuffixArray:
+    text, length = sequences.reference.text, sequences.text_length
+    pattern = unroll(pattern_text, parameters.alphabet)
+    masked = sequences.lower if parameters.mask == "lowercase" else sequences.lower[:0]
+    wide = IndexParameters(parameters.alphabet_name, word=parameters.word, entry_bits=64)
+    shape = assemble(wide, pattern, length, np.zeros(0, np.int64), np.zeros(0, np.uint32), 0)
+    span = range(0, int(sequences.reference.starts[len(sequences)]))
+    entries, starts = _partition(
+        sequences, shape, Selection(parameters.sampling, masked), span, threads
+    )
+    _sort(sequences, shape._replace(entries=entries), starts, threads)
+
+    # The bucket table may take half as much memory as wide entries, or a quarter of narrow ones.
+    slots = min(len(entries) // (1 if parameters.entry_bits == 64 else 4), MAX_SLOTS)
+    depth = bucket_depth or _bucket_depth(pattern, parameters, slots)
+    buckets = np.zeros(bucket_steps(pattern, parameters, depth)[ROW - 1], np.uint32)
+    suffixes = assemble(parameters, pattern, length, entries, buckets, depth)
+
+    def finish(begin: int) -> None:
+        call(finish_entries, text, suffixes, begin, min(begin + SHARE, len(entries)))
+
+    map_in_threads(finish, range(0, len(entries), SHARE), threads)
+    return suffixes._replace(entries=_narrowed(entries)) if suffixes.is_narrow else suffixes

@@ -1,0 +1,55 @@
+"""An index in memory."""
+
+import os
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from isal import isal_zlib
+
+from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds_kernels.suffixes import SuffixArray
+
+
+class Source(NamedTuple):
+    """The FASTA file as it was when it was indexed."""
+
+    path: str
+    size: int
+    modified_ns: int
+    checksum: int
+
+    @classmethod
+    def of(cls, path: str) -> "Source":
+        status, checksum = os.stat(path), 0
+        with open(path, "rb") as file:
+            while chunk := file.read(1 << 20):
+                checksum = isal_zlib.crc32(chunk, checksum)
+        return cls(os.path.abspath(path), status.st_size, status.st_mtime_ns, checksum)
+
+    def is_same_as(self, path: str) -> bool:
+        """Copying changes a file's time but not its content, so the time only spares a checksum."""
+        status = os.stat(path)
+        if status.st_size != self.size:
+            return False
+        return status.st_mtime_ns == self.modified_ns or Source.of(path).checksum == self.checksum
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """A reference that is ready to be searched. Get one from `build_index` or `open_index`."""
+
+    _parameters: IndexParameters
+    _sequences: SequenceSet = field(repr=False)
+    _tables: tuple[SuffixArray, ...] = field(repr=False)  # One for each seed pattern.
+    _source: Source | None
+    _path: str | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The reference's sequences, in the order of its FASTA file."""
+        return tuple(self._sequences.names)
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return tuple(self._sequences.lengths.tolist())

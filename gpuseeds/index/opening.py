@@ -1,0 +1,113 @@
+"""Gets the index that a job needs: from a file if there is a fit one, else from the FASTA."""
+
+import logging
+import os
+from collections.abc import Sequence
+
+from gpuseeds.cores import thread_count
+from gpuseeds.errors import IndexFileError
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.outputs import check_destination
+from gpuseeds.formats.sequences import SequenceReader
+from gpuseeds.index.building import build_suffix_array
+from gpuseeds.index.model import Index, Source
+from gpuseeds.index.parameters import IndexParameters, parameters_for
+from gpuseeds.index.sequence_set import read_reference
+from gpuseeds.index.storage import is_index_file, load_index, save_index
+
+log = logging.getLogger(__name__)
+
+
+def default_path(fasta: PathLike, preset: str) -> str:
+    return f"{os.fspath(fasta)}.{preset}.gsi"
+
+
+def index_fasta(fasta: PathLike, parameters: IndexParameters, threads: int) -> Index:
+    with SequenceReader(fasta) as reader:
+        is_file = os.fspath(fasta) != "-" and os.path.isfile(fasta)
+        source = Source.of(os.fspath(fasta)) if is_file else None
+        sequences = read_reference(reader, parameters.alphabet, threads)
+    tables = (
+        build_suffix_array(sequences, parameters, each, threads) for each in parameters.patterns
+    )
+    return Index(parameters, sequences, tuple(tables), source)
+
+
+def build_index(
+    fasta: PathLike,
+    output: PathLike | None = None,
+    *,
+    preset: str = "reads",
+    seeds: Sequence[str] = (),
+    step: int | None = None,
+    mask: str | None = None,
+    threads: int | None = None,
+) -> Index:
+    """Index a FASTA file, and save the index if `output` is given."""
+    parameters, threads = parameters_for(preset, seeds, step, mask), thread_count(threads)
+    if output is not None:
+        check_destination(output, [fasta])
+    index = index_fasta(fasta, parameters, threads)
+    if output is not None:
+        save_index(index, output, threads)
+    return index
+
+
+def fasta_of(index: Index) -> str | None:
+    """Where the indexed file is now: beside the index, if both were moved, or where it was."""
+    if index._source is None:
+        return None
+    folder = os.path.dirname(index._path or index._source.path)
+    beside = os.path.join(folder, os.path.basename(index._source.path))
+    # Another file of the same name is no concern of an index that is not named after it.
+    is_named_after = (index._path or "").startswith(beside + ".")
+    places = [beside, index._source.path] if is_named_after else [index._source.path, beside]
+    return next(filter(os.path.isfile, places), None)
+
+
+def _load_named(path: PathLike, threads: int) -> Index:
+    index = load_index(path, threads)
+    if index._source and (fasta := fasta_of(index)) and not index._source.is_same_as(fasta):
+        raise IndexFileError(
+            f"{display_name(path)}: {display_name(fasta)} has changed since it was indexed; "
+            "run 'gpuseeds index' on it again"
+        )
+    return index
+
+
+def _load_beside(
+    fasta: str, preset: str, parameters: IndexParameters, threads: int
+) -> Index | None:
+    path = default_path(fasta, preset)
+    if not (os.path.isfile(fasta) and os.path.isfile(path)):
+        return None
+    try:
+        index = load_index(path, threads)
+        if index._parameters != parameters:
+            raise IndexFileError(f"{display_name(path)}: it was built with other parameters")
+        if not (index._source and index._source.is_same_as(fasta)):
+            advice = "run 'gpuseeds index' again"
+            raise IndexFileError(
+                f"{display_name(path)}: the FASTA file has changed since; {advice}"
+            )
+    except IndexFileError as error:
+        log.warning("not using %s", error)
+        return None
+    return index
+
+
+def find_index(
+    reference: PathLike, preset: str, parameters: IndexParameters, threads: int
+) -> Index:
+    if is_index_file(reference):
+        return _load_named(reference, threads)
+    if index := _load_beside(os.fspath(reference), preset, parameters, threads):
+        return index
+    index = index_fasta(reference, parameters, threads)
+    log.info("indexed %s in memory; 'gpuseeds index' saves this step", display_name(reference))
+    return index
+
+
+def open_index(reference: PathLike, *, preset: str = "reads", threads: int | None = None) -> Index:
+    """Open an index file. Given FASTA, use the saved index beside it, or else build one in memory."""
+    return find_index(reference, preset, parameters_for(preset), thread_count(threads))

@@ -1,0 +1,67 @@
+"""What an index is built with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gpuseeds.errors import OptionError
+from gpuseeds.index.alphabets import ALPHABETS, Alphabet
+from gpuseeds.index.patterns import parse_pattern, split_patterns
+from gpuseeds_kernels.sampling import Sampling
+
+MASKS = ("none", "lowercase")
+MAX_STEP, MAX_PATTERNS, LONGEST_WORD = 4096, 32, 8
+
+
+@dataclass(frozen=True)
+class IndexParameters:
+    alphabet_name: str = "dna"
+    patterns: tuple[str, ...] = ("1",)
+    word: str = ""
+    """Index only where this word of purines (R) and pyrimidines (Y) starts."""
+    step: int = 1
+    mask: str = "none"
+    entry_bits: int = 32
+    """64 leaves room for a long tail, which makes searches faster; 32 halves the size."""
+
+    def __post_init__(self) -> None:
+        if self.alphabet_name not in ALPHABETS or self.entry_bits not in (32, 64):
+            raise OptionError("unknown alphabet or entry width")
+        if self.word.strip("RY") or len(self.word) > LONGEST_WORD * (self.alphabet_name == "dna"):
+            raise OptionError(f"cannot sample by the word {self.word!r}")
+        if not 1 <= self.step <= MAX_STEP:
+            raise OptionError(f"the step must be from 1 to {MAX_STEP}, not {self.step}")
+        if self.mask not in MASKS:
+            raise OptionError(f"the mask must be one of {', '.join(MASKS)}, not {self.mask!r}")
+        if not 1 <= len(self.patterns) <= MAX_PATTERNS:
+            raise OptionError(f"an index takes 1 to {MAX_PATTERNS} seed patterns")
+        for pattern in self.patterns:
+            parse_pattern(pattern, self.alphabet)
+
+    @property
+    def alphabet(self) -> Alphabet:
+        return ALPHABETS[self.alphabet_name]
+
+    @property
+    def sampling(self) -> Sampling:
+        pyrimidines = sum((letter == "Y") << i for i, letter in enumerate(self.word))
+        return Sampling(self.step, len(self.word), pyrimidines)
+
+
+PRESETS = {
+    "reads": IndexParameters(word="RY", entry_bits=64),
+    "genome": IndexParameters(patterns=("1T1001100101",)),
+    "near": IndexParameters(patterns=("1111110",)),
+    "protein": IndexParameters("protein"),
+}
+
+
+def parameters_for(
+    preset: str, seeds: Sequence[str] = (), step: int | None = None, mask: str | None = None
+) -> IndexParameters:
+    if preset not in PRESETS:
+        raise OptionError(f"the preset must be one of {', '.join(PRESETS)}, not {preset!r}")
+    base = PRESETS[preset]
+    seeds = [seeds] if isinstance(seeds, str) else seeds
+    patterns = tuple(dict.fromkeys(part for text in seeds for part in split_patterns(text)))
+    step = base.step if step is None else step
+    return replace(base, patterns=patterns or base.patterns, step=step, mask=mask or base.mask)

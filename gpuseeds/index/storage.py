@@ -1,0 +1,165 @@
+"""The index file, which is mapped into memory as it is. docs/index-format.md describes it."""
+
+import dataclasses
+import json
+import mmap
+import os
+import struct
+import sys
+from typing import Any
+
+import numpy as np
+from isal import isal_zlib
+
+from gpuseeds.errors import IndexFileError, InputError
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.outputs import open_output
+from gpuseeds.formats.sniffing import INDEX_MAGIC
+from gpuseeds.index.building import assemble
+from gpuseeds.index.model import Index, Source
+from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.index.patterns import unroll
+from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds.parallel import map_in_threads
+from gpuseeds_kernels.host.packing import Run
+from gpuseeds_kernels.host.printing import Strings
+from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.text import Reference, Text
+
+FORMAT_VERSION = 1
+PREAMBLE = struct.Struct("<8sIII")  # Magic, version, the header's length and its checksum.
+ALIGNMENT = 64
+SEGMENT = 1 << 24
+"""Arrays are checksummed in segments, so that threads can share the work."""
+
+DTYPES: dict[str, Any] = {
+    "letters": np.int64,
+    "unknown": np.uint32,
+    "blocks": np.uint8,
+    "starts": np.int64,
+    "name_starts": np.int64,
+    "names": np.uint8,
+    "runs": dtype_of(Run),
+    "lower": np.uint32,
+    "entries": np.int64,
+    "buckets": np.uint32,
+}
+
+
+def is_index_file(path: PathLike) -> bool:
+    """By content or, as it may be damaged, by name. A pipe is not looked at."""
+    if os.fspath(path) == "-" or not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            return os.fspath(path).endswith(".gsi") or file.read(len(INDEX_MAGIC)) == INDEX_MAGIC
+    except OSError as error:
+        raise InputError(f"{display_name(path)}: {error.strerror}") from None
+
+
+def _arrays(index: Index) -> dict[str, Any]:
+    sequences = index._sequences
+    text, starts = sequences.reference
+    parts = (*text[:3], starts, *sequences.name_table, sequences.runs, sequences.lower)
+    arrays = dict(zip(DTYPES, parts, strict=False))
+    for number, table in enumerate(index._tables):
+        arrays |= {f"entries.{number}": table.entries, f"buckets.{number}": table.buckets}
+    return arrays
+
+
+def _checksums(arrays: dict[str, Any], threads: int) -> list[int]:
+    contents = [array.view(np.uint8) for array in arrays.values()]
+    segments = [data[at : at + SEGMENT] for data in contents for at in range(0, len(data), SEGMENT)]
+    return map_in_threads(isal_zlib.crc32, segments, threads)
+
+
+def save_index(index: Index, path: PathLike, threads: int) -> None:
+    arrays = _arrays(index)
+    header = {
+        "parameters": dataclasses.asdict(index._parameters),
+        "source": index._source and index._source._asdict(),
+        "bucket_depths": [table.bucket_depth for table in index._tables],
+        "arrays": {name: len(array) for name, array in arrays.items()},
+        "checksums": _checksums(arrays, threads),
+    }
+    encoded = json.dumps(header).encode()
+    preamble = PREAMBLE.pack(INDEX_MAGIC, FORMAT_VERSION, len(encoded), isal_zlib.crc32(encoded))
+    with open_output(path) as output:
+        for part in (preamble + encoded, *(array.view(np.uint8) for array in arrays.values())):
+            output.write(part)
+            output.write(bytes(-len(part) % ALIGNMENT))
+
+
+def _map_file(path: PathLike) -> mmap.mmap:
+    with open(path, "rb") as file:
+        if os.fstat(file.fileno()).st_size < PREAMBLE.size:
+            raise ValueError("it is truncated")
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    if sys.platform == "linux":
+        try:
+            content.madvise(mmap.MADV_HUGEPAGE)
+        except OSError:
+            pass  # Searches are a little slower without huge pages.
+    return content
+
+
+def _read_header(content: mmap.mmap) -> tuple[Any, int]:
+    magic, version, length, checksum = PREAMBLE.unpack_from(content)
+    if magic != INDEX_MAGIC:
+        raise ValueError("it is not a gpuseeds index")
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version}, and this gpuseeds reads {FORMAT_VERSION}"
+        )
+    encoded = content[PREAMBLE.size : PREAMBLE.size + length]
+    if isal_zlib.crc32(encoded) != checksum:
+        raise ValueError("its header is truncated or damaged")
+    return json.loads(encoded), PREAMBLE.size + length
+
+
+def _read_arrays(content: mmap.mmap, header: Any, offset: int) -> dict[str, Any]:
+    arrays = {}
+    for name, count in header["arrays"].items():
+        dtype, offset = np.dtype(DTYPES[name.partition(".")[0]]), offset + -offset % ALIGNMENT
+        if offset + count * dtype.itemsize > len(content):
+            raise ValueError("it is truncated")
+        arrays[name] = np.frombuffer(content, dtype, count, offset)
+        offset += count * dtype.itemsize
+    if offset + -offset % ALIGNMENT != len(content):
+        raise ValueError("it is truncated, or has bytes after its end")
+    return arrays
+
+
+def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
+    fields = header["parameters"]
+    parameters = IndexParameters(**fields | {"patterns": tuple(fields["patterns"])})
+    alphabet = parameters.alphabet
+    text = Text(arrays["letters"], arrays["unknown"], arrays["blocks"], alphabet.letter_bits)
+    reference, names = (
+        Reference(text, arrays["starts"]),
+        Strings(arrays["name_starts"], arrays["names"]),
+    )
+    sequences = SequenceSet(alphabet, reference, names, arrays["runs"], arrays["lower"])
+    tables = []
+    for number, depth in enumerate(header["bucket_depths"]):
+        pattern = unroll(parameters.patterns[number % len(parameters.patterns)], alphabet)
+        entries, buckets = arrays[f"entries.{number}"], arrays[f"buckets.{number}"]
+        tables.append(assemble(parameters, pattern, sequences.text_length, entries, buckets, depth))
+    source = header["source"] and Source(**header["source"])
+    return Index(parameters, sequences, tuple(tables), source, path)
+
+
+def load_index(path: PathLike, threads: int) -> Index:
+    """Kernels trust an index, so all of it is checked. That also brings it into memory."""
+    try:
+        content = _map_file(path)
+        header, offset = _read_header(content)
+        arrays = _read_arrays(content, header, offset)
+        if _checksums(arrays, threads) != header["checksums"]:
+            raise ValueError("it is damaged")
+        return _rebuild(header, arrays, os.fspath(path))
+    except OSError as error:
+        raise IndexFileError(f"{display_name(path)}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError) as error:
+        advice = "run 'gpuseeds index' on the FASTA file again"
+        raise IndexFileError(f"{display_name(path)}: {error}; {advice}") from None

@@ -1,0 +1,195 @@
+"""Maps files of reads to a file of alignments."""
+
+import contextlib
+import logging
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.cores import thread_count
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.host import allocate, call
+from gpuseeds.devices.selection import describe, parse_device
+from gpuseeds.errors import OptionError
+from gpuseeds.formats.bam import Destination, open_alignments
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.outputs import Output, check_destination
+from gpuseeds.formats.reads import LONGEST_RECORD, RawBatch, ReadFiles, select, split
+from gpuseeds.formats.sam import SamFormatter, SamOptions, sam_header
+from gpuseeds.formats.sequences import Block, SequenceReader
+from gpuseeds.index.model import Index
+from gpuseeds.index.opening import fasta_of
+from gpuseeds.mapping.inserts import SAMPLE_READS
+from gpuseeds.mapping.mapper import Mapper, formatter_for, index_for_reads
+from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
+from gpuseeds.parallel import in_order
+from gpuseeds_kernels.host.reads import LONGEST_READ
+from gpuseeds_kernels.host.records import Entry
+from gpuseeds_kernels.host.sam import Reads
+from gpuseeds_kernels.host.tally import tally_batch
+
+log = logging.getLogger(__name__)
+
+MAX_BATCH_READS = 1 << 18
+"""Both strands of so many of the longest reads still have 32-bit positions."""
+READ_AHEAD_THREADS = 3
+"""From this many threads on, each compressed file gets one more to unpack it."""
+
+Progress = Callable[[int, float | None], object]
+
+
+class _Run:
+    """The work on each batch between the files and the output."""
+
+    def __init__(self, files: ReadFiles, formatter: SamFormatter, shard: tuple[int, int]) -> None:
+        self.files, self.formatter, self.shard = files, formatter, shard
+        self.seconds: Counter[str] = Counter()
+        self.done = 0
+
+    @contextlib.contextmanager
+    def timed(self, stage: str, seconds: Any = None) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        (self.seconds if seconds is None else seconds)[stage] += time.perf_counter() - started  # type: ignore[assignment]
+
+    def take(self, size: int) -> RawBatch | None:
+        with self.timed("reading"):
+            return self.files.take(size)
+
+    def prepare(self, raw: RawBatch) -> Reads:
+        batch = self.files.prepare(raw)
+        if (i := self.formatter.first_bad_comment(batch)) is not None:
+            cause = (
+                "its comment is not SAM tags like BC:Z:ACGT, or repeats a tag, so -C cannot copy it"
+            )
+            raise self.files.fault(raw, i, cause)
+        return batch
+
+    def own_share(self, batch: Reads, first_number: int) -> Reads:
+        """Shards take turns, two records at a time. A second mate goes with the first."""
+        number, count = self.shard
+        if count == 1:
+            return batch
+        reads: Any = batch.reads
+        turns = (first_number + np.arange(len(reads)) - (reads["mate"] < 0)) // 2
+        return select(batch, np.flatnonzero(turns % count == number - 1))
+
+    def go(
+        self, mapper: Mapper, sample: Reads, size: int, output: Output, progress: Progress | None
+    ) -> list[Any]:
+        longest_insert = max(mapper.rules.inserts.high, LONGEST_READ)
+        tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
+
+        def batches() -> Iterator[Reads | RawBatch]:
+            yield from split(self.own_share(sample, 0), size)
+            yield from iter(lambda: self.take(size), None)
+
+        def work(device: Device, batch: Reads | RawBatch) -> tuple[int, list[Any]]:
+            if isinstance(batch, RawBatch):
+                with self.timed("packing", device.seconds):
+                    batch = self.own_share(self.prepare(batch), batch.first_number)
+            texts: list[Any] = []
+            for part, results in mapper.map(device, batch):
+                with self.timed("formatting", device.seconds):
+                    call(tally_batch, part.reads, results, tallies[device])
+                    texts += self.formatter.format(part, results)
+            return len(batch.reads), texts
+
+        def deliver(result: tuple[int, list[Any]]) -> None:
+            with self.timed("writing"):
+                for text in result[1]:
+                    output.write(text)
+            self.done += result[0]
+            if progress:
+                progress(
+                    self.done, self.files.consumed / self.files.size if self.files.size else None
+                )
+
+        in_order(mapper.devices, batches(), work, deliver)
+        return list(tallies.values())
+
+
+def _check_arguments(
+    paths: list[PathLike],
+    interleaved: bool,
+    phred: int | None,
+    batch_size: int | None,
+    shard: tuple[int, int],
+) -> None:
+    if interleaved and len(paths) > 1:
+        raise OptionError("interleaved reads come in one file, not two")
+    if phred not in (None, 33, 64):
+        raise OptionError(f"the quality scale must be 33 or 64, not {phred}")
+    if batch_size is not None and batch_size < 1:
+        raise OptionError(f"the batch size must be at least 1, not {batch_size}")
+    if not 1 <= shard[0] <= shard[1]:
+        raise OptionError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
+
+
+def _check_distinct(paths: list[PathLike]) -> None:
+    names = [os.fspath(path) for path in paths]
+    if names.count("-") > 1:
+        raise OptionError("standard input can be read only once")
+    if len(paths) == 3 and all(map(os.path.isfile, names[1:])) and os.path.samefile(*names[1:]):
+        log.warning("%s is given as both the reads and their mates", display_name(names[1]))
+
+
+def map_files(
+    reference: Index | PathLike,
+    reads: PathLike,
+    mates: PathLike | None = None,
+    *,
+    output: PathLike,
+    options: MapOptions | None = None,
+    sam: SamOptions | None = None,
+    interleaved: bool = False,
+    phred: int | None = None,
+    shard: tuple[int, int] = (1, 1),
+    device: str = "auto",
+    threads: int | None = None,
+    batch_size: int | None = None,
+    progress: Progress | None = None,
+) -> MapStats:
+    """Map FASTQ or FASTA reads, and write SAM, or BAM or CRAM if `output` ends that way.
+
+    `progress` is called with the reads done, and the share of the input read if that is known.
+    """
+    started, threads, sam = time.perf_counter(), thread_count(threads), sam or SamOptions()
+    paths = [reads] if mates is None else [reads, mates]
+    given = (reference._path or "") if isinstance(reference, Index) else reference
+    parse_device(device)
+    _check_arguments(paths, interleaved, phred, batch_size, shard)
+    _check_distinct([given, *paths])
+    check_destination(output, [given, *paths])
+    with contextlib.ExitStack() as stack:
+        reads_ahead = threads >= READ_AHEAD_THREADS
+        readers = [
+            stack.enter_context(SequenceReader(path, LONGEST_RECORD, reads_ahead)) for path in paths
+        ]
+        index = index_for_reads(reference, threads)
+        sequences, fasta = index._sequences, fasta_of(index)
+        check_destination(output, filter(None, [index._path, fasta]))
+        header = sam_header(sequences.raw_names, sequences.lengths, sam)
+        run = _Run(ReadFiles(readers, interleaved, phred), formatter_for(index, sam), shard)
+        sample = run.prepare(run.take(SAMPLE_READS) or RawBatch(Block(), allocate(0, Entry), 0))
+        if not len(sample.reads):
+            log.warning("%s holds no reads", readers[0].name)
+        mapper = Mapper(index, options or MapOptions(), device, threads, sample)
+        destination = Destination(output, sam.sort, threads, int(sequences.lengths.max()), fasta)
+        sink = stack.enter_context(open_alignments(destination))
+        sink.write(header)
+        size = min(batch_size or mapper.batch_size, MAX_BATCH_READS)
+        tallies = run.go(mapper, sample, size, sink, progress)
+    return summarise(
+        tallies,
+        proper_range=mapper.rules.inserts[:2] if mapper.has_pairs else None,
+        device=describe(mapper.devices),
+        threads=threads,
+        seconds=time.perf_counter() - started,
+        stage_seconds=dict(sum((each.seconds for each in mapper.devices), run.seconds)),
+    )

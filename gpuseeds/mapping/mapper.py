@@ -1,0 +1,131 @@
+"""What every way of mapping shares: the devices, the insert sizes, and the batches."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpuseeds.cores import thread_count
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.selection import select_devices
+from gpuseeds.errors import IndexFileError, OutOfMemoryError
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.reads import split
+from gpuseeds.formats.sam import SamFormatter, SamOptions
+from gpuseeds.index.model import Index
+from gpuseeds.index.opening import find_index
+from gpuseeds.index.parameters import PRESETS
+from gpuseeds.mapping import inserts, tuning
+from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.rounds import BatchMapping, Target
+from gpuseeds_kernels.host.edits import Spelling
+from gpuseeds_kernels.host.sam import Reads, Results, Targets
+from gpuseeds_kernels.mapping.settings import Inserts
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+BATCH_READS = 16_384
+"""On a CPU: large enough to hide Python's share, and small enough to stay in the cache."""
+SELF_CHECK_READS = 500
+
+
+def index_for_reads(reference: Index | PathLike, threads: int) -> Index:
+    index = reference
+    if not isinstance(index, Index):
+        index = find_index(index, "reads", PRESETS["reads"], threads)
+    parameters = index._parameters
+    if (
+        parameters.alphabet_name != "dna"
+        or parameters.patterns != ("1",)
+        or not parameters.word
+        or parameters.step > 1
+    ):
+        raise IndexFileError(
+            f"{display_name(index._path or 'the index')}: it is not made for mapping reads; "
+            "run 'gpuseeds index --preset reads', with no --seed or --step"
+        )
+    return index
+
+
+def formatter_for(index: Index, options: SamOptions) -> SamFormatter:
+    sequences = index._sequences
+    text, starts = sequences.reference
+    longest_name = int(np.diff(np.asarray(sequences.name_table.starts)).max())
+    targets = Targets(Spelling(text, sequences.runs), starts, sequences.name_table, longest_name)
+    return SamFormatter(targets, options)
+
+
+class Mapper:
+    def __init__(
+        self, index: Index, options: MapOptions, device: str, threads: int | None, sample: Reads
+    ) -> None:
+        """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
+        self._index, self._options = index, options
+        self._target = Target(
+            index._sequences.reference, index._tables[0], index._parameters.sampling
+        )
+        self._efforts = tuning.efforts_for(options, index._sequences.letter_count)
+        self._use(
+            inserts.given_inserts(options.insert_size) if options.insert_size else inserts.FALLBACK
+        )
+        self.devices = select_devices(
+            device, thread_count(threads), lambda each: self._try(each, sample)
+        )
+        reads: Any = sample.reads
+        self.has_pairs = bool(reads["mate"].any())
+        if self.has_pairs and not options.insert_size:
+            self._estimate_inserts(sample)
+
+    @property
+    def batch_size(self) -> int:
+        return BATCH_READS * min(device.batch_scale for device in self.devices)
+
+    def map(self, device: Device, batch: Reads) -> list[tuple[Reads, Results]]:
+        return self._in_parts(device, batch, lambda mapping: mapping.map(self._efforts))
+
+    def _use(self, sizes: Inserts) -> None:
+        self.rules = tuning.rules_for(self._options, self._index._sequences.letter_count, sizes)
+
+    def _in_parts(
+        self, device: Device, batch: Reads, work: Callable[[BatchMapping], Result]
+    ) -> list[tuple[Reads, Result]]:
+        """Work on the whole batch or, if memory runs out, on its halves."""
+        if not len(batch.reads):
+            return []
+        target, rules = (
+            device.keep(self._target),
+            self.rules._replace(odds=device.keep(self.rules.odds)),
+        )
+        try:
+            with device.batch():
+                return [(batch, work(BatchMapping(device, target, rules, batch, self._efforts[0])))]
+        except OutOfMemoryError:
+            halves = split(batch, len(batch.reads) // 2 or 1)
+            if len(halves) < 2:
+                raise
+        return [part for half in halves for part in self._in_parts(device, half, work)]
+
+    def _try(self, device: Device, sample: Reads) -> bytes:
+        formatter = formatter_for(self._index, SamOptions())
+        parts = [
+            part for few in split(sample, SELF_CHECK_READS)[:1] for part in self.map(device, few)
+        ]
+        return b"".join(text for part in parts for text in formatter.format(*part))
+
+    def _estimate_inserts(self, sample: Reads) -> None:
+        # With no insert size called proper, each mate has to earn its confidence alone.
+        self._use(inserts.NO_PAIRS)
+        parts = self._in_parts(self.devices[0], sample, BatchMapping.measure_inserts)
+        estimate = inserts.estimate_inserts(np.concatenate([sizes for _, sizes in parts]))
+        self._use(estimate or inserts.FALLBACK)
+        if estimate:
+            log.info(
+                "insert size %d ± %d; pairs from %d to %d are proper", *estimate[2:], *estimate[:2]
+            )
+        else:
+            low, high, *_ = inserts.FALLBACK
+            log.info(
+                "too few pairs to estimate the insert size; from %d to %d is proper", low, high
+            )

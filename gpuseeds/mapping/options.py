@@ -1,0 +1,66 @@
+"""What a user can choose about mapping. The defaults and meanings are those of `bwa mem`."""
+
+from dataclasses import dataclass
+
+from gpuseeds.errors import OptionError
+
+MAX_MATCH, MAX_COST = 10, 1000
+"""The longest read's score must fit 16 bits."""
+MIN_SEED, MAX_SEED = 8, 256
+MAX_INSERT = 1_000_000
+
+
+@dataclass(frozen=True)
+class InsertSize:
+    """The distance between mates' 5' ends. Pairs from `low` to `high` are proper."""
+
+    mean: float
+    deviation: float | None = None
+    """A tenth of the mean by default."""
+    high: int | None = None
+    """Four deviations above the mean by default."""
+    low: int | None = None
+
+    def __post_init__(self) -> None:
+        values = [value for value in vars(self).values() if value is not None]
+        if not (all(0 <= value <= MAX_INSERT for value in values) and self.mean >= 1):
+            raise OptionError(f"insert sizes must be from 1 to {MAX_INSERT:,}")
+        if not (self.low or 0) <= self.mean <= (MAX_INSERT if self.high is None else self.high):
+            raise OptionError("the mean insert size must lie between the least and the greatest")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapOptions:
+    match: int = 1
+    """The costs below that are left as None are bwa's defaults times this."""
+    mismatch: int | None = None
+    gap_open: tuple[int, int] | int | None = None
+    """For deletions and insertions. A gap of k letters costs `gap_open + k * gap_extend`."""
+    gap_extend: tuple[int, int] | int | None = None
+    clip: tuple[int, int] | int | None = None
+    """For the 5' and 3' ends. It decides whether to clip, but is no part of AS."""
+    min_score: int | None = None
+    """By default 30, less 5 for each end of the read that is reached, so that short reads map."""
+    min_seed_length: int | None = None
+    """By default it follows the size of the reference."""
+    insert_size: InsertSize | None = None
+    """By default it is estimated from the first pairs."""
+    secondary: bool = False
+
+    def __post_init__(self) -> None:
+        ranges = {
+            "match": (1, MAX_MATCH),
+            "mismatch": (1, MAX_COST),
+            "gap_open": (0, MAX_COST),
+            "gap_extend": (1, MAX_COST),
+            "clip": (0, MAX_COST),
+            "min_score": (0, 1 << 15),
+            "min_seed_length": (MIN_SEED, MAX_SEED),
+        }
+        for name, (low, high) in ranges.items():
+            given = getattr(self, name)
+            for value in given if isinstance(given, tuple) else (given,):
+                if value is not None and not (isinstance(value, int) and low <= value <= high):
+                    raise OptionError(
+                        f"{name.replace('_', ' ')} must be from {low} to {high}, not {value}"
+                    )

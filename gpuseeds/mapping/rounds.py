@@ -1,0 +1,154 @@
+"""Takes one batch of reads through the kernels."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from gpuseeds.devices.base import Device
+from gpuseeds.extension import extend
+from gpuseeds_kernels.host.sam import Reads, Results
+from gpuseeds_kernels.language import Int16, Int32, Int64, UInt32
+from gpuseeds_kernels.lists import Lists
+from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue, seeds, shortlist
+from gpuseeds_kernels.mapping.settings import Effort, Rules
+from gpuseeds_kernels.mapping.state import Findings, Placement, Round, Span
+from gpuseeds_kernels.primitives import TILE
+from gpuseeds_kernels.sampling import Sampling
+from gpuseeds_kernels.seed_search import Seed, SeedRule, search_seeds
+from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds_kernels.text import Reference
+
+
+class Target(NamedTuple):
+    """The index as kernels take it."""
+
+    reference: Reference
+    suffixes: SuffixArray
+    sampling: Sampling
+
+
+class BatchMapping:
+    """Use it inside `device.batch()`. The target and the rules must be on the device already."""
+
+    def __init__(
+        self, device: Device, target: Target, rules: Rules, batch: Reads, effort: Effort
+    ) -> None:
+        self.device, self.target = device, target
+        lengths: Any = batch.reads["length"]
+        self.largest_extension = int(lengths.max()), 2 * gaps.WIDEST_BAND + 1
+        with device.stage("transfer"):
+            text, reads = device.upload((batch.text, batch.reads))
+        findings = device.empty(len(reads), Findings)
+        device.launch(choice.list_reads, len(reads), findings)
+        self.round = Round(target.reference, rules, effort, text, reads, findings)
+
+    @property
+    def slots(self) -> int:
+        return len(self.round.findings)
+
+    def map(self, efforts: Sequence[Effort]) -> Results:
+        device, found = self.device, []
+        spans = device.empty(self.slots, Span)
+        for effort in efforts:
+            self.round = self.round._replace(effort=effort)
+            placements = self._place()
+            with device.stage("choice"):
+                arguments = self.round, placements, spans, sum(map(len, found))
+                found.append(device.lists(choice.report_alignments, self.slots, *arguments).items)
+                unsettled = device.lists(
+                    choice.list_unsettled, self.slots, self.round.findings
+                ).items
+            if not len(unsettled):
+                break
+            self.round = self.round._replace(findings=unsettled)
+        with device.stage("traceback"):
+            alignments = device.join(found)
+            results = Results(spans, alignments, self._trace(alignments))
+        with device.stage("transfer"):
+            return device.download(results)
+
+    def measure_inserts(self) -> Any:
+        sizes = self.device.empty(self.slots, Int32)
+        self.device.launch(choice.measure_inserts, self.slots, self.round, self._place(), sizes)
+        return self.device.download(sizes)
+
+    def _place(self) -> Lists[Placement]:
+        """One round, up to the choice of each read's alignments."""
+        device = self.device
+        with device.stage("seeds"):
+            searched = self._search_seeds()
+        with device.stage("gapless"):
+            placements = self._shortlist(searched, self._score_hits(searched))
+        with device.stage("gapped"):
+            self._try_gaps(placements)
+        with device.stage("rescue"):
+            merged = self._rescue(placements)
+        with device.stage("gapped"):
+            if merged:
+                self._try_gaps(placements := merged)
+        with device.stage("choice"):
+            device.launch(choice.choose_alignments, self.slots, self.round, searched, placements)
+        return placements
+
+    def _search_seeds(self) -> Lists[Seed]:
+        round, (reference, suffixes, sampling) = self.round, self.target
+        picked = self.device.lists(seeds.pick_seeds, 2 * self.slots, round, suffixes, sampling)
+        rule, count = SeedRule(round.effort.min_length, round.effort.max_hits), len(picked.items)
+        self.device.launch(
+            search_seeds, count, reference.text, suffixes, round.text, rule, picked.items
+        )
+        return picked
+
+    def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:
+        device, suffixes = self.device, self.target.suffixes
+        found = device.counted(hits.count_hits, self.slots, hits.Hit, searched)
+        seen = device.empty(2 * len(found.items), Int32)
+        device.launch(hits.collect_hits, self.slots, self.round, suffixes, searched, seen, found)
+        device.launch(hits.score_hits, len(found.items), self.round, found.items)
+        return found
+
+    def _shortlist(self, searched: Lists[Seed], found: Lists[hits.Hit]) -> Lists[Placement]:
+        device, loci = self.device, Lists(found.starts, self.device.empty(len(found.items), Int64))
+        arguments = self.round, searched, found, loci.items
+        placements = device.counted(shortlist.shortlist_hits, self.slots, Placement, *arguments)
+        device.launch(shortlist.place_loci, self.slots, self.round, loci, placements)
+        return placements
+
+    def _try_gaps(self, placements: Lists[Placement]) -> None:
+        device = self.device
+        device.launch(pairing.rate_pairs, self.slots, self.round, placements)
+        extensions = device.lists(gaps.plan_extensions, self.slots, self.round, placements)
+        self._extend(extensions.items)
+        device.launch(gaps.adopt_extensions, self.slots, extensions, placements)
+        device.launch(pairing.rate_pairs, self.slots, self.round, placements)
+
+    def _extend(self, extensions: Any, operations: Lists[UInt32] | None = None) -> Any:
+        texts, scoring = (self.round.reference.text, self.round.text), self.round.rules.scoring
+        return extend(self.device, texts, scoring, extensions, self.largest_extension, operations)
+
+    def _rescue(self, placements: Lists[Placement]) -> Lists[Placement] | None:
+        device, round = self.device, self.round
+        windows = device.lists(rescue.plan_windows, self.slots, round, placements)
+        if not len(windows.items):
+            return None
+        tile_cells, rolling = rescue.scratch_layout(round.rules.inserts.high + 1)
+        workers = device.workers(len(windows.items), 2 * tile_cells)
+        cells = device.empty(workers // TILE * tile_cells, Int16)
+        scratch = rescue.Scratch(workers, cells, tile_cells, rolling)
+        loci, texts = (
+            device.empty(2 * len(windows.items), Int64),
+            (round.reference.text, round.text),
+        )
+        device.launch(rescue.search_windows, workers, *texts, windows.items, scratch, loci)
+        merged = device.counted(
+            rescue.sift_rescued, self.slots, Placement, placements, windows, loci
+        )
+        device.launch(rescue.merge_rescued, self.slots, round, placements, windows, loci, merged)
+        return merged
+
+    def _trace(self, alignments: Any) -> Lists[UInt32]:
+        device, round = self.device, self.round
+        traces = device.lists(cigars.plan_traces, len(alignments), round, alignments)
+        arguments = round.rules.scoring, traces.items
+        operations = device.counted(cigars.bound_operations, len(traces.items), UInt32, *arguments)
+        work = self._extend(traces.items, operations)
+        return device.lists(cigars.join_cigars, len(alignments), round, alignments, traces, work)

@@ -1,0 +1,97 @@
+"""The thresholds of mapping, from the options and the size of the reference."""
+
+import math
+import os
+from functools import cache
+
+import numpy as np
+
+from gpuseeds.mapping.options import MapOptions
+from gpuseeds_kernels.mapping.settings import (
+    CERTAIN,
+    ERROR_STEPS,
+    PHRED_STEPS,
+    RATE_STEPS,
+    Effort,
+    Inserts,
+    Odds,
+    Rules,
+)
+from gpuseeds_kernels.scoring import Scoring
+
+MISMATCH, UNKNOWN, GAP_OPEN, GAP_EXTEND, CLIP, UNPAIRED, MIN_SCORE = 4, 1, 6, 1, 5, 17, 30
+"""bwa mem's, in matches."""
+
+DROP_MISMATCHES = 5
+"""A gapless extension gives up after falling this far. Gapped extension can still go on."""
+MARGIN_MISMATCHES = 3
+"""A rival further behind than this changes mapping quality only above 50."""
+HIGHEST_RATE = 0.25
+"""Sequences that differ more do not align."""
+
+
+def chance_length(letters: int) -> int:
+    """The length of a match that a random sequence has about once in the reference."""
+    return max(round(math.log(letters, 4)), 10)
+
+
+@cache
+def odds() -> Odds:
+    rates = np.maximum(np.arange(HIGHEST_RATE * RATE_STEPS), 1) / RATE_STEPS
+    errors = np.maximum(np.arange(8 * ERROR_STEPS), 0.5) / ERROR_STEPS
+    mismatch = 10 * PHRED_STEPS * np.log10(3 * (1 - rates) / rates)
+    spoilt = -10 * PHRED_STEPS * np.log10(1 - np.exp(-errors))
+    probability = CERTAIN * 10 ** (-np.arange(90 * PHRED_STEPS) / (10 * PHRED_STEPS))
+    return Odds(*(np.rint(table).astype(np.int32) for table in (mismatch, spoilt, probability)))
+
+
+def _pair(given: tuple[int, int] | int | None, default: int) -> tuple[int, int]:
+    given = default if given is None else given
+    return given if isinstance(given, tuple) else (given, given)
+
+
+def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
+    match = options.match
+    mismatch = options.mismatch or MISMATCH * match
+    opens, extends = (
+        _pair(options.gap_open, GAP_OPEN * match),
+        _pair(options.gap_extend, GAP_EXTEND * match),
+    )
+    clips = _pair(options.clip, CLIP * match)
+    min_score = MIN_SCORE * match if options.min_score is None else options.min_score
+    # Six letters more than chance: one random hit in some thousands gets this far.
+    min_piece = min((chance_length(letters) + 6) * match, max(min_score, 1))
+    return Rules(
+        Scoring(
+            match,
+            mismatch,
+            min(UNKNOWN * match, mismatch),
+            opens[0],
+            extends[0],
+            opens[1],
+            extends[1],
+        ),
+        *clips,
+        drop=max(DROP_MISMATCHES * (match + mismatch), *clips),
+        min_score=min_score,
+        end_credit=CLIP * match if options.min_score is None else 0,
+        min_piece=min_piece,
+        unpaired=UNPAIRED * match,
+        margin=MARGIN_MISMATCHES * (match + mismatch),
+        reports_secondary=options.secondary,
+        inserts=inserts,
+        odds=odds(),
+    )
+
+
+def efforts_for(options: MapOptions, letters: int) -> list[Effort]:
+    """Cheap first. Each round takes the reads that the one before could not settle."""
+    chance, least = chance_length(letters), options.min_seed_length or 0
+    sparse, dense, deep = (max(chance + extra, least) for extra in (7, 2, 0))
+    if os.environ.get("EFF"):
+        return [Effort(*e) for e in eval(os.environ["EFF"])]
+    return [
+        Effort(sparse, sparse, 8, 16, 4, 35, 25),
+        Effort(1, dense, 16, 64, 16, 25, 0),
+        Effort(1, dense, 128, 256, 64, 0, 0),
+    ]

@@ -1,0 +1,63 @@
+"""Compiles entry points to object code for this machine's CPU.
+
+Each object holds one function in numba's calling convention, and needs nothing of numba to run:
+`status = symbol(&result, &exception, first_task, end_task, words)`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba import extending, types
+from numba.core.typing import templates
+
+from gpuseeds_kernels.compiler import entries
+from gpuseeds_kernels.compiler.values import Target
+from gpuseeds_kernels.language import ROLES, Role
+from gpuseeds_kernels.layout import symbol_of
+
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+SIGNATURE = types.int64(types.int64, types.int64, types.CPointer(types.int64))
+
+
+class CpuCompiler:
+    def __init__(self, checks_bounds: bool) -> None:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        features = llvm.get_host_cpu_features()
+        lanes = 32 if features.get("avx512bw") else 16  # As many as fill a vector register.
+        self.target = Target(extending, templates, lanes, checks_bounds=checks_bounds)
+        self.machine = llvm.Target.from_default_triple().create_target_machine(
+            llvm.get_host_cpu_name(), features.flatten(), opt=3, codemodel="jitdefault", jit=True
+        )
+        entries.install(self.target, **OPTIONS)
+
+    def compile(self, entry: Callable[..., Any]) -> bytes:
+        compiled = numba.njit(SIGNATURE, no_cpython_wrapper=True, **OPTIONS)(self._loop(entry))
+        module = llvm.parse_assembly(compiled.inspect_llvm(SIGNATURE.args))
+        name = compiled.overloads[SIGNATURE.args].fndesc.llvm_func_name
+        for symbol in (*module.functions, *module.global_variables):
+            if symbol.name == name:
+                symbol.name = symbol_of(entry)
+            elif not symbol.is_declaration:
+                symbol.linkage = "internal"
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        passes = llvm.create_pass_builder(self.machine, tuning)
+        passes.getModulePassManager().run(module, passes)
+        return bytes(self.machine.emit_object(module))
+
+    def _loop(self, entry: Callable[..., Any]) -> Callable[..., Any]:
+        unpack = entries.unpacker(self.target, entry)
+        step = self.target.lanes if ROLES[entry] is Role.LANE_KERNEL else 1
+
+        def call_once(first: int, end: int, words: Any) -> Any:
+            return entry(*unpack(words))
+
+        def call_for_each(first: int, end: int, words: Any) -> int:
+            arguments = unpack(words)
+            for task in range(first, end, step):
+                entry(task, *arguments)
+            return 0
+
+        return call_once if ROLES[entry] is Role.ROUTINE else call_for_each

@@ -1,0 +1,52 @@
+"""Compiles kernels for CUDA. This module alone imports numba-cuda, and it needs no GPU.
+
+A kernel's parameters are 64-bit integers: the number of tasks, then its arguments' words.
+"""
+
+import re
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+from unittest import mock
+
+from numba import cuda, types
+from numba.cuda import extending
+from numba.cuda.typing import templates
+
+from gpuseeds_kernels.compiler import entries
+from gpuseeds_kernels.compiler.cubins import Cubin, assemble
+from gpuseeds_kernels.compiler.values import Target
+from gpuseeds_kernels.layout import parameters_of, word_count
+
+PTX_CAPABILITY = (7, 5)
+"""The kernels use nothing newer, so one PTX serves every later card. Only assembly differs."""
+
+
+class CudaCompiler:
+    def __init__(self, architecture: str) -> None:
+        self.architecture = architecture
+        self.capability = min(divmod(int(architecture.removeprefix("sm_")), 10), PTX_CAPABILITY)
+        self.target = Target(extending, templates, lanes=1, is_cuda=True)
+        # To compile a helper, numba-cuda asks the current device for its compute capability.
+        device = SimpleNamespace(compute_capability=self.capability)
+        mock.patch("numba.cuda.dispatcher.get_current_device", lambda: device).start()
+        entries.install(self.target)
+
+    def thread_of(self, kernel: Callable[..., Any]) -> tuple[Callable[..., None], Any]:
+        """What one CUDA thread runs, and its signature."""
+        unpack = entries.unpacker(self.target, kernel)
+
+        def thread(count: int, words: Any) -> None:
+            task = cuda.grid(1)
+            if task < count:
+                kernel(task, *unpack(words))
+
+        words = types.UniTuple(types.int64, word_count(parameters_of(kernel)))
+        return thread, types.void(types.int64, words)
+
+    def compile(self, kernel: Callable[..., Any]) -> Cubin:
+        thread, signature = self.thread_of(kernel)
+        ptx, _ = cuda.compile(thread, signature, device=False, abi="numba", cc=self.capability)
+        # numba's name for the entry spells out every type. Profilers should show the kernel's.
+        mangled = re.findall(r"\.entry (\w+)", ptx)[0]
+        return assemble(ptx.replace(mangled, kernel.__name__), self.architecture)

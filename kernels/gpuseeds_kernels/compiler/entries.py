@@ -1,0 +1,59 @@
+"""What the two targets share: the declared helpers, and arguments rebuilt from flat words."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from numba import types
+
+from gpuseeds_kernels.compiler import instructions, values
+from gpuseeds_kernels.compiler.values import BYTE, WORD, Target, numba_type
+from gpuseeds_kernels.language import ROLES
+from gpuseeds_kernels.layout import Group, Layout, parameters_of, word_count
+
+GLOBAL_MEMORY = 1  # CUDA's address space. Naming it lets NVVM use global loads and stores.
+
+
+def install(target: Target, **options: Any) -> None:
+    """Make everything that has been declared so far callable from compiled code."""
+    values.install(target)
+    instructions.install(target)
+    for function in ROLES:
+        target.extending.register_jitable(forceinline=True, **options)(function)
+
+
+def unpacker(target: Target, entry: Callable[..., Any]) -> Callable[[Any], tuple[Any, ...]]:
+    """A compiled function from words (a tuple on CUDA, else a pointer) to `entry`'s arguments."""
+    layouts = parameters_of(entry)
+    result = types.Tuple(list(map(numba_type, layouts)))
+
+    def unpack(words: Any) -> tuple[Any, ...]:
+        raise TypeError("only compiled code can unpack words")
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        def word(i: int) -> Any:
+            if target.is_cuda:
+                return builder.extract_value(given[0], i)
+            return builder.load(builder.gep(given[0], [WORD(i)]))
+
+        words = iter([word(i) for i in range(word_count(layouts))])
+        parts = [_rebuild(target, context, builder, layout, words) for layout in layouts]
+        return context.make_tuple(builder, result, parts)
+
+    values.define(target, unpack, result, emit, types.Any)
+    return unpack
+
+
+def _rebuild(
+    target: Target, context: Any, builder: Any, layout: Layout, words: Iterator[Any]
+) -> Any:
+    if layout is None:
+        return next(words)
+    kind = numba_type(layout)
+    if isinstance(layout, Group):
+        parts = [_rebuild(target, context, builder, field, words) for field in layout.fields]
+        return context.make_tuple(builder, kind, parts)
+    data = builder.inttoptr(next(words), BYTE.as_pointer(GLOBAL_MEMORY if target.is_cuda else 0))
+    if target.is_cuda:
+        data = builder.addrspacecast(data, BYTE.as_pointer())
+    array = builder.insert_value(context.get_value_type(kind)(None), data, 0)
+    return builder.insert_value(array, next(words), 1)

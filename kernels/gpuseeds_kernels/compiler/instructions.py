@@ -1,0 +1,188 @@
+"""The LLVM instructions behind each primitive. Vectors are LLVM's portable ones."""
+
+import operator
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from gpuseeds_kernels import primitives
+from gpuseeds_kernels.compiler.values import (
+    BYTE,
+    INT32,
+    LANES,
+    MASK,
+    WORD,
+    ArrayType,
+    LanesType,
+    Memory,
+    Target,
+    define,
+)
+from gpuseeds_kernels.primitives import BYTE_RUN, LANE_MAX, LANE_MIN, Lanes, Mask
+
+INT16, BIT = ir.IntType(16), ir.IntType(1)
+SCALAR_TYPES = {int: types.int64, bool: types.boolean, Lanes: LANES, Mask: MASK}
+
+
+class Emitter:
+    """One method for each primitive, under the same name."""
+
+    def __init__(self, target: Target, builder: Any) -> None:
+        self.target, self.ir = target, builder
+
+    def call(self, name: str, result: Any, *values: Any) -> Any:
+        module, kind = self.ir.module, ir.FunctionType(result, [value.type for value in values])
+        return self.ir.call(module.globals.get(name) or ir.Function(module, kind, name), values)
+
+    def broadcast(self, value: Any, count: int) -> Any:
+        first = self.ir.insert_element(ir.VectorType(value.type, count)(None), value, INT32(0))
+        return self.ir.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))
+
+    def popcount(self, word: Any) -> Any:
+        return self.ir.ctpop(word)
+
+    def leading_zeros(self, word: Any) -> Any:
+        return self.ir.ctlz(word, BIT(0))
+
+    def trailing_zeros(self, word: Any) -> Any:
+        return self.ir.cttz(word, BIT(0))
+
+    def shift_right(self, word: Any, bits: Any) -> Any:
+        return self.ir.lshr(word, bits)
+
+    def join_words(self, high: Any, low: Any, skip: Any) -> Any:
+        rest = self.ir.lshr(self.ir.lshr(low, WORD(1)), self.ir.xor(skip, WORD(63)))
+        return self.ir.or_(self.ir.shl(high, skip), rest)
+
+    def swap_bytes(self, word: Any) -> Any:
+        return self.ir.bswap(word)
+
+    def choose(self, condition: Any, then: Any, otherwise: Any) -> Any:
+        chosen = self.ir.select(condition, then, otherwise)
+        if not self.target.is_cuda:
+            chosen.set_metadata("unpredictable", self.ir.module.add_metadata([]))
+        return chosen
+
+    def prefetch(self, array: Memory, index: Any) -> None:
+        if not self.target.is_cuda:
+            for_reading, keep, is_data = INT32(0), INT32(3), INT32(1)
+            address = array.address(index)
+            self.call("llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep, is_data)
+
+    def lane_count(self) -> Any:
+        return WORD(self.target.lanes)
+
+    def splat(self, value: Any) -> Any:
+        value = self.ir.trunc(value, INT16)
+        return value if self.target.is_cuda else self.broadcast(value, self.target.lanes)
+
+    def load(self, array: Memory, index: Any) -> Any:
+        pointer = array.pointer(index, self.lane_count(), self.target.vector(INT16))
+        return self.ir.load(pointer, align=2)
+
+    def store(self, array: Memory, index: Any, value: Any) -> None:
+        size = array.item.itemsize
+        if size == 1:
+            value = self.ir.trunc(value, self.target.vector(BYTE))
+        self.ir.store(value, array.pointer(index, self.lane_count(), value.type), align=size)
+
+    def larger(self, a: Any, b: Any) -> Any:
+        return self.ir.select(self.ir.icmp_signed(">", a, b), a, b)
+
+    def smaller(self, a: Any, b: Any) -> Any:
+        return self.ir.select(self.ir.icmp_signed("<", a, b), a, b)
+
+    def where(self, condition: Any, then: Any, otherwise: Any) -> Any:
+        return self.ir.select(condition, then, otherwise)
+
+    def largest(self, values: Any) -> Any:
+        if not self.target.is_cuda:
+            values = self.call(f"llvm.vector.reduce.smax.v{self.target.lanes}i16", INT16, values)
+        return self.ir.sext(values, WORD)
+
+    def saturating(self, operation: str, a: Any, b: Any) -> Any:
+        if not self.target.is_cuda:
+            return self.call(f"llvm.s{operation}.sat.v{self.target.lanes}i16", a.type, a, b)
+        wide = getattr(self.ir, operation)(self.ir.sext(a, INT32), self.ir.sext(b, INT32))
+        clamped = self.smaller(self.larger(wide, INT32(LANE_MIN)), INT32(LANE_MAX))
+        return self.ir.trunc(clamped, INT16)
+
+    def compare_bytes(self, relation: str, data: Memory, at: Any, value: Any) -> Any:
+        run = self.ir.load(data.pointer(at, WORD(BYTE_RUN), ir.VectorType(BYTE, BYTE_RUN)), align=1)
+        backwards = ir.VectorType(INT32, BYTE_RUN)(list(reversed(range(BYTE_RUN))))
+        run = self.ir.shuffle_vector(run, run, backwards)
+        values = self.broadcast(self.ir.trunc(value, BYTE), BYTE_RUN)
+        bits = self.ir.bitcast(self.ir.icmp_unsigned(relation, run, values), ir.IntType(BYTE_RUN))
+        return self.ir.zext(bits, WORD)
+
+    def bytes_equal(self, data: Memory, at: Any, value: Any) -> Any:
+        return self.compare_bytes("==", data, at, value)
+
+    def bytes_below(self, data: Memory, at: Any, limit: Any) -> Any:
+        return self.compare_bytes("<", data, at, limit)
+
+    def load_word(self, data: Memory, at: Any) -> Any:
+        return self.ir.load(data.pointer(at, WORD(8), WORD), align=1)
+
+    def store_word(self, data: Memory, at: Any, word: Any) -> None:
+        self.ir.store(word, data.pointer(at, WORD(8), WORD), align=1)
+
+    def copy_bytes(self, target: Memory, to: Any, source: Memory, start: Any, count: Any) -> None:
+        pointers = target.pointer(to, count), source.pointer(start, count)
+        self.call("llvm.memmove.p0.p0.i64", ir.VoidType(), *pointers, count, BIT(0))
+
+
+LANE_OPERATORS: dict[Any, tuple[Any, Callable[[Emitter, Any, Any], Any]]] = {
+    operator.add: (LANES, lambda emit, a, b: emit.saturating("add", a, b)),
+    operator.sub: (LANES, lambda emit, a, b: emit.saturating("sub", a, b)),
+    operator.and_: (LANES, lambda emit, a, b: emit.ir.and_(a, b)),
+    operator.or_: (LANES, lambda emit, a, b: emit.ir.or_(a, b)),
+    operator.lshift: (LANES, lambda emit, a, b: emit.ir.shl(a, b)),
+    operator.rshift: (LANES, lambda emit, a, b: emit.ir.lshr(a, b)),
+    operator.eq: (MASK, lambda emit, a, b: emit.ir.icmp_signed("==", a, b)),
+    operator.lt: (MASK, lambda emit, a, b: emit.ir.icmp_signed("<", a, b)),
+    operator.gt: (MASK, lambda emit, a, b: emit.ir.icmp_signed(">", a, b)),
+}
+
+
+def install(target: Target) -> None:
+    @target.extending.lower_cast(types.Integer, LanesType)  # type: ignore[untyped-decorator]
+    def to_lanes(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
+        return Emitter(target, builder).splat(context.cast(builder, value, source, types.int64))
+
+    for name, function in vars(primitives).items():
+        if not name.startswith("_") and hasattr(Emitter, name):
+            _install_primitive(target, function)
+    for function, (result, emit) in LANE_OPERATORS.items():
+        _install_operator(target, function, result, emit)
+
+
+def _install_primitive(target: Target, function: Callable[..., Any]) -> None:
+    hints = typing.get_type_hints(function, include_extras=True)
+    result = SCALAR_TYPES.get(hints.pop("return"), types.void)
+
+    def resolve(*given: Any) -> Any:
+        return result(*map(SCALAR_TYPES.get, hints.values(), given))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [
+            Memory(target, context, builder, kind, value) if isinstance(kind, ArrayType) else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        value = getattr(Emitter(target, builder), function.__name__)(*operands)
+        return context.get_dummy_value() if value is None else value
+
+    define(target, function, resolve, emit, *[types.Any] * len(hints))
+
+
+def _install_operator(target: Target, function: Any, result: Any, instruction: Any) -> None:
+    def resolve(*given: Any) -> Any:
+        return result(LANES, LANES) if LANES in given else None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return instruction(Emitter(target, builder), *values)
+
+    define(target, function, resolve, emit, LanesType, LanesType)

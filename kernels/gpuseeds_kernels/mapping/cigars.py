@@ -1,0 +1,125 @@
+"""Traces the gapped sides of the chosen alignments, and joins each one's CIGAR.
+
+Gaps are moved as far left as they go without changing the score, which variant callers expect.
+"""
+
+from gpuseeds_kernels.banded import DELETION, INSERTION, MATCH, Extension, Work, append_operation
+from gpuseeds_kernels.language import Array, Int64, UInt32, inline, kernel
+from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
+from gpuseeds_kernels.mapping.gaps import describe
+from gpuseeds_kernels.mapping.state import (
+    GAPPED,
+    Alignment,
+    Placement,
+    Round,
+    query_range,
+    reference_range,
+    side_of,
+    strand_start,
+)
+from gpuseeds_kernels.scoring import Scoring
+from gpuseeds_kernels.text import LEFT, RIGHT, Text, letter_at, unknown_at
+
+
+@kernel
+def plan_traces(
+    task: int, round: Round, alignments: Array[Alignment], traces: Lists[Extension]
+) -> None:
+    placement, count = alignments[task].placement, 0
+    for direction in range(LEFT, RIGHT + 1, 2):
+        if side_of(placement, direction).state == GAPPED:
+            if is_filling(traces):
+                trace = traces.items[traces.starts[task] + count]
+                describe(round, placement, direction, trace)
+                trace.score = side_of(placement, direction).score
+            count += 1
+    report_length(traces, task, count)
+
+
+@kernel
+def bound_operations(
+    task: int, scoring: Scoring, traces: Array[Extension], starts: Array[Int64]
+) -> None:
+    """Every gap costs something, so a known score limits their number."""
+    trace = traces[task]
+    cheapest = min(
+        scoring.deletion_open + scoring.deletion_extend,
+        scoring.insertion_open + scoring.insertion_extend,
+    )
+    starts[task + 1] = 2 * ((trace.letters * scoring.match - trace.score) // cheapest) + 1
+
+
+@inline
+def _are_alike(text: Text, a: int, b: int) -> bool:
+    is_known = (unknown_at(text, a) | unknown_at(text, b)) >> 31 == 0
+    return is_known and letter_at(text, a) == letter_at(text, b)
+
+
+@inline
+def _align_gaps_left(
+    round: Round, placement: Placement, cigar: Array[UInt32], begin: int, end: int
+) -> None:
+    there = reference_range(placement)[0]
+    here = (
+        strand_start(round.reads[placement.read], placement.is_reverse) + query_range(placement)[0]
+    )
+    for i in range(begin, end):
+        kind, length = cigar[i] & 15, cigar[i] >> 4
+        is_between_pairs = begin < i < end - 1 and (cigar[i - 1] | cigar[i + 1]) & 15 == MATCH
+        while is_between_pairs and cigar[i - 1] >> 4 > 1:
+            if kind == DELETION:
+                can_move = _are_alike(round.reference.text, there - 1, there + length - 1)
+            else:
+                can_move = _are_alike(round.text, here - 1, here + length - 1)
+            if not can_move:
+                break
+            cigar[i - 1] -= 1 << 4
+            cigar[i + 1] += 1 << 4
+            there, here = there - 1, here - 1
+        there += length * (kind != INSERTION)
+        here += length * (kind != DELETION)
+
+
+@inline
+def _append_side(
+    placement: Placement,
+    direction: int,
+    work: Work,
+    trace: int,
+    cigar: Array[UInt32],
+    begin: int,
+    end: int,
+) -> int:
+    side = side_of(placement, direction)
+    if side.state != GAPPED:
+        return append_operation(cigar, begin, end, MATCH, side.query_used)
+    first, count = work.operations.starts[trace], work.extensions[trace].operation_count
+    for i in range(count):
+        operation = work.operations.items[first + (i if direction == LEFT else count - 1 - i)]
+        end = append_operation(cigar, begin, end, operation & 15, operation >> 4)
+    return end
+
+
+@kernel
+def join_cigars(
+    task: int,
+    round: Round,
+    alignments: Array[Alignment],
+    traces: Lists[Extension],
+    work: Work,
+    cigars: Lists[UInt32],
+) -> None:
+    """Write the operations between the clips. Zeros fill the rest of the list."""
+    if not is_filling(cigars):
+        room = 1
+        for i in indices(traces, task):
+            room += traces.items[i].operation_count
+        report_length(cigars, task, room)
+        return
+    placement, cigar, begin = alignments[task].placement, cigars.items, cigars.starts[task]
+    end = _append_side(placement, LEFT, work, traces.starts[task], cigar, begin, begin)
+    end = append_operation(cigar, begin, end, MATCH, placement.anchor_end - placement.anchor_begin)
+    end = _append_side(placement, RIGHT, work, traces.starts[task + 1] - 1, cigar, begin, end)
+    _align_gaps_left(round, placement, cigar, begin, end)
+    for i in range(end, cigars.starts[task + 1]):
+        cigar[i] = 0

@@ -1,0 +1,130 @@
+"""Tries gaps on the sides where they could change a read's result."""
+
+from gpuseeds_kernels.banded import Extension
+from gpuseeds_kernels.language import Array, inline, kernel
+from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
+from gpuseeds_kernels.mapping.pairing import DRIFT, leaders
+from gpuseeds_kernels.mapping.settings import FINE
+from gpuseeds_kernels.mapping.shortlist import extent_of
+from gpuseeds_kernels.mapping.state import (
+    DUPLICATE,
+    GAPLESS,
+    GAPPED,
+    PENDING,
+    Placement,
+    Round,
+    clip_cost,
+    compete,
+    query_range,
+    raw_score,
+    read_in,
+    reference_range,
+    side_of,
+    strand_start,
+)
+from gpuseeds_kernels.text import LEFT, RIGHT
+
+WIDEST_BAND = 100
+"""The longest net gap on one side of an anchor. A longer one splits the read in two."""
+RIVAL_BAND = 16
+"""For placements well behind the leader: they set mapping quality, which long gaps rarely move."""
+
+
+@inline
+def describe(round: Round, placement: Placement, direction: int, extension: Extension) -> None:
+    """The extension of a side, with no more band than its shortfall could pay for."""
+    side, scoring = side_of(placement, direction), round.rules.scoring
+    offset, letters, room = extent_of(round, placement, direction)
+    extension.reference_position = placement.diagonal + offset
+    extension.query_position = (
+        strand_start(round.reads[placement.read], placement.is_reverse) + offset
+    )
+    extension.direction, extension.letters = direction, letters
+    extension.room = min(room, letters + WIDEST_BAND)
+    extension.clip = clip_cost(round.rules, placement.is_reverse, direction)
+    shortfall = letters * scoring.match - side.score
+    deletions = (shortfall - scoring.deletion_open) // scoring.deletion_extend
+    insertions = (shortfall - scoring.insertion_open) // (scoring.insertion_extend + scoring.match)
+    extension.deletions = max(min(deletions, side.band), 0)
+    extension.insertions = max(min(insertions, side.band), 0)
+
+
+@inline
+def _band_for(round: Round, placement: Placement, leader: Placement) -> int:
+    """A gap is worth opening only if the stretch in hand can pay for it."""
+    rules, scoring = round.rules, round.rules.scoring
+    if placement.score < leader.score - rules.margin:
+        return RIVAL_BAND
+    raw = raw_score(rules, placement, round.reads[placement.read].length)
+    return min(
+        max((raw - scoring.deletion_open) // scoring.deletion_extend, RIVAL_BAND), WIDEST_BAND
+    )
+
+
+@kernel
+def plan_extensions(
+    slot: int, round: Round, placements: Lists[Placement], extensions: Lists[Extension]
+) -> None:
+    items, length, count = placements.items, read_in(round, slot).length, 0
+    leader, support = leaders(placements, slot)
+    for i in indices(placements, slot):
+        placement = items[i]
+        if placement.role == DUPLICATE or PENDING not in (
+            placement.left.state,
+            placement.right.state,
+        ):
+            continue
+        is_behind = placement.hope < support - FINE * round.rules.margin
+        if is_behind and compete(placement, items[leader], length):
+            continue
+        for direction in range(LEFT, RIGHT + 1, 2):
+            if side_of(placement, direction).state != PENDING:
+                continue
+            if is_filling(extensions):
+                extension = extensions.items[extensions.starts[slot] + count]
+                side_of(placement, direction).band = _band_for(round, placement, items[leader])
+                describe(round, placement, direction, extension)
+                extension.owner = i
+            count += 1
+    report_length(extensions, slot, count)
+
+
+@inline
+def _adopt(placement: Placement, extension: Extension) -> None:
+    side = side_of(placement, extension.direction)
+    side.state = GAPLESS
+    if extension.score > side.score:
+        placement.score += extension.score - side.score
+        side.score, side.state = extension.score, GAPPED
+        side.query_used, side.reference_used = extension.query_used, extension.reference_used
+    placement.promise = placement.score
+
+
+@inline
+def _share_an_end(a: Placement, b: Placement) -> bool:
+    a_query, a_reference = query_range(a), reference_range(a)
+    b_query, b_reference = query_range(b), reference_range(b)
+    same_begin = a_query[0] == b_query[0] and a_reference[0] == b_reference[0]
+    same_end = a_query[1] == b_query[1] and a_reference[1] == b_reference[1]
+    return a.is_reverse == b.is_reverse and (same_begin or same_end)
+
+
+@inline
+def _mark_duplicates(items: Array[Placement], begin: int, end: int) -> None:
+    """With gaps, neighbouring diagonals grow into one alignment. The best of them stays."""
+    for i in range(begin, end):
+        for j in range(i + 1, end):
+            if items[j].diagonal > items[i].diagonal + DRIFT:
+                break
+            if DUPLICATE not in (items[i].role, items[j].role) and _share_an_end(
+                items[i], items[j]
+            ):
+                items[i if items[i].score < items[j].score else j].role = DUPLICATE
+
+
+@kernel
+def adopt_extensions(slot: int, extensions: Lists[Extension], placements: Lists[Placement]) -> None:
+    for i in indices(extensions, slot):
+        _adopt(placements.items[extensions.items[i].owner], extensions.items[i])
+    begin, end = bounds(placements, slot)
+    _mark_duplicates(placements.items, begin, end)

@@ -1,0 +1,155 @@
+"""Turns a read's seed matches into distinct diagonals, and scores each without gaps."""
+
+from gpuseeds_kernels.gapless import Diagonal, extend_gapless
+from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, inline, kernel
+from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.mapping.seeds import seeds_of
+from gpuseeds_kernels.mapping.settings import Rules
+from gpuseeds_kernels.mapping.state import (
+    NO_SCORE,
+    Round,
+    clip_cost,
+    diagonal_of,
+    forward_range,
+    read_in,
+    strand_start,
+)
+from gpuseeds_kernels.primitives import prefetch, shift_right
+from gpuseeds_kernels.seed_search import Seed
+from gpuseeds_kernels.suffixes import SuffixArray, position_at, prefetch_entry
+from gpuseeds_kernels.text import LEFT, RIGHT, is_clean, sequence_bounds, sequence_of
+from gpuseeds_kernels.words import GOLDEN_RATIO, low_bits
+
+OFFSET_BITS = 12
+AHEAD = 12
+
+
+class Hit(Record):
+    locus: Int64  # See `locus_of`.
+    read: Int32  # Negative for the spare items that follow a read's distinct hits.
+    score: Int16
+    promise: Int16  # `NO_SCORE` if the hit is too weak to tell from chance.
+    begin: Int16  # The forward range of the read that it aligns.
+    end: Int16
+
+
+@inline
+def locus_of(diagonal: int, is_reverse: int, offset: int) -> int:
+    """One word that sorts by diagonal. The offset is that of a letter known to be on a sequence."""
+    return (2 * diagonal + is_reverse) << OFFSET_BITS | offset
+
+
+@inline
+def parts_of(locus: int) -> tuple[int, int, int]:
+    return locus >> OFFSET_BITS + 1, locus >> OFFSET_BITS & 1, locus & low_bits(OFFSET_BITS)
+
+
+@kernel
+def count_hits(slot: int, seeds: Lists[Seed], starts: Array[Int64]) -> None:
+    begin, end = seeds_of(seeds, slot)
+    count = 0
+    for i in range(begin, end):
+        count += seeds.items[i].count
+    starts[slot + 1] = count
+
+
+@inline
+def _is_new(seen: Array[Int32], hits: Lists[Hit], slot: int, locus: int, place: int) -> bool:
+    """Enter a diagonal in the read's hash table, which has two cells for each possible hit."""
+    begin, end = bounds(hits, slot)
+    key = locus >> OFFSET_BITS
+    cell = 2 * begin + (shift_right(key * GOLDEN_RATIO, 33) * 2 * (end - begin) >> 31)
+    while seen[cell] >= 0:
+        if hits.items[seen[cell]].locus >> OFFSET_BITS == key:
+            return False
+        cell = cell + 1 if cell + 1 < 2 * end else 2 * begin
+    seen[cell] = place
+    return True
+
+
+@kernel
+def collect_hits(
+    slot: int,
+    round: Round,
+    suffixes: SuffixArray,
+    seeds: Lists[Seed],
+    seen: Array[Int32],
+    hits: Lists[Hit],
+) -> None:
+    place, end = bounds(hits, slot)
+    for cell in range(2 * place, 2 * end):
+        seen[cell] = -1
+    for is_reverse in range(2):
+        start = strand_start(read_in(round, slot), is_reverse)
+        for i in indices(seeds, 2 * slot + is_reverse):
+            prefetch_entry(suffixes, seeds.items[min(i + 2 * AHEAD, len(seeds.items) - 1)].first)
+            seed = seeds.items[i]
+            offset = seed.position - start
+            for entry in range(seed.first, seed.first + seed.count):
+                locus = locus_of(position_at(suffixes, entry) - offset, is_reverse, offset)
+                if _is_new(seen, hits, slot, locus, place):
+                    hits.items[place].locus = locus
+                    hits.items[place].read = round.findings[slot].read
+                    place += 1
+    for spare in range(place, end):
+        hits.items[spare].locus, hits.items[spare].read = 0, -1
+
+
+@inline
+def extend_side(
+    diagonal: Diagonal,
+    rules: Rules,
+    offset: int,
+    direction: int,
+    letters: int,
+    room: int,
+    clip: int,
+) -> tuple[int, int]:
+    """The score and length of the best gapless extension, clipped or to the read's end."""
+    limit = min(letters, room)
+    best, length, last = extend_gapless(
+        diagonal, rules.scoring, offset, direction, limit, rules.drop
+    )
+    if limit == letters and last > best - clip:
+        return last, letters
+    return best - clip, length
+
+
+@inline
+def recoverable(rules: Rules, clipped: int, clip: int, raw_score: int) -> int:
+    """A generous guess at what gaps could win back from a clipped end.
+
+    It is at most the score in hand: a better stretch on another diagonal has a hit of its own.
+    """
+    scoring = rules.scoring
+    gain = clipped * scoring.match + clip - scoring.deletion_open - scoring.deletion_extend
+    return max(min(gain, raw_score), 0) if clipped else 0
+
+
+@kernel
+def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
+    text, rules = round.reference.text, round.rules
+    ahead, _, ahead_offset = parts_of(hits[min(task + AHEAD, len(hits) - 1)].locus)
+    prefetch(text.letters, ahead + ahead_offset - 64 >> 5)
+    prefetch(text.letters, ahead + ahead_offset + 96 >> 5)
+    hit = hits[task]
+    if hit.read < 0:
+        return
+    read = round.reads[hit.read]
+    origin, is_reverse, offset = parts_of(hit.locus)
+    before, after = offset, read.length - offset
+    room_before, room_after = before, after
+    if origin < 0 or not is_clean(text, origin, origin + read.length):
+        begin, end = sequence_bounds(round.reference, sequence_of(round.reference, origin + offset))
+        room_before, room_after = origin + offset - begin, end - origin - offset
+    diagonal = diagonal_of(text, round.text, read, is_reverse, origin)
+    left_clip, right_clip = clip_cost(rules, is_reverse, LEFT), clip_cost(rules, is_reverse, RIGHT)
+    left, left_used = extend_side(diagonal, rules, offset, LEFT, before, room_before, left_clip)
+    right, right_used = extend_side(diagonal, rules, offset, RIGHT, after, room_after, right_clip)
+    raw = left + right + (left_used < before) * left_clip + (right_used < after) * right_clip
+    promise = left + right + recoverable(rules, before - left_used, left_clip, raw)
+    promise += recoverable(rules, after - right_used, right_clip, raw)
+    hit.score, hit.promise = left + right, promise if raw >= rules.min_piece else NO_SCORE
+    hit.begin, hit.end = forward_range(
+        offset - left_used, offset + right_used, read.length, is_reverse
+    )

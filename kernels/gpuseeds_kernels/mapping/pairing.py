@@ -1,0 +1,122 @@
+"""Gives each placement the score of the best pair that it can be part of."""
+
+from gpuseeds_kernels.language import Array, inline, kernel
+from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.mapping.settings import FINE, Rules
+from gpuseeds_kernels.mapping.state import (
+    DUPLICATE,
+    NO_SCORE,
+    Placement,
+    Read,
+    Round,
+    is_reportable,
+    query_range,
+    read_in,
+    reference_range,
+)
+from gpuseeds_kernels.words import low_bits, scramble
+
+SHORTEST_INSERT = 20
+"""Mates that read through a fragment into the adapter are proper down to this length."""
+WORST_INSERT = 8
+"""The most matches' worth that an odd insert size costs: real distributions have heavy tails."""
+DRIFT = 256
+"""How far gaps can move a read's ends from its diagonal."""
+IMPROPER = -1
+
+
+@inline
+def five_prime_end(placement: Placement, length: int) -> int:
+    """Where the read would start if it were not clipped, as a boundary between letters."""
+    query_begin, query_end = query_range(placement)
+    begin, end = reference_range(placement)
+    return end + length - query_end if placement.is_reverse else begin - query_begin
+
+
+@inline
+def insert_size(a: Placement, a_length: int, b: Placement, b_length: int) -> int:
+    """The distance between the 5' ends of inward mates, or zero or less if they are not inward."""
+    if a.is_reverse == b.is_reverse or a.sequence != b.sequence:
+        return 0
+    distance = five_prime_end(b, b_length) - five_prime_end(a, a_length)
+    return -distance if a.is_reverse else distance
+
+
+@inline
+def _insert_cost(rules: Rules, size: int, longer_read: int) -> int:
+    """Minus the log of a normal density, at a match's score per nat; or `IMPROPER`."""
+    inserts = rules.inserts
+    if not (inserts.low <= size <= inserts.high or SHORTEST_INSERT <= size <= longer_read):
+        return IMPROPER
+    off = size - inserts.mean
+    cost = FINE * off * off // (2 * inserts.deviation * inserts.deviation)
+    return min(cost, FINE * WORST_INSERT) * rules.scoring.match
+
+
+@inline
+def with_tie_break(value: int, read: Read, placement: Placement) -> int:
+    """A value made distinct by a hash, so that equal places share the reads evenly."""
+    where = 2 * placement.diagonal + placement.is_reverse
+    return value << 32 | scramble(where << 24 ^ read.name_hash) & low_bits(32)
+
+
+@inline
+def _best_alone(
+    rules: Rules, placements: Array[Placement], begin: int, end: int, length: int
+) -> int:
+    best = NO_SCORE
+    for i in range(begin, end):
+        if placements[i].score > best and is_reportable(rules, placements[i], length):
+            best = placements[i].score
+    return best
+
+
+@inline
+def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
+    read, items, rules = read_in(round, slot), placements.items, round.rules
+    mate = read_in(round, slot + read.mate)
+    longer = max(read.length, mate.length)
+    reach = rules.inserts.high + longer + DRIFT
+    nearby, end = bounds(placements, slot + read.mate)
+    alone = FINE * max(_best_alone(rules, items, nearby, end, mate.length) - rules.unpaired, 0)
+    for i in indices(placements, slot):
+        ours = items[i]
+        while nearby < end and items[nearby].diagonal < ours.diagonal - reach:
+            nearby += 1
+        best, hope, partner = alone << 32, alone, -1
+        for j in range(nearby, end):
+            theirs = items[j]
+            if theirs.diagonal > ours.diagonal + reach:
+                break
+            cost = _insert_cost(rules, insert_size(ours, read.length, theirs, mate.length), longer)
+            if cost == IMPROPER or theirs.role == DUPLICATE:
+                continue
+            hope = max(hope, FINE * theirs.promise - cost)
+            value = with_tie_break(FINE * theirs.score - cost, read, theirs)
+            if value > best and is_reportable(rules, theirs, mate.length):
+                best, partner = value, j
+        ours.support, ours.partner = FINE * ours.score + (best >> 32), partner
+        ours.hope = FINE * ours.promise + hope
+
+
+@kernel
+def rate_pairs(slot: int, round: Round, placements: Lists[Placement]) -> None:
+    """Each read's placements must be in order of diagonal."""
+    if read_in(round, slot).mate:
+        _pair_up(round, slot, placements)
+        return
+    for i in indices(placements, slot):
+        placement = placements.items[i]
+        placement.support, placement.hope = FINE * placement.score, FINE * placement.promise
+        placement.partner = -1
+
+
+@inline
+def leaders(placements: Lists[Placement], slot: int) -> tuple[int, int]:
+    """The read's placement with the best score, and the best support of any."""
+    items, best, support = placements.items, placements.starts[slot], FINE * NO_SCORE
+    for i in indices(placements, slot):
+        if items[i].score > items[best].score:
+            best = i
+        support = max(support, items[i].support)
+    return best, support

@@ -1,0 +1,99 @@
+"""Mapping quality: the chance that a rival, seen or not, is the read's true place."""
+
+from gpuseeds_kernels.language import inline
+from gpuseeds_kernels.lists import Lists, indices
+from gpuseeds_kernels.mapping.settings import CERTAIN, FINE, PHRED_STEPS, RATE_STEPS, Odds, Rules
+from gpuseeds_kernels.mapping.state import (
+    DUPLICATE,
+    PRIMARY,
+    Placement,
+    Round,
+    compete,
+    query_range,
+    raw_score,
+    read_in,
+)
+
+MAX_QUALITY = 60
+PRIOR_LETTERS = 100
+"""A read's error rate is estimated as if it had this many more letters, with one error."""
+UNSEEN_ALLOWANCE = 12
+"""To be fooled takes a missed true place and a copy good enough to pass for it. This is the
+phred-scaled chance of the copy, for a read whose every seed is in a repeat."""
+
+
+@inline
+def error_rate(rules: Rules, score: int, letters: int) -> int:
+    """In `RATE_STEPS`, counting all that a score falls short by as mismatches."""
+    scoring = rules.scoring
+    unit = scoring.match + scoring.mismatch
+    shortfall = letters * scoring.match - score
+    rate = RATE_STEPS * (shortfall + unit) // (unit * (letters + PRIOR_LETTERS))
+    return min(rate, len(rules.odds.mismatch) - 1)
+
+
+@inline
+def phred_steps(rules: Rules, rate: int, fine_score: int) -> int:
+    """What a lead in score is worth, for a read of some error rate."""
+    unit = FINE * (rules.scoring.match + rules.scoring.mismatch)
+    return fine_score * rules.odds.mismatch[rate] // unit
+
+
+@inline
+def _probability(odds: Odds, steps: int) -> int:
+    return odds.probability[min(max(steps, 0), len(odds.probability) - 1)]
+
+
+@inline
+def _to_quality(odds: Odds, rivals: int) -> int:
+    """From the rivals' summed likelihood, relative to the placement's."""
+    wrong = CERTAIN - CERTAIN * CERTAIN // (CERTAIN + rivals)
+    low, high = 0, MAX_QUALITY
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if odds.probability[middle * PHRED_STEPS - PHRED_STEPS // 2] >= wrong:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@inline
+def _cap_for_unseen(round: Round, slot: int, is_paired: bool) -> int:
+    findings = round.findings[slot]
+    thoroughness, repetitive = findings.thoroughness, findings.repetitive
+    if is_paired:
+        mate = round.findings[slot + read_in(round, slot).mate]
+        thoroughness += mate.thoroughness
+        repetitive = min(repetitive, mate.repetitive)
+    return thoroughness + UNSEEN_ALLOWANCE + MAX_QUALITY * (100 - repetitive) // 100
+
+
+@inline
+def mapping_quality(
+    round: Round, slot: int, placements: Lists[Placement], i: int
+) -> tuple[int, int]:
+    """A placement's quality, which is zero on a tie, and its best rival's raw score."""
+    rules, ours, length = round.rules, placements.items[i], read_in(round, slot).length
+    begin, end = query_range(ours)
+    raw = raw_score(rules, ours, length)
+    rate = error_rate(rules, raw, end - begin)
+    is_paired = ours.role == PRIMARY and round.findings[slot].is_proper != 0
+    # A match too short to follow up may always exist by chance.
+    lead = FINE * (raw - rules.min_piece + is_paired * rules.unpaired)
+    rivals, rival_score = _probability(rules.odds, phred_steps(rules, rate, lead)), 0
+    for j in indices(placements, slot):
+        theirs = placements.items[j]
+        if j == i or theirs.role == DUPLICATE or not compete(ours, theirs, length):
+            continue
+        gap = (
+            ours.support - theirs.support
+            if ours.role == PRIMARY
+            else FINE * (ours.score - theirs.score)
+        )
+        rivals += _probability(rules.odds, phred_steps(rules, rate, gap))
+        rival_score, lead = max(rival_score, raw_score(rules, theirs, length)), min(lead, gap)
+    if lead <= 0:
+        return 0, rival_score
+    quality = _to_quality(rules.odds, rivals) if rivals else MAX_QUALITY
+    return min(quality, _cap_for_unseen(round, slot, is_paired)), rival_score

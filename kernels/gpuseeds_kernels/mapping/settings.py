@@ -1,0 +1,56 @@
+"""The parameters of mapping as kernels take them. `gpuseeds.mapping.tuning` gives their values."""
+
+from typing import NamedTuple
+
+from gpuseeds_kernels.language import Array, Int32
+from gpuseeds_kernels.scoring import Scoring
+
+FINE = 8
+"""Pair scores are in eighths of a point, so that insert size can break ties."""
+
+
+class Inserts(NamedTuple):
+    """The distances between the 5' ends of inward mates that make a proper pair."""
+
+    low: int
+    high: int
+    mean: int
+    deviation: int
+
+
+class Odds(NamedTuple):
+    """Tables that keep floating point, and so rounding, out of the kernels."""
+
+    mismatch: Array[Int32]  # By error rate in `RATE_STEPS`: a mismatch's weight, in `PHRED_STEPS`.
+    spoilt: Array[Int32]  # By expected errors in `ERROR_STEPS`: that a seed has any, likewise.
+    probability: Array[Int32]  # By phred in `PHRED_STEPS`: the probability, times `CERTAIN`.
+
+
+RATE_STEPS, ERROR_STEPS, PHRED_STEPS, CERTAIN = 1024, 64, 8, 1 << 28
+
+
+class Rules(NamedTuple):
+    scoring: Scoring
+    clip_5: int
+    clip_3: int
+    drop: int
+    min_score: int
+    end_credit: int
+    min_piece: int
+    unpaired: int
+    margin: int
+    reports_secondary: bool
+    inserts: Inserts
+    odds: Odds
+
+
+class Effort(NamedTuple):
+    """How hard one round looks."""
+
+    spacing: int
+    min_length: int
+    max_hits: int
+    max_placements: int
+    max_rescues: int
+    enough: int  # The thoroughness that settles a read.
+    enough_if_unique: int  # The same, if none of its seeds had to grow.

@@ -1,0 +1,117 @@
+"""The subset suffix array with its bucket table (Kiełbasa et al. 2011, supplement 1.1.6 to 1.1.12).
+
+A seed pattern maps the letter at each depth of a suffix to a *digit*; letters of one group share
+it. Suffixes are sorted by their digits, with an unknown letter after every digit.
+
+From its highest bits down, an entry holds
+- its *tail*: the digits that follow its bucket's, which spare most searches a look at the text;
+- a *cut* bit, set if an unknown letter falls before the tail's end. The tail is then padded with
+  ones, which keeps entries in order;
+- the suffix's position.
+"""
+
+from typing import NamedTuple
+
+from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
+from gpuseeds_kernels.primitives import leading_zeros, prefetch, shift_right
+from gpuseeds_kernels.text import Text, bases_at, letter_at, unknown_at
+from gpuseeds_kernels.words import low_bits
+
+KEY_BITS = 62
+ROW = 32
+"""The width of a table with one row per depth. No alphabet has more than `ROW - 1` letters."""
+
+SORTED_DEPTH = 256
+"""Suffixes that agree this far lie in order of position, so no seed is longer. The cap keeps the
+sorting of long duplicates linear."""
+
+
+class Pattern(NamedTuple):
+    """A cyclic pattern, unrolled to `SORTED_DEPTH` and a key beyond."""
+
+    digits: Array[UInt8]  # By depth and letter.
+    masks: Array[Int64]  # By depth, where masking a word of DNA gives its digits; else empty.
+    digit_bits: int
+    key_digits: int  # How many digits fit a key.
+    reciprocal: int  # 65536 / digit_bits, rounded up.
+
+
+class SuffixArray(NamedTuple):
+    pattern: Pattern
+    entries: Array[Int64]  # One entry a word, or two, the first in the low half.
+    is_narrow: int
+    position_bits: int
+    tail_digits: int
+    buckets: Array[UInt32]
+    """The first entry of each prefix of up to `bucket_depth` digits, depth first. After a prefix's
+    extensions comes a slot for the suffixes in which an unknown letter follows it."""
+    steps: Array[Int64]
+    """By depth and digit: how far the digit moves the slot. A row's last item is the number of
+    slots under a prefix of that depth."""
+    bucket_depth: int
+
+
+@inline
+def digits_in(pattern: Pattern, bits: int) -> int:
+    return bits * pattern.reciprocal >> 16
+
+
+@inline
+def key_at(text: Text, pattern: Pattern, position: int, depth: int) -> tuple[int, int]:
+    """A suffix's digits from a depth on, and how many of them precede an unknown letter.
+
+    The key is left-aligned in `KEY_BITS` bits and padded with ones.
+    """
+    known = min(leading_zeros(unknown_at(text, position + depth)) - 32, pattern.key_digits)
+    if len(pattern.masks):
+        key = shift_right(bases_at(text, position + depth) & pattern.masks[depth], 64 - KEY_BITS)
+    else:
+        key = 0
+        for i in range(known):
+            digit = pattern.digits[(depth + i) * ROW + letter_at(text, position + depth + i)]
+            key |= digit << KEY_BITS - pattern.digit_bits * (i + 1)
+    return key | low_bits(KEY_BITS - pattern.digit_bits * known), known
+
+
+@inline
+def slots_under(suffixes: SuffixArray, depth: int) -> int:
+    return suffixes.steps[depth * ROW + ROW - 1]
+
+
+@inline
+def slot_of(suffixes: SuffixArray, key: int, depth: int) -> int:
+    """The slot of the prefix made of a key's first digits."""
+    bits = suffixes.pattern.digit_bits
+    key <<= 64 - KEY_BITS
+    slot = 0
+    for i in range(depth):
+        slot += suffixes.steps[i * ROW + shift_right(key, 64 - bits)]
+        key <<= bits
+    return slot
+
+
+@inline
+def tail_of(suffixes: SuffixArray, key: int) -> int:
+    return key >> KEY_BITS - suffixes.tail_digits * suffixes.pattern.digit_bits
+
+
+@inline
+def entry_at(suffixes: SuffixArray, i: int) -> int:
+    if suffixes.is_narrow:
+        return suffixes.entries[i >> 1] >> 32 * (i & 1) & 0xFFFFFFFF
+    return suffixes.entries[i]
+
+
+@inline
+def prefetch_entry(suffixes: SuffixArray, i: int) -> None:
+    prefetch(suffixes.entries, i >> suffixes.is_narrow)
+
+
+@inline
+def position_at(suffixes: SuffixArray, i: int) -> int:
+    return entry_at(suffixes, i) & low_bits(suffixes.position_bits)
+
+
+@inline
+def is_cut(suffixes: SuffixArray, entry: int) -> bool:
+    return entry >> suffixes.position_bits & 1 == 1
