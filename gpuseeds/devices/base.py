@@ -39,6 +39,8 @@ class Device(ABC):
     """
 
     name: str
+    hides_latency = False
+    """Whether it runs other tasks while one waits on memory."""
     batch_scale = 1
     """How many times a job's usual batch it takes to keep this device busy."""
 

@@ -1,6 +1,7 @@
 """Builds a suffix array on the CPU, in parallel."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,54 +27,41 @@ MAX_SLOTS = 1 << 31
 SHARE = 1 << 18
 """Entries per piece of parallel work: a sort of this many stays in the cache."""
 MAX_STRETCHES = 512
-CLASSES = {"R": (0, 2), "Y": (1, 3)}
 
 
-def _digits_at(pattern: Pattern, parameters: IndexParameters, depth: int) -> list[int]:
-    """The digits that an indexed suffix can have at a depth."""
-    letters = CLASSES.get(
-        parameters.word[depth : depth + 1], range(len(parameters.alphabet.letters))
-    )
-    return sorted({int(pattern.digits[depth * ROW + letter]) for letter in letters})
-
-
-def bucket_steps(pattern: Pattern, parameters: IndexParameters, depth: int) -> Any:
+def bucket_steps(pattern: Pattern, depth: int) -> Any:
     steps = np.zeros((depth + 1, ROW), np.int64)
     steps[depth, -1] = 1
     for level in reversed(range(depth)):
-        digits, below = _digits_at(pattern, parameters, level), steps[level + 1, -1]
+        digits = sorted(set(pattern.digits[level * ROW : (level + 1) * ROW].tolist()))
+        below = steps[level + 1, -1]
         steps[level, digits] = below * np.arange(len(digits))
         steps[level, -1] = below * len(digits) + 1
     return steps.ravel()
 
 
-def _bucket_depth(pattern: Pattern, parameters: IndexParameters, slots: int) -> int:
+def _bucket_depth(pattern: Pattern, slots: int) -> int:
     """The greatest depth whose table has at most so many slots."""
     depth = 1
     while (
         depth < pattern.key_digits
-        and bucket_steps(pattern, parameters, depth + 1)[ROW - 1] <= slots
+        and bucket_steps(pattern, depth + 1)[ROW - 1] <= slots
     ):
         depth += 1
     return depth
 
 
 def assemble(
-    parameters: IndexParameters,
-    pattern: Pattern,
-    text_length: int,
-    entries: Any,
-    buckets: Any,
-    depth: int,
+    parameters: IndexParameters, pattern: Pattern, text_length: int, depth: int, arrays: Sequence[Any]
 ) -> SuffixArray:
+    """A suffix array from its entries, shared lengths and buckets."""
     position_bits = (text_length - 1).bit_length()
     is_narrow = parameters.entry_bits == 32 and position_bits < 32
-    # Entries are compared as signed words, with room to add one to the largest.
-    tail_digits = ((32 if is_narrow else 62) - 1 - position_bits) // pattern.digit_bits
-    steps = bucket_steps(pattern, parameters, depth)
-    return SuffixArray(
-        pattern, entries, is_narrow, position_bits, tail_digits, buckets, steps, depth
-    )
+    # Wide entries are compared as signed words.
+    tail_digits = ((32 if is_narrow else 63) - 1 - position_bits) // pattern.digit_bits
+    entries, shared, buckets = arrays
+    steps = bucket_steps(pattern, depth)
+    return SuffixArray(pattern, entries, is_narrow, position_bits, tail_digits, shared, buckets, steps, depth)
 
 
 def _partition(
@@ -137,21 +125,21 @@ def build_suffix_array(
     bucket_depth: int | None = None,
 ) -> SuffixArray:
     text, length = sequences.reference.text, sequences.text_length
-    pattern = unroll(pattern_text, parameters.alphabet)
+    pattern = unroll(pattern_text, parameters.alphabet, parameters.by_word)
     masked = sequences.lower if parameters.mask == "lowercase" else sequences.lower[:0]
-    wide = IndexParameters(parameters.alphabet_name, word=parameters.word, entry_bits=64)
-    shape = assemble(wide, pattern, length, np.zeros(0, np.int64), np.zeros(0, np.uint32), 0)
+    wide = IndexParameters(entry_bits=64)
+    shape = assemble(wide, pattern, length, 0, [np.zeros(0, each) for each in (np.int64, np.uint8, np.uint32)])
     span = range(0, int(sequences.reference.starts[len(sequences)]))
     entries, starts = _partition(
         sequences, shape, Selection(parameters.sampling, masked), span, threads
     )
     _sort(sequences, shape._replace(entries=entries), starts, threads)
 
-    # The bucket table may take half as much memory as wide entries, or a quarter of narrow ones.
-    slots = min(len(entries) // (1 if parameters.entry_bits == 64 else 4), MAX_SLOTS)
-    depth = bucket_depth or _bucket_depth(pattern, parameters, slots)
-    buckets = np.zeros(bucket_steps(pattern, parameters, depth)[ROW - 1], np.uint32)
-    suffixes = assemble(parameters, pattern, length, entries, buckets, depth)
+    # The bucket table may take half as much memory as wide entries, or an eighth of narrow ones.
+    slots = min(len(entries) // (1 if parameters.entry_bits == 64 else 8), MAX_SLOTS)
+    depth = bucket_depth or _bucket_depth(pattern, slots)
+    buckets = np.zeros(bucket_steps(pattern, depth)[ROW - 1], np.uint32)
+    suffixes = assemble(parameters, pattern, length, depth, (entries, np.zeros(len(entries) + 1, np.uint8), buckets))
 
     def finish(begin: int) -> None:
         call(finish_entries, text, suffixes, begin, min(begin + SHARE, len(entries)))

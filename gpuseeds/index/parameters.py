@@ -9,15 +9,15 @@ from gpuseeds.index.patterns import parse_pattern, split_patterns
 from gpuseeds_kernels.sampling import Sampling
 
 MASKS = ("none", "lowercase")
-MAX_STEP, MAX_PATTERNS, LONGEST_WORD = 4096, 32, 8
+MAX_STEP, MAX_PATTERNS = 4096, 32
 
 
 @dataclass(frozen=True)
 class IndexParameters:
     alphabet_name: str = "dna"
     patterns: tuple[str, ...] = ("1",)
-    word: str = ""
-    """Index only where this word of purines (R) and pyrimidines (Y) starts."""
+    by_word: bool = False
+    """Index only the positions that `gpuseeds_kernels.sampling` describes."""
     step: int = 1
     mask: str = "none"
     entry_bits: int = 32
@@ -26,8 +26,8 @@ class IndexParameters:
     def __post_init__(self) -> None:
         if self.alphabet_name not in ALPHABETS or self.entry_bits not in (32, 64):
             raise OptionError("unknown alphabet or entry width")
-        if self.word.strip("RY") or len(self.word) > LONGEST_WORD * (self.alphabet_name == "dna"):
-            raise OptionError(f"cannot sample by the word {self.word!r}")
+        if self.by_word and self.alphabet_name != "dna":
+            raise OptionError("only DNA can be sampled by word")
         if not 1 <= self.step <= MAX_STEP:
             raise OptionError(f"the step must be from 1 to {MAX_STEP}, not {self.step}")
         if self.mask not in MASKS:
@@ -43,12 +43,11 @@ class IndexParameters:
 
     @property
     def sampling(self) -> Sampling:
-        pyrimidines = sum((letter == "Y") << i for i, letter in enumerate(self.word))
-        return Sampling(self.step, len(self.word), pyrimidines)
+        return Sampling(self.step, self.by_word)
 
 
 PRESETS = {
-    "reads": IndexParameters(word="RY", entry_bits=64),
+    "reads": IndexParameters(by_word=True, entry_bits=64),
     "genome": IndexParameters(patterns=("1T1001100101",)),
     "near": IndexParameters(patterns=("1111110",)),
     "protein": IndexParameters("protein"),

@@ -10,13 +10,15 @@ import numpy as np
 
 from gpuseeds.errors import OptionError
 from gpuseeds.index.alphabets import DNA, Alphabet
+from gpuseeds_kernels.sampling import WORD_LENGTH
 from gpuseeds_kernels.suffixes import KEY_BITS, ROW, SORTED_DEPTH, Pattern
 from gpuseeds_kernels.text import WORD_LETTERS
 
 LONGEST_PATTERN = SORTED_DEPTH
 UNROLLED = SORTED_DEPTH + 3 * WORD_LETTERS
 POSITION = re.compile(r"\[([^\]]*)\]|(.)", re.DOTALL)
-BASE_MASKS = {(0, 0, 0, 0): 0, (0, 1, 0, 1): 1, (0, 1, 2, 3): 3}
+HIGH_BITS = (0, 0, 2, 2)
+BASE_MASKS = {(0, 0, 0, 0): 0, (0, 1, 0, 1): 1, HIGH_BITS: 2, (0, 1, 2, 3): 3}
 """The digits of A, C, G and T that masking their codes gives."""
 
 
@@ -60,9 +62,12 @@ def parse_pattern(text: str, alphabet: Alphabet) -> list[tuple[int, ...]]:
     return positions
 
 
-def unroll(text: str, alphabet: Alphabet) -> Pattern:
+def unroll(text: str, alphabet: Alphabet, by_word: bool = False) -> Pattern:
     positions = parse_pattern(text, alphabet)
     cycle = [positions[depth % len(positions)] for depth in range(UNROLLED + WORD_LETTERS)]
+    if by_word:
+        # The word all but fixes its letters' low bits. Leaving them out quarters the bucket table.
+        cycle[:WORD_LENGTH] = [HIGH_BITS] * WORD_LENGTH
     digits = np.zeros((len(cycle), ROW), np.uint8)
     digits[:, : len(alphabet.letters)] = cycle
     masks = np.zeros(0, np.uint64)

@@ -42,8 +42,10 @@ DTYPES: dict[str, Any] = {
     "runs": dtype_of(Run),
     "lower": np.uint32,
     "entries": np.int64,
+    "shared": np.uint8,
     "buckets": np.uint32,
 }
+TABLE_ARRAYS = ("entries", "shared", "buckets")
 
 
 def is_index_file(path: PathLike) -> bool:
@@ -63,7 +65,7 @@ def _arrays(index: Index) -> dict[str, Any]:
     parts = (*text[:3], starts, *sequences.name_table, sequences.runs, sequences.lower)
     arrays = dict(zip(DTYPES, parts, strict=False))
     for number, table in enumerate(index._tables):
-        arrays |= {f"entries.{number}": table.entries, f"buckets.{number}": table.buckets}
+        arrays |= {f"{name}.{number}": getattr(table, name) for name in TABLE_ARRAYS}
     return arrays
 
 
@@ -142,9 +144,9 @@ def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
     sequences = SequenceSet(alphabet, reference, names, arrays["runs"], arrays["lower"])
     tables = []
     for number, depth in enumerate(header["bucket_depths"]):
-        pattern = unroll(parameters.patterns[number % len(parameters.patterns)], alphabet)
-        entries, buckets = arrays[f"entries.{number}"], arrays[f"buckets.{number}"]
-        tables.append(assemble(parameters, pattern, sequences.text_length, entries, buckets, depth))
+        pattern = unroll(parameters.patterns[number % len(parameters.patterns)], alphabet, parameters.by_word)
+        parts = [arrays[f"{name}.{number}"] for name in TABLE_ARRAYS]
+        tables.append(assemble(parameters, pattern, sequences.text_length, depth, parts))
     source = header["source"] and Source(**header["source"])
     return Index(parameters, sequences, tuple(tables), source, path)
 

@@ -36,15 +36,10 @@ def index_for_reads(reference: Index | PathLike, threads: int) -> Index:
     if not isinstance(index, Index):
         index = find_index(index, "reads", PRESETS["reads"], threads)
     parameters = index._parameters
-    if (
-        parameters.alphabet_name != "dna"
-        or parameters.patterns != ("1",)
-        or not parameters.word
-        or parameters.step > 1
-    ):
+    if not parameters.by_word or parameters.step > 1 or len(index._tables) > 1:
         raise IndexFileError(
             f"{display_name(index._path or 'the index')}: it is not made for mapping reads; "
-            "run 'gpuseeds index --preset reads', with no --seed or --step"
+            "run 'gpuseeds index --preset reads', with one seed and no --step"
         )
     return index
 
@@ -63,9 +58,7 @@ class Mapper:
     ) -> None:
         """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
         self._index, self._options = index, options
-        self._target = Target(
-            index._sequences.reference, index._tables[0], index._parameters.sampling
-        )
+        self._target = Target(index._sequences.reference, index._tables[0])
         self._efforts = tuning.efforts_for(options, index._sequences.letter_count)
         self._use(
             inserts.given_inserts(options.insert_size) if options.insert_size else inserts.FALLBACK

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gpuseeds.devices.base import Device
-from gpuseeds.extension import extend
+from gpuseeds.stages import extend, search
 from gpuseeds_kernels.host.sam import Reads, Results
 from gpuseeds_kernels.language import Int16, Int32, Int64, UInt32
 from gpuseeds_kernels.lists import Lists
@@ -12,8 +12,7 @@ from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Findings, Placement, Round, Span
 from gpuseeds_kernels.primitives import TILE
-from gpuseeds_kernels.sampling import Sampling
-from gpuseeds_kernels.seed_search import Seed, SeedRule, search_seeds
+from gpuseeds_kernels.seed_search import Seed
 from gpuseeds_kernels.suffixes import SuffixArray
 from gpuseeds_kernels.text import Reference
 
@@ -23,7 +22,6 @@ class Target(NamedTuple):
 
     reference: Reference
     suffixes: SuffixArray
-    sampling: Sampling
 
 
 class BatchMapping:
@@ -90,12 +88,10 @@ class BatchMapping:
         return placements
 
     def _search_seeds(self) -> Lists[Seed]:
-        round, (reference, suffixes, sampling) = self.round, self.target
-        picked = self.device.lists(seeds.pick_seeds, 2 * self.slots, round, suffixes, sampling)
-        rule, count = SeedRule(round.effort.min_length, round.effort.max_hits), len(picked.items)
-        self.device.launch(
-            search_seeds, count, reference.text, suffixes, round.text, rule, picked.items
-        )
+        round, (reference, suffixes) = self.round, self.target
+        picked = self.device.lists(seeds.pick_seeds, 2 * self.slots, round, suffixes)
+        texts = reference.text, suffixes, round.text
+        search(self.device, *texts, picked.items, round.effort.min_length, round.effort.max_hits)
         return picked
 
     def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:

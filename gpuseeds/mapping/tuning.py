@@ -24,8 +24,10 @@ MISMATCH, UNKNOWN, GAP_OPEN, GAP_EXTEND, CLIP, UNPAIRED, MIN_SCORE = 4, 1, 6, 1,
 
 DROP_MISMATCHES = 5
 """A gapless extension gives up after falling this far. Gapped extension can still go on."""
-MARGIN_MISMATCHES = 3
-"""A rival further behind than this changes mapping quality only above 50."""
+MARGIN_MISMATCHES = 2.4
+"""A rival further behind than this changes mapping quality only above 40."""
+HOPE_MISMATCHES = 1.2
+"""The same for a rival's promise, which is seldom kept in full."""
 HIGHEST_RATE = 0.25
 """Sequences that differ more do not align."""
 
@@ -77,7 +79,8 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
         end_credit=CLIP * match if options.min_score is None else 0,
         min_piece=min_piece,
         unpaired=UNPAIRED * match,
-        margin=MARGIN_MISMATCHES * (match + mismatch),
+        margin=round(MARGIN_MISMATCHES * (match + mismatch)),
+        hope_margin=round(HOPE_MISMATCHES * (match + mismatch)),
         reports_secondary=options.secondary,
         inserts=inserts,
         odds=odds(),

@@ -1,36 +1,46 @@
-"""Which positions an index holds, so that a query need look up only its own such positions."""
+"""Which positions an index holds, so that a query need look up only its own such positions.
+
+Sampling *by word* takes the positions where a purine is followed by a pyrimidine: a quarter of random
+DNA, evenly spread. Runs of only purines or only pyrimidines have none, so it also takes the AG and
+CT that start `RUN_LENGTH` bases of one kind.
+"""
 
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.primitives import leading_zeros
-from gpuseeds_kernels.text import EVERY_LETTER, WORD_LETTERS, Text, bases_at
+from gpuseeds_kernels.text import EVERY_LETTER, Text, bases_at
+
+WORD_LENGTH = 2
+RUN_LENGTH = 8
+"""No seed is shorter, so a position that matches a query's seed is sampled as the query's is."""
+VISIBLE = 24
+"""How many positions one word of DNA decides."""
 
 
 class Sampling(NamedTuple):
-    """Positions that are multiples of `step`, and where a word of purines and pyrimidines starts."""
-
     step: int
-    word_length: int
-    pyrimidines: int  # Bit i is set if the word's letter i is C or T.
+    is_by_word: bool
 
 
 @inline
-def word_starts(text: Text, sampling: Sampling, position: int) -> int:
-    """The letter mask of where the word starts, among the 32 positions from this one on."""
-    starts = EVERY_LETTER
-    for i in range(sampling.word_length):
-        # A base's low bit tells pyrimidine from purine.
-        starts &= bases_at(text, position + i) ^ (sampling.pyrimidines >> i & 1) - 1
-    return starts
+def word_starts(text: Text, position: int) -> int:
+    """The letter mask of the sampled ones among the `VISIBLE` positions from this one on."""
+    bases = bases_at(text, position)
+    # A base's low bit tells pyrimidine from purine, and its high bit G and T from A and C.
+    turns, rises = bases ^ bases << 2, ~bases >> 1 & bases << 1
+    within_3 = turns | turns << 2
+    within_5 = within_3 | within_3 << 4
+    within_8 = within_5 | within_5 << 6
+    return (turns & ~bases | rises & ~within_8) & EVERY_LETTER & -1 << 64 - 2 * VISIBLE
 
 
 @inline
-def next_word(text: Text, sampling: Sampling, position: int, end: int) -> int:
-    """The first position from this one on where the word starts; `end` or more if none before."""
+def next_word(text: Text, position: int, end: int) -> int:
+    """The first sampled position from this one on; `end` or more if there is none before that."""
     while position < end:
-        starts = word_starts(text, sampling, position)
+        starts = word_starts(text, position)
         if starts:
             return position + (leading_zeros(starts) >> 1)
-        position += WORD_LETTERS
+        position += VISIBLE
     return position

@@ -1,252 +1,216 @@
-"""Adaptive seeds: from a query position, the shortest match that is rare in the reference."""
+"""Adaptive seeds: from a query position, the shortest match that is rare in the reference.
+
+A binary search finds where the query would sort in its bucket. Its longest matches are its
+neighbours there, and the lengths that adjacent entries share lead outward to ever shorter ones.
+
+The search waits on memory, so one task takes a group of seeds a step at a time, each prefetching
+for its next step. A GPU hides the wait by itself, and uses groups of one.
+"""
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import (
-    Array,
-    Int16,
-    Int32,
-    Record,
-    UInt8,
-    UInt32,
-    inline,
-    kernel,
-)
-from gpuseeds_kernels.primitives import choose, leading_zeros, prefetch
+from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt8, UInt32, inline, kernel
+from gpuseeds_kernels.primitives import choose, leading_zeros, prefetch, trailing_zeros
 from gpuseeds_kernels.suffixes import (
-    KEY_BITS,
     SORTED_DEPTH,
     SuffixArray,
+    compare_suffixes,
     digits_in,
     entry_at,
     is_cut,
     key_at,
+    position_at,
     prefetch_entry,
     slot_of,
     slots_under,
     tail_of,
 )
-from gpuseeds_kernels.text import Text, known_run
+from gpuseeds_kernels.text import Text, known_run, prefetch_letters
 from gpuseeds_kernels.words import low_bits
 
+LARGEST_GROUP = 64
 AHEAD = 12
-"""How many tasks ahead each level of the index is prefetched: about a memory latency of work."""
+"""How many seeds ahead each level of the index is prefetched: about a memory latency of work."""
+SMALL_BUCKET = 16
+"""Entries that the three prefetched cache lines cover."""
 
 
 class Seed(Record):
-    """`start_seed` fills the first three fields, and `search_seeds` the rest."""
+    """`start_seed` fills in the position, reach, slot and tail, and `search_seeds` the rest."""
 
+    tail: Int64
     position: Int32  # In the query's text.
     slot: UInt32
+    first: UInt32  # Its hits are `count` entries from this one on.
+    count: UInt32
     reach: Int16  # How long the seed may grow.
     length: Int16
     """The shortest allowed length that has few enough hits, perhaps none. Past `reach` if there is
     no such length."""
-    first: UInt32  # Its hits are `count` entries from this one on.
-    count: UInt32
     is_crowded: UInt8
     """Even its longest match is too frequent. The entries are then a sample of that match's."""
 
 
-class SeedRule(NamedTuple):
-    min_length: int
-    max_hits: int
-
-
-class Probe(NamedTuple):
-    """A seed on its way through the suffix array."""
-
+class Search(NamedTuple):
     reference: Text
     suffixes: SuffixArray
     query: Text
-    position: int
-    reach: int
-    tail: int
+    min_length: int
+    max_hits: int
+    group: int
 
 
 @inline
 def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, end: int) -> None:
     """Prepare a seed that may grow from a position to the end of its query."""
-    key, _ = key_at(query, suffixes.pattern, position, 0)
+    pattern, depth = suffixes.pattern, suffixes.bucket_depth
     seed.position = position
     seed.reach = known_run(query, position, min(end - position, SORTED_DEPTH))
-    seed.slot = slot_of(suffixes, key, min(seed.reach, suffixes.bucket_depth))
+    seed.slot = slot_of(suffixes, key_at(query, pattern, position, 0)[0], min(seed.reach, depth))
+    seed.tail = tail_of(suffixes, key_at(query, pattern, position, depth)[0])
 
 
 @inline
 def _finish(seed: Seed, length: int, begin: int, end: int, is_crowded: bool) -> None:
-    seed.length = length
-    seed.first = begin
-    seed.count = end - begin
-    seed.is_crowded = is_crowded
+    seed.length, seed.first, seed.count, seed.is_crowded = length, begin, end - begin, is_crowded
 
 
 @inline
-def _compare_in_text(probe: Probe, position: int, depth: int) -> int:
-    pattern = probe.suffixes.pattern
-    while depth < probe.reach:
-        theirs, known = key_at(probe.reference, pattern, position, depth)
-        ours, _ = key_at(probe.query, pattern, probe.position, depth)
-        same = digits_in(pattern, leading_zeros(theirs ^ ours) - (64 - KEY_BITS))
-        depth += min(same, known)
-        if depth < probe.reach and min(same, known) < pattern.key_digits:
-            is_before = same < known and theirs < ours
-            return choose(is_before, depth - probe.reach, probe.reach - depth)
-    return 0
+def _bucket_of(suffixes: SuffixArray, seed: Seed) -> tuple[int, int]:
+    slots = slots_under(suffixes, min(seed.reach, suffixes.bucket_depth))
+    return suffixes.buckets[seed.slot], suffixes.buckets[seed.slot + slots]
 
 
 @inline
-def _compare(probe: Probe, i: int) -> int:
-    """By how many letters an entry of the probe's bucket falls short of matching its whole reach.
-
-    The result is negative if the entry sorts before the probe, so it rises along the array.
-    """
-    suffixes = probe.suffixes
-    entry = entry_at(suffixes, i)
-    tail = entry >> suffixes.position_bits + 1
-    depth = suffixes.bucket_depth
-    if not is_cut(suffixes, entry):
-        depth += suffixes.tail_digits
-        if tail != probe.tail:
-            depth -= digits_in(suffixes.pattern, 63 - leading_zeros(tail ^ probe.tail)) + 1
-            short = max(probe.reach - depth, 0)
-            return choose(tail < probe.tail, -short, short)
-    return _compare_in_text(probe, entry & low_bits(suffixes.position_bits), depth)
-
-
-@inline
-def _first_from(probe: Probe, begin: int, end: int, comparison: int) -> int:
-    """The first entry whose comparison is at least the one given."""
-    while begin < end:
-        middle = (begin + end) >> 1
-        is_below = _compare(probe, middle) < comparison
-        begin = choose(is_below, middle + 1, begin)
-        end = choose(is_below, end, middle)
-    return begin
-
-
-@inline
-def _first_entry_at_least(suffixes: SuffixArray, begin: int, end: int, value: int) -> int:
-    while begin < end:
-        middle = (begin + end) >> 1
-        is_below = entry_at(suffixes, middle) < value
-        begin = choose(is_below, middle + 1, begin)
-        end = choose(is_below, end, middle)
-    return begin
-
-
-@inline
-def _narrow_by_tail(probe: Probe, begin: int, end: int, length: int) -> tuple[int, int]:
-    """The entries whose tails match up to a length. Cut ones may trail them without matching."""
-    suffixes = probe.suffixes
-    unused = (suffixes.bucket_depth + suffixes.tail_digits - length) * suffixes.pattern.digit_bits
-    ignored = low_bits(unused + 1 + suffixes.position_bits)
-    lowest = probe.tail << suffixes.position_bits + 1 & ~ignored
-    begin = _first_entry_at_least(suffixes, begin, end, lowest)
-    return begin, _first_entry_at_least(suffixes, begin, end, lowest + ignored + 1)
-
-
-@inline
-def _nearest(probe: Probe, begin: int, end: int, count: int) -> int:
-    """The first of the `count` adjacent entries that match the probe furthest."""
-    place = _first_from(probe, begin, end, 0)
-    low, high = max(begin, place - count), min(place, end - count)
-    while low < high:
-        middle = (low + high) >> 1
-        if _compare(probe, middle) + _compare(probe, middle + count) < 0:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@inline
-def _lengthen(seed: Seed, probe: Probe, rule: SeedRule, begin: int, end: int) -> None:
-    """Grow a seed just past its match with the nearest entry that there is no room for."""
-    length = rule.min_length
-    if end - begin > rule.max_hits:
-        first = _nearest(probe, begin, end, rule.max_hits)
-        last = first + rule.max_hits
-        if first > begin:
-            length = max(length, probe.reach - abs(_compare(probe, first - 1)) + 1)
-        if last < end:
-            length = max(length, probe.reach - abs(_compare(probe, last)) + 1)
-        begin, end = first, last
-    slack = probe.reach - length
-    first = _first_from(probe, begin, end, -slack)
-    last = _first_from(probe, first, end, slack + 1)
-    if first == last and length > rule.min_length:
-        _finish(seed, length, begin, end, True)
-    else:
-        _finish(seed, length, first, last, False)
-
-
-@inline
-def _shorten(seed: Seed, suffixes: SuffixArray, query: Text, rule: SeedRule, depth: int) -> None:
-    """Trim a seed that the bucket table covers, for as long as it stays rare."""
-    key, _ = key_at(query, suffixes.pattern, seed.position, 0)
-    begin, end = (
-        suffixes.buckets[seed.slot],
-        suffixes.buckets[seed.slot + slots_under(suffixes, depth)],
-    )
-    while depth > rule.min_length:
-        slot = slot_of(suffixes, key, depth - 1)
-        first, last = (
-            suffixes.buckets[slot],
-            suffixes.buckets[slot + slots_under(suffixes, depth - 1)],
-        )
-        if last - first > rule.max_hits:
-            if begin == end:
-                _finish(seed, depth, first, first + rule.max_hits, True)
-                return
-            break
-        begin, end, depth = first, last, depth - 1
-    _finish(seed, depth, begin, end, False)
-
-
-@inline
-def _prefetch_ahead(task: int, suffixes: SuffixArray, seeds: Array[Seed]) -> None:
-    if task + 2 * AHEAD < len(seeds):
-        prefetch(suffixes.buckets, seeds[task + 2 * AHEAD].slot)
-        slot = seeds[task + AHEAD].slot
+def _prefetch_ahead(suffixes: SuffixArray, seeds: Array[Seed], i: int) -> None:
+    if i + 2 * AHEAD < len(seeds):
+        prefetch(suffixes.buckets, seeds[i + 2 * AHEAD].slot)
+        slot = seeds[i + AHEAD].slot
         begin, end = suffixes.buckets[slot], suffixes.buckets[slot + 1]
         prefetch_entry(suffixes, begin)
         prefetch_entry(suffixes, (begin + end) >> 1)
         prefetch_entry(suffixes, end - 1)
 
 
-@kernel
-def search_seeds(
-    task: int,
-    reference: Text,
-    suffixes: SuffixArray,
-    query: Text,
-    rule: SeedRule,
-    seeds: Array[Seed],
-) -> None:
-    _prefetch_ahead(task, suffixes, seeds)
-    seed = seeds[task]
-    if seed.reach < rule.min_length:
-        _finish(seed, rule.min_length, 0, 0, False)
-        return
-    depth = min(seed.reach, suffixes.bucket_depth)
-    begin = suffixes.buckets[seed.slot]
-    end = suffixes.buckets[seed.slot + slots_under(suffixes, depth)]
-    if end - begin <= rule.max_hits and rule.min_length <= depth:
-        _shorten(seed, suffixes, query, rule, depth)
-        return
-    if depth == seed.reach:
-        _finish(seed, depth + 1, begin, begin + rule.max_hits, True)
-        return
-    key, _ = key_at(query, suffixes.pattern, seed.position, depth)
-    probe = Probe(reference, suffixes, query, seed.position, seed.reach, tail_of(suffixes, key))
-    if depth < rule.min_length:
-        length = min(rule.min_length, depth + suffixes.tail_digits)
-        begin, end = _narrow_by_tail(probe, begin, end, length)
-        is_exact = length == rule.min_length and not is_cut(
-            suffixes, entry_at(suffixes, max(end - 1, 0))
-        )
-        if begin == end or (is_exact and end - begin <= rule.max_hits):
-            _finish(seed, rule.min_length, begin, end, False)
+@inline
+def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
+    """Most seeds are rare at their least length, and a small bucket's tails can show that."""
+    suffixes = search.suffixes
+    unused = suffixes.bucket_depth + suffixes.tail_digits - search.min_length
+    if end - begin > SMALL_BUCKET or not 0 <= unused <= suffixes.tail_digits:
+        return False
+    dropped = unused * suffixes.pattern.digit_bits
+    ours, shift = seed.tail >> dropped, dropped + 1 + suffixes.position_bits
+    first = last = begin
+    for i in range(begin, end):
+        theirs = entry_at(suffixes, i) >> shift
+        first, last = first + (theirs < ours), last + (theirs <= ours)
+    # Entries that match only by their padding sort last.
+    if last - first > search.max_hits or (first < last and is_cut(suffixes, entry_at(suffixes, last - 1))):
+        return False
+    _finish(seed, search.min_length, first, last, False)
+    return True
+
+
+@inline
+def _look_up(search: Search, seed: Seed) -> bool:
+    """Finish the seed, or leave the range that its place lies in. Returns whether it is finished."""
+    if seed.reach < search.min_length:
+        _finish(seed, search.min_length, 0, 0, False)
+        return True
+    begin, end = _bucket_of(search.suffixes, seed)
+    seed.first, seed.count = begin, end - begin if seed.reach > search.suffixes.bucket_depth else 0
+    return _settle_by_tails(search, seed, begin, end)
+
+
+@inline
+def _needs_text(suffixes: SuffixArray, seed: Seed, entry: int) -> bool:
+    return entry >> suffixes.position_bits + 1 == seed.tail or is_cut(suffixes, entry)
+
+
+@inline
+def _compare(search: Search, seed: Seed, i: int) -> tuple[int, bool]:
+    """How far an entry of the seed's bucket matches it, and whether the entry sorts before it."""
+    suffixes = search.suffixes
+    entry = entry_at(suffixes, i)
+    depth = suffixes.bucket_depth + (0 if is_cut(suffixes, entry) else suffixes.tail_digits)
+    if _needs_text(suffixes, seed, entry):
+        theirs = search.reference, entry & low_bits(suffixes.position_bits)
+        return compare_suffixes(suffixes.pattern, theirs, (search.query, seed.position), depth, seed.reach)
+    tail = entry >> suffixes.position_bits + 1
+    depth -= digits_in(suffixes.pattern, 63 - leading_zeros(tail ^ seed.tail)) + 1
+    return min(depth, seed.reach), (tail < seed.tail) & (depth < seed.reach)
+
+
+@inline
+def _bisect_together(search: Search, seeds: Array[Seed], base: int, active: int) -> None:
+    """Narrow each seed with a bit in `active` down to its place, which is left in `first`."""
+    suffixes = search.suffixes
+    while active:
+        waiting = active
+        while waiting:
+            seed = seeds[base + trailing_zeros(waiting)]
+            entry = entry_at(suffixes, seed.first + (seed.count >> 1))
+            position = choose(_needs_text(suffixes, seed, entry), entry & low_bits(suffixes.position_bits), 0)
+            prefetch_letters(search.reference, position + suffixes.bucket_depth + suffixes.tail_digits)
+            waiting &= waiting - 1
+        waiting = active
+        while waiting:
+            k = trailing_zeros(waiting)
+            seed = seeds[base + k]
+            half = seed.count >> 1
+            is_before = _compare(search, seed, seed.first + half)[1]
+            seed.first += choose(is_before, half + 1, 0)
+            seed.count = choose(is_before, seed.count - half - 1, half)
+            prefetch_entry(suffixes, seed.first + (seed.count >> 1))
+            prefetch(suffixes.shared, choose(seed.count < 4, seed.first, 0))
+            active ^= (seed.count == 0) << k
+            waiting &= waiting - 1
+
+
+@inline
+def _match_with(search: Search, seed: Seed, i: int, begin: int, end: int) -> int:
+    """How far any entry matches the seed, or zero if that is surely too little."""
+    suffixes = search.suffixes
+    if begin <= i < end:
+        return _compare(search, seed, i)[0]
+    if search.min_length >= suffixes.bucket_depth or not 0 <= i < len(suffixes.shared) - 1:
+        return 0
+    theirs = search.reference, position_at(suffixes, i)
+    return compare_suffixes(suffixes.pattern, theirs, (search.query, seed.position), 0, seed.reach)[0]
+
+
+@inline
+def _gather(search: Search, seed: Seed) -> None:
+    """From the seed's place, take in matches from the longest down, while they are few enough."""
+    shared, room = search.suffixes.shared, search.max_hits
+    begin, end = _bucket_of(search.suffixes, seed)
+    low = high = seed.first
+    left, right = _match_with(search, seed, low - 1, begin, end), _match_with(search, seed, high, begin, end)
+    while max(left, right) >= search.min_length:
+        length, begin, end = max(left, right), low, high
+        while left == length and high - low <= room:
+            low -= 1
+            left = min(left, shared[low])
+        while right == length and high - low <= room:
+            high += 1
+            right = min(right, shared[high])
+        if high - low > room:
+            is_crowded = begin == end
+            _finish(seed, length + 1, low if is_crowded else begin, low + room if is_crowded else end, is_crowded)
             return
-    _lengthen(seed, probe, rule, begin, end)
+    _finish(seed, search.min_length, low, high, False)
+
+
+@kernel
+def search_seeds(task: int, search: Search, seeds: Array[Seed]) -> None:
+    base, unfinished, unplaced = task * search.group, 0, 0
+    for k in range(min(search.group, len(seeds) - base)):
+        _prefetch_ahead(search.suffixes, seeds, base + k)
+        if not _look_up(search, seeds[base + k]):
+            unfinished |= 1 << k
+            unplaced |= (seeds[base + k].count > 0) << k
+    _bisect_together(search, seeds, base, unplaced)
+    while unfinished:
+        _gather(search, seeds[base + trailing_zeros(unfinished)])
+        unfinished &= unfinished - 1

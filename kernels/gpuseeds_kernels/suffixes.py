@@ -21,7 +21,7 @@ KEY_BITS = 62
 ROW = 32
 """The width of a table with one row per depth. No alphabet has more than `ROW - 1` letters."""
 
-SORTED_DEPTH = 256
+SORTED_DEPTH = 255
 """Suffixes that agree this far lie in order of position, so no seed is longer. The cap keeps the
 sorting of long duplicates linear."""
 
@@ -42,6 +42,8 @@ class SuffixArray(NamedTuple):
     is_narrow: int
     position_bits: int
     tail_digits: int
+    shared: Array[UInt8]
+    """How many digits each entry has in common with the one before; then a zero for the end."""
     buckets: Array[UInt32]
     """The first entry of each prefix of up to `bucket_depth` digits, depth first. After a prefix's
     extensions comes a slot for the suffixes in which an unknown letter follows it."""
@@ -71,6 +73,23 @@ def key_at(text: Text, pattern: Pattern, position: int, depth: int) -> tuple[int
             digit = pattern.digits[(depth + i) * ROW + letter_at(text, position + depth + i)]
             key |= digit << KEY_BITS - pattern.digit_bits * (i + 1)
     return key | low_bits(KEY_BITS - pattern.digit_bits * known), known
+
+
+@inline
+def compare_suffixes(
+    pattern: Pattern, a: tuple[Text, int], b: tuple[Text, int], depth: int, limit: int
+) -> tuple[int, bool]:
+    """How far two suffixes match, up to a limit, given that they do up to `depth`; and whether the
+    first sorts before the second within that limit."""
+    while depth < limit:
+        a_key, a_known = key_at(a[0], pattern, a[1], depth)
+        b_key, b_known = key_at(b[0], pattern, b[1], depth)
+        same = digits_in(pattern, leading_zeros(a_key ^ b_key) - (64 - KEY_BITS))
+        step = min(same, min(a_known, b_known))
+        depth += step
+        if step < pattern.key_digits:
+            return min(depth, limit), (depth < limit) & (same < a_known) & (a_key < b_key)
+    return limit, False
 
 
 @inline

@@ -10,7 +10,7 @@ A *letter mask* has a word's layout for DNA, with the low bit of each chosen let
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
-from gpuseeds_kernels.primitives import join_words, leading_zeros, shift_right, swap_bytes
+from gpuseeds_kernels.primitives import join_words, leading_zeros, prefetch, shift_right, swap_bytes
 from gpuseeds_kernels.words import first_at_least
 
 WORD_LETTERS = 32
@@ -47,6 +47,14 @@ def bases_at(text: Text, position: int) -> int:
     """The word of DNA that starts at a position."""
     word = position >> 5
     return join_words(text.letters[word], text.letters[word + 1], 2 * (position & 31))
+
+
+@inline
+def prefetch_letters(text: Text, position: int) -> None:
+    """The two words that a key or a word of DNA is cut from."""
+    word = position * text.letter_bits >> 6
+    prefetch(text.letters, word)
+    prefetch(text.letters, word + 1)
 
 
 @inline

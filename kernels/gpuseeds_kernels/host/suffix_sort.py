@@ -6,19 +6,20 @@ While sorting, entries are 64 bits wide, and a tail holds the digits at the dept
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int64, UInt32, inline, routine
-from gpuseeds_kernels.primitives import leading_zeros, prefetch
-from gpuseeds_kernels.sampling import Sampling, word_starts
+from gpuseeds_kernels.primitives import leading_zeros, shift_right
+from gpuseeds_kernels.sampling import VISIBLE, Sampling, word_starts
 from gpuseeds_kernels.suffixes import (
     KEY_BITS,
     SORTED_DEPTH,
     SuffixArray,
+    compare_suffixes,
     is_cut,
     key_at,
     slot_of,
     slots_under,
     tail_of,
 )
-from gpuseeds_kernels.text import WORD_LETTERS, Text, unknown_at
+from gpuseeds_kernels.text import WORD_LETTERS, Text, prefetch_letters, unknown_at
 from gpuseeds_kernels.words import low_bits, sort_words
 
 PARTITION_BITS = 12
@@ -51,9 +52,10 @@ def _every_other_bit(mask: int) -> int:
 def _selected(text: Text, selection: Selection, position: int) -> int:
     """One bit for each of the 32 positions from a multiple of 32 on."""
     sampling = selection.sampling
-    chosen = _every_other_bit(word_starts(text, sampling, position))
-    for i in range(max(sampling.word_length, 1)):
-        chosen &= ~unknown_at(text, position + i)
+    chosen = ~unknown_at(text, position) & low_bits(WORD_LETTERS)
+    if sampling.is_by_word:
+        later = shift_right(word_starts(text, position + VISIBLE), 2 * VISIBLE)
+        chosen &= _every_other_bit(word_starts(text, position) | later)
     if len(selection.masked):
         chosen &= ~selection.masked[position >> 5]
     if sampling.step > 1:
@@ -89,10 +91,8 @@ def scatter_suffixes(
 
 @inline
 def _prefetch_text(text: Text, suffixes: SuffixArray, i: int, depth: int) -> None:
-    position = suffixes.entries[min(i, len(suffixes.entries) - 1)] & low_bits(
-        suffixes.position_bits
-    )
-    prefetch(text.letters, (position + depth) * text.letter_bits >> 6)
+    entry = suffixes.entries[min(i, len(suffixes.entries) - 1)]
+    prefetch_letters(text, (entry & low_bits(suffixes.position_bits)) + depth)
 
 
 @inline
@@ -154,7 +154,7 @@ def _slot_of_suffix(text: Text, suffixes: SuffixArray, position: int) -> tuple[i
 
 @routine
 def finish_entries(text: Text, suffixes: SuffixArray, begin: int, end: int) -> int:
-    """Give a range of sorted entries their final tails, and point the buckets at them."""
+    """Give a range of sorted entries their final tails and shared lengths, and fill their buckets."""
     entries, positions = suffixes.entries, low_bits(suffixes.position_bits)
     slot = -1
     if begin:
@@ -162,6 +162,9 @@ def finish_entries(text: Text, suffixes: SuffixArray, begin: int, end: int) -> i
     for i in range(begin, end):
         _prefetch_text(text, suffixes, i + AHEAD, 0)
         position = entries[i] & positions
+        if i:
+            before = text, entries[i - 1] & positions
+            suffixes.shared[i], _ = compare_suffixes(suffixes.pattern, before, (text, position), 0, SORTED_DEPTH)
         previous = slot
         slot, has_tail = _slot_of_suffix(text, suffixes, position)
         for skipped in range(previous + 1, slot + 1):

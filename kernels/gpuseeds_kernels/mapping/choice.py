@@ -3,7 +3,7 @@
 from gpuseeds_kernels.language import Array, Int32, inline, kernel
 from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
 from gpuseeds_kernels.mapping.pairing import insert_size, with_tie_break
-from gpuseeds_kernels.mapping.quality import MAX_QUALITY, error_rate, mapping_quality, phred_steps
+from gpuseeds_kernels.mapping.quality import LOOSE, MAX_QUALITY, cap_for_unseen, error_rate, mapping_quality, phred_steps
 from gpuseeds_kernels.mapping.seeds import tally_complete
 from gpuseeds_kernels.mapping.settings import FINE, PHRED_STEPS
 from gpuseeds_kernels.mapping.state import (
@@ -26,6 +26,10 @@ from gpuseeds_kernels.seed_search import Seed
 
 MAX_SUPPLEMENTARY = 3
 CONFIDENT = 30
+HARDLY_ANY = 15  # Percent.
+COINCIDENCE = 12
+"""If every unseen place scores less than the one found, a read from one of them must have erred
+towards it. This is the phred-scaled chance of that, per mismatch of difference."""
 
 
 @inline
@@ -83,27 +87,20 @@ def _adopt(
     begin, end = query_range(placement)
     if end - begin < read.length:
         _add_supplementary(round, slot, placements)
-    rate = error_rate(rules, placement.score, read.length)
+    rate = error_rate(rules, placement.score, read.length, LOOSE)
     _, thoroughness = tally_complete(seeds, slot, rules.odds, rate)
+    unit = rules.scoring.match + rules.scoring.mismatch
+    thoroughness += COINCIDENCE * max(placement.score - findings.unseen, 0) // unit
     left_out = max(findings.dropped, round.findings[slot + read.mate].unrescued)
     lead = phred_steps(rules, rate, FINE * (placement.score - left_out)) // PHRED_STEPS
-    findings.thoroughness = max(min(thoroughness, lead, MAX_QUALITY), 0)
+    findings.thoroughness = max(min(thoroughness, lead, 2 * MAX_QUALITY), 0)
 
 
 @inline
-def _is_enough(round: Round, thoroughness: int, repetitive: int) -> bool:
-    return thoroughness >= (round.effort.enough if repetitive else round.effort.enough_if_unique)
-
-
-@inline
-def _is_settled(round: Round, first: Findings, second: Findings, is_proper: bool) -> bool:
-    if is_proper:
-        # Either mate's seeds would have led to the true pair, by way of rescue.
-        repetitive = min(first.repetitive, second.repetitive)
-        return _is_enough(round, first.thoroughness + second.thoroughness, repetitive)
-    return _is_enough(round, first.thoroughness, first.repetitive) and _is_enough(
-        round, second.thoroughness, second.repetitive
-    )
+def _is_settled(round: Round, slot: int, is_proper: bool) -> bool:
+    findings, effort = round.findings[slot], round.effort
+    is_ample = findings.complete_seeds >= effort.ample_seeds and findings.repetitive <= HARDLY_ANY
+    return is_ample or cap_for_unseen(round, slot, is_proper) >= effort.enough
 
 
 @kernel
@@ -123,7 +120,8 @@ def choose_alignments(
         _adopt(round, slot + k, seeds, placements, primary)
     first, second = round.findings[slot], round.findings[slot + step]
     first.is_proper = second.is_proper = is_proper
-    first.is_settled = second.is_settled = _is_settled(round, first, second, is_proper)
+    is_settled = _is_settled(round, slot, is_proper) and _is_settled(round, slot + step, is_proper)
+    first.is_settled = second.is_settled = is_settled
 
 
 @inline

@@ -74,7 +74,8 @@ def plan_extensions(
             placement.right.state,
         ):
             continue
-        is_behind = placement.hope < support - FINE * round.rules.margin
+        is_behind = placement.hope < support - FINE * round.rules.hope_margin
+        is_behind &= placement.support < support - FINE * round.rules.margin
         if is_behind and compete(placement, items[leader], length):
             continue
         for direction in range(LEFT, RIGHT + 1, 2):

@@ -15,20 +15,23 @@ from gpuseeds_kernels.mapping.state import (
 )
 
 MAX_QUALITY = 60
-PRIOR_LETTERS = 100
-"""A read's error rate is estimated as if it had this many more letters, with one error."""
-UNSEEN_ALLOWANCE = 12
+PRIOR_RATE = 100
+"""A read's error rate is estimated as if it had more letters, with one error in this many."""
+FIRM, LOOSE = 100, 20
+"""How many more. Few errors say little about the weight of a mismatch, so that takes a firm prior.
+Whether seeds are spoilt depends on the errors that this very read has."""
+RARE_COPY = 20
 """To be fooled takes a missed true place and a copy good enough to pass for it. This is the
-phred-scaled chance of the copy, for a read whose every seed is in a repeat."""
+phred-scaled chance of the copy if no seed is in a repeat. If all are, it is taken as certain."""
 
 
 @inline
-def error_rate(rules: Rules, score: int, letters: int) -> int:
+def error_rate(rules: Rules, score: int, letters: int, prior: int) -> int:
     """In `RATE_STEPS`, counting all that a score falls short by as mismatches."""
     scoring = rules.scoring
     unit = scoring.match + scoring.mismatch
     shortfall = letters * scoring.match - score
-    rate = RATE_STEPS * (shortfall + unit) // (unit * (letters + PRIOR_LETTERS))
+    rate = RATE_STEPS * (shortfall * PRIOR_RATE + unit * prior) // (unit * PRIOR_RATE * (letters + prior))
     return min(rate, len(rules.odds.mismatch) - 1)
 
 
@@ -48,6 +51,8 @@ def _probability(odds: Odds, steps: int) -> int:
 def _to_quality(odds: Odds, rivals: int) -> int:
     """From the rivals' summed likelihood, relative to the placement's."""
     wrong = CERTAIN - CERTAIN * CERTAIN // (CERTAIN + rivals)
+    if wrong <= odds.probability[MAX_QUALITY * PHRED_STEPS]:
+        return MAX_QUALITY
     low, high = 0, MAX_QUALITY
     while low < high:
         middle = (low + high + 1) >> 1
@@ -59,14 +64,15 @@ def _to_quality(odds: Odds, rivals: int) -> int:
 
 
 @inline
-def _cap_for_unseen(round: Round, slot: int, is_paired: bool) -> int:
+def cap_for_unseen(round: Round, slot: int, is_paired: bool) -> int:
     findings = round.findings[slot]
     thoroughness, repetitive = findings.thoroughness, findings.repetitive
     if is_paired:
         mate = round.findings[slot + read_in(round, slot).mate]
+        # Either mate's seeds would have led to the true pair, by way of rescue.
         thoroughness += mate.thoroughness
         repetitive = min(repetitive, mate.repetitive)
-    return thoroughness + UNSEEN_ALLOWANCE + MAX_QUALITY * (100 - repetitive) // 100
+    return thoroughness + RARE_COPY * (100 - repetitive) // 100
 
 
 @inline
@@ -77,7 +83,7 @@ def mapping_quality(
     rules, ours, length = round.rules, placements.items[i], read_in(round, slot).length
     begin, end = query_range(ours)
     raw = raw_score(rules, ours, length)
-    rate = error_rate(rules, raw, end - begin)
+    rate = error_rate(rules, raw, end - begin, FIRM)
     is_paired = ours.role == PRIMARY and round.findings[slot].is_proper != 0
     # A match too short to follow up may always exist by chance.
     lead = FINE * (raw - rules.min_piece + is_paired * rules.unpaired)
@@ -95,5 +101,5 @@ def mapping_quality(
         rival_score, lead = max(rival_score, raw_score(rules, theirs, length)), min(lead, gap)
     if lead <= 0:
         return 0, rival_score
-    quality = _to_quality(rules.odds, rivals) if rivals else MAX_QUALITY
-    return min(quality, _cap_for_unseen(round, slot, is_paired)), rival_score
+    rivals += _probability(rules.odds, PHRED_STEPS * cap_for_unseen(round, slot, is_paired))
+    return _to_quality(rules.odds, rivals), rival_score

@@ -9,14 +9,14 @@ from gpuseeds_kernels.language import inline, kernel
 from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
 from gpuseeds_kernels.mapping.settings import ERROR_STEPS, PHRED_STEPS, RATE_STEPS, Odds
 from gpuseeds_kernels.mapping.state import Round, read_in, strand_start
-from gpuseeds_kernels.sampling import Sampling, next_word
+from gpuseeds_kernels.sampling import next_word
 from gpuseeds_kernels.seed_search import Seed, start_seed
 from gpuseeds_kernels.suffixes import SuffixArray
 
 
 @kernel
 def pick_seeds(
-    task: int, round: Round, suffixes: SuffixArray, sampling: Sampling, seeds: Lists[Seed]
+    task: int, round: Round, suffixes: SuffixArray, seeds: Lists[Seed]
 ) -> None:
     read = read_in(round, task >> 1)
     position = strand_start(read, task & 1)
@@ -24,7 +24,7 @@ def pick_seeds(
     past_last = end - round.effort.min_length + 1
     count = 0
     while True:
-        position = next_word(round.text, sampling, position, past_last)
+        position = next_word(round.text, position, past_last)
         if position >= past_last:
             break
         if is_filling(seeds):

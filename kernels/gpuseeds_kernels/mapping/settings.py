@@ -39,6 +39,7 @@ class Rules(NamedTuple):
     min_piece: int
     unpaired: int
     margin: int
+    hope_margin: int
     reports_secondary: bool
     inserts: Inserts
     odds: Odds
@@ -52,5 +53,5 @@ class Effort(NamedTuple):
     max_hits: int
     max_placements: int
     max_rescues: int
-    enough: int  # The thoroughness that settles a read.
-    enough_if_unique: int  # The same, if none of its seeds had to grow.
+    enough: int  # The cap on mapping quality, for what may have been missed, that settles a read.
+    ample_seeds: int  # So many disjoint seeds, hardly any in repeats, settle it whatever they found.

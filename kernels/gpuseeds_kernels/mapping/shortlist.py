@@ -25,7 +25,7 @@ from gpuseeds_kernels.seed_search import Seed
 from gpuseeds_kernels.text import LEFT, RIGHT, sequence_bounds, sequence_of
 from gpuseeds_kernels.words import sort_words
 
-AHEAD = 6
+AHEAD = 3
 
 
 @inline
@@ -45,13 +45,14 @@ def _keep_contenders(round: Round, slot: int, hits: Array[Hit], begin: int, end:
     """Move to the front those that could rival the best or align another part of the read."""
     best, end = _best_hit(hits, begin, end)
     covered = hits[best].begin, hits[best].end
-    needed = hits[best].score - round.rules.margin
-    needed -= round.rules.unpaired if read_in(round, slot).mate else 0
+    rules = round.rules
+    bar = hits[best].score - (rules.unpaired if read_in(round, slot).mate else 0)
     kept = begin
     for i in range(begin, end):
         hit = hits[i]
-        is_elsewhere = hit.promise > NO_SCORE and not overlap_mostly(covered, (hit.begin, hit.end))
-        if hit.promise >= needed or is_elsewhere:
+        is_elsewhere = not overlap_mostly(covered, (hit.begin, hit.end))
+        is_close = hit.score >= bar - rules.margin or hit.promise >= bar - rules.hope_margin
+        if (is_close or is_elsewhere) and hit.promise > NO_SCORE:
             hits[kept] = hit
             kept += 1
     return kept
@@ -102,6 +103,7 @@ def shortlist_hits(
     differences, _ = tally_complete(seeds, slot, round.rules.odds, 0)
     perfect = read_in(round, slot).length * scoring.match
     findings.unseen = max(perfect - differences * (scoring.match + scoring.mismatch), NO_SCORE)
+    findings.complete_seeds = min(differences, 255)
     findings.repetitive = percent_grown(seeds, slot, round.effort.min_length)
     findings.dropped = findings.unrescued = NO_SCORE
     begin, end = bounds(hits, slot)
@@ -165,9 +167,9 @@ def place(round: Round, read_number: int, locus: int, placement: Placement) -> N
 @kernel
 def place_loci(slot: int, round: Round, loci: Lists[Int64], placements: Lists[Placement]) -> None:
     """`loci` is laid out like the hits, and has as many in use as there are placements."""
-    ahead = loci.starts[min(slot + AHEAD, len(round.findings) - 1)]
-    if ahead < len(loci.items):
-        origin, _, _ = parts_of(loci.items[ahead])
+    ahead = min(slot + AHEAD, len(round.findings) - 1)
+    for i in indices(placements, ahead):
+        origin, _, _ = parts_of(loci.items[i + loci.starts[ahead] - placements.starts[ahead]])
         prefetch(round.reference.text.letters, origin >> 5)
         prefetch(round.reference.text.letters, origin + 160 >> 5)
     shift = loci.starts[slot] - placements.starts[slot]

@@ -44,6 +44,7 @@ class Findings(Record):
     unseen: Int16  # No place that the seeds missed can score more.
     dropped: Int16  # The best score among its hits that a cap left out.
     unrescued: Int16  # The same among its mate's placements that it was not sought beside.
+    complete_seeds: UInt8  # Disjoint ones, on the strand that has fewer.
     repetitive: UInt8  # The percentage of its seeds that had to grow.
     thoroughness: UInt8  # Phred-scaled: that its true place was missed.
     is_proper: UInt8

@@ -1,14 +1,24 @@
-"""Runs banded extensions on a device."""
+"""Runs the stages that jobs share on a device."""
 
 from typing import Any
 
 from gpuseeds.devices.base import Device
-from gpuseeds_kernels import banded
+from gpuseeds_kernels import banded, seed_search
 from gpuseeds_kernels.language import Int16, Int64, UInt8, UInt16, UInt32
 from gpuseeds_kernels.lists import Lists
 from gpuseeds_kernels.primitives import TILE
 from gpuseeds_kernels.scoring import Scoring
+from gpuseeds_kernels.suffixes import SuffixArray
 from gpuseeds_kernels.text import Text
+
+
+def search(
+    device: Device, reference: Text, suffixes: SuffixArray, query: Text, seeds: Any, min_length: int, max_hits: int
+) -> None:
+    """Grow seeds that have been started."""
+    group = 1 if device.hides_latency else seed_search.LARGEST_GROUP
+    rule = seed_search.Search(reference, suffixes, query, min_length, max_hits, group)
+    device.launch(seed_search.search_seeds, -(-len(seeds) // group), rule, seeds)
 
 
 def extend(
