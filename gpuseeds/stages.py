@@ -13,7 +13,13 @@ from gpuseeds_kernels.text import Text
 
 
 def search(
-    device: Device, reference: Text, suffixes: SuffixArray, query: Text, seeds: Any, min_length: int, max_hits: int
+    device: Device,
+    reference: Text,
+    suffixes: SuffixArray,
+    query: Text,
+    seeds: Any,
+    min_length: int,
+    max_hits: int,
 ) -> None:
     """Grow seeds that have been started."""
     group = 1 if device.hides_latency else seed_search.LARGEST_GROUP

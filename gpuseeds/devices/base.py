@@ -1,14 +1,13 @@
 """What a job may ask of a device."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from time import perf_counter
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numpy as np
 
+from gpuseeds.stopwatch import Stopwatch
 from gpuseeds_kernels.language import Int64
 from gpuseeds_kernels.layout import Group, dtype_of, parameters_of
 from gpuseeds_kernels.lists import Lists
@@ -19,10 +18,10 @@ Tree = TypeVar("Tree")
 """An array, an integer, or a tuple of trees."""
 
 
-def map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
+def map_arrays(function: Callable[[Any], Any], tree: Tree) -> Tree:
     if isinstance(tree, tuple):
         parts = [map_arrays(function, part) for part in tree]
-        return getattr(type(tree), "_make", tuple)(parts)
+        return cast(Tree, getattr(type(tree), "_make", tuple)(parts))
     return tree if isinstance(tree, int) else function(tree)
 
 
@@ -41,11 +40,14 @@ class Device(ABC):
     name: str
     hides_latency = False
     """Whether it runs other tasks while one waits on memory."""
-    batch_scale = 1
-    """How many times a job's usual batch it takes to keep this device busy."""
 
     def __init__(self) -> None:
-        self.seconds: Counter[str] = Counter()
+        self.stopwatch = Stopwatch()
+
+    @property
+    def batch_scale(self) -> int:
+        """How many times a job's usual batch it takes to keep this device busy."""
+        return 1
 
     @abstractmethod
     def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
@@ -90,12 +92,9 @@ class Device(ABC):
     def batch(self) -> AbstractContextManager[None]:
         """Surrounds the work on one batch. No array but the kept ones outlives it."""
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Count the time of the work asked for inside towards `seconds`."""
-        started = perf_counter()
-        yield
-        self.seconds[name] += perf_counter() - started  # type: ignore[assignment]
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """Have the stopwatch count the work that is asked for inside."""
+        return self.stopwatch.timing(name)
 
     def empty(self, count: int, item: Any) -> Any:
         return self.allocate(count, dtype_of(item))

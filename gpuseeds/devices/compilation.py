@@ -6,9 +6,11 @@ module imports from, directly or not, so a change to any helper is noticed.
 
 import contextlib
 import hashlib
+import importlib
 import logging
 import os
 import pickle
+import pkgutil
 import re
 import subprocess
 import sys
@@ -23,6 +25,7 @@ from typing import Any
 import gpuseeds_kernels
 from gpuseeds.cores import available_cores
 from gpuseeds.errors import DeviceError
+from gpuseeds_kernels.language import ROLES, Role
 
 Entry = Callable[..., Any]
 log = logging.getLogger(__name__)
@@ -38,6 +41,21 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("GPUSEEDS_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpuseeds")
+
+
+def declared(*roles: Role) -> list[Entry]:
+    """The entry points of the modules imported so far, which are those that the job may need."""
+    return [entry for entry, role in list(ROLES.items()) if role in roles]
+
+
+def declared_kernels() -> list[Entry]:
+    return declared(Role.KERNEL, Role.LANE_KERNEL)
+
+
+def declare_everything() -> None:
+    for module in pkgutil.walk_packages([str(KERNELS)], f"{gpuseeds_kernels.__name__}."):
+        if ".compiler" not in module.name:
+            importlib.import_module(module.name)
 
 
 def _digest(*parts: bytes) -> bytes:
@@ -90,6 +108,8 @@ def run_compilers(command: Sequence[str], entries: Sequence[Entry]) -> list[Any]
 class CodeStore:
     """The compiled code for one target. `variant` is whatever else the code depends on."""
 
+    compiler = "gpuseeds_kernels.compiler"
+
     def __init__(self, target: str, variant: str) -> None:
         self.target, self._variant = target, variant.encode()
         self._unsaved: dict[Entry, Any] = {}
@@ -121,7 +141,7 @@ class CodeStore:
     def _compile(self, entries: list[Entry]) -> None:
         log.info("compiling %d kernels for %s; this happens once", len(entries), self.target)
         started = time.perf_counter()
-        codes = run_compilers(["gpuseeds_kernels.compiler", self.target], entries)
+        codes = run_compilers([self.compiler, self.target], entries)
         self._unsaved.update(zip(entries, codes, strict=True))
         try:
             for entry in entries:
@@ -143,3 +163,12 @@ class CodeStore:
             file.write(_digest(content) + content)
         os.chmod(file.name, 0o644)
         os.replace(file.name, path)
+
+
+@cache
+def cubin_store(architecture: str) -> CodeStore:
+    from importlib import metadata
+
+    toolchain = re.compile(r"numba.cuda|nvidia.(nvvm|nvjitlink|cuda.nvcc)", re.IGNORECASE)
+    versions = {f"{each.name} {each.version}" for each in metadata.distributions()}
+    return CodeStore(architecture, " ".join(sorted(filter(toolchain.match, versions))))

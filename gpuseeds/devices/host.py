@@ -13,8 +13,8 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds.devices.compilation import CodeStore, Entry
-from gpuseeds_kernels.language import ROLES, Role
+from gpuseeds.devices.compilation import CodeStore, Entry, declared
+from gpuseeds_kernels.language import Role
 from gpuseeds_kernels.layout import dtype_of, symbol_of
 
 Arguments = ParamSpec("Arguments")
@@ -49,8 +49,8 @@ class Loader:
         return self._functions[entry]
 
     def _link(self, entry: Entry) -> Any:
-        declared = [each for each, role in list(ROLES.items()) if role is not Role.INLINE]
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._store.get(entry, declared)))
+        code = self._store.get(entry, declared(Role.ROUTINE, Role.KERNEL, Role.LANE_KERNEL))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))
 
@@ -59,7 +59,7 @@ _creating = threading.Lock()
 
 
 @cache
-def _loader() -> Loader:
+def loader() -> Loader:
     with _creating:
         return _only_loader(bool(os.environ.get("GPUSEEDS_CHECK_BOUNDS")))
 
@@ -77,7 +77,7 @@ def address_of(array: Any, dtype: np.dtype[Any]) -> int:
 def run(entry: Entry, tasks: int, words: Sequence[int]) -> int:
     outputs, packed = Outputs(), struct.pack(f"{len(words)}q", *words)
     address = ctypes.addressof(outputs)
-    if _loader().function(entry)(address, address + 8, 0, tasks, packed):
+    if loader().function(entry)(address, address + 8, 0, tasks, packed):
         raise IndexError(f"{entry.__name__} went out of bounds")
     return int(outputs[0])
 

@@ -19,7 +19,7 @@ from gpuseeds_kernels.host.suffix_sort import (
     resolve_ties,
     scatter_suffixes,
 )
-from gpuseeds_kernels.suffixes import ROW, SORTED_DEPTH, Pattern, SuffixArray
+from gpuseeds_kernels.suffixes import CHUNK_BITS, ROW, SORTED_DEPTH, Pattern, SuffixArray
 from gpuseeds_kernels.text import BLOCK_LETTERS
 
 MAX_ENTRIES = (1 << 32) - 1
@@ -29,30 +29,45 @@ SHARE = 1 << 18
 MAX_STRETCHES = 512
 
 
-def bucket_steps(pattern: Pattern, depth: int) -> Any:
-    steps = np.zeros((depth + 1, ROW), np.int64)
-    steps[depth, -1] = 1
-    for level in reversed(range(depth)):
-        digits = sorted(set(pattern.digits[level * ROW : (level + 1) * ROW].tolist()))
-        below = steps[level + 1, -1]
-        steps[level, digits] = below * np.arange(len(digits))
-        steps[level, -1] = below * len(digits) + 1
+def _digits_by_depth(pattern: Pattern, depth: int) -> list[list[int]]:
+    rows = np.asarray(pattern.digits).reshape(-1, ROW)
+    return [sorted(set(row)) for row in rows[:depth].tolist()]
+
+
+def bucket_spans(pattern: Pattern, depth: int) -> list[int]:
+    """By depth, the slots under a prefix: its extensions', then one for an unknown letter."""
+    spans = [1]
+    for digits in reversed(_digits_by_depth(pattern, depth)):
+        spans.insert(0, spans[0] * len(digits) + 1)
+    return spans
+
+
+def _bucket_steps(pattern: Pattern, depth: int) -> Any:
+    bits, spans = pattern.digit_bits, bucket_spans(pattern, depth)
+    per_chunk, chunks = CHUNK_BITS // bits, np.arange(1 << CHUNK_BITS)
+    steps = np.zeros((-(-depth // per_chunk), len(chunks)), np.uint32)
+    for level, digits in enumerate(_digits_by_depth(pattern, depth)):
+        moves = np.zeros(1 << bits, np.uint32)
+        moves[digits] = spans[level + 1] * np.arange(len(digits))
+        shift = CHUNK_BITS - bits * (level % per_chunk + 1)
+        steps[level // per_chunk] += moves[chunks >> shift & len(moves) - 1]
     return steps.ravel()
 
 
 def _bucket_depth(pattern: Pattern, slots: int) -> int:
     """The greatest depth whose table has at most so many slots."""
     depth = 1
-    while (
-        depth < pattern.key_digits
-        and bucket_steps(pattern, depth + 1)[ROW - 1] <= slots
-    ):
+    while depth < pattern.key_digits and bucket_spans(pattern, depth + 1)[0] <= slots:
         depth += 1
     return depth
 
 
 def assemble(
-    parameters: IndexParameters, pattern: Pattern, text_length: int, depth: int, arrays: Sequence[Any]
+    parameters: IndexParameters,
+    pattern: Pattern,
+    text_length: int,
+    depth: int,
+    arrays: Sequence[Any],
 ) -> SuffixArray:
     """A suffix array from its entries, shared lengths and buckets."""
     position_bits = (text_length - 1).bit_length()
@@ -60,8 +75,9 @@ def assemble(
     # Wide entries are compared as signed words.
     tail_digits = ((32 if is_narrow else 63) - 1 - position_bits) // pattern.digit_bits
     entries, shared, buckets = arrays
-    steps = bucket_steps(pattern, depth)
-    return SuffixArray(pattern, entries, is_narrow, position_bits, tail_digits, shared, buckets, steps, depth)
+    shape = is_narrow, position_bits, tail_digits
+    table = buckets, _bucket_steps(pattern, depth), np.array(bucket_spans(pattern, depth)), depth
+    return SuffixArray(pattern, entries, *shape, shared, *table)
 
 
 def _partition(
@@ -128,7 +144,9 @@ def build_suffix_array(
     pattern = unroll(pattern_text, parameters.alphabet, parameters.by_word)
     masked = sequences.lower if parameters.mask == "lowercase" else sequences.lower[:0]
     wide = IndexParameters(entry_bits=64)
-    shape = assemble(wide, pattern, length, 0, [np.zeros(0, each) for each in (np.int64, np.uint8, np.uint32)])
+    shape = assemble(
+        wide, pattern, length, 0, [np.zeros(0, each) for each in (np.int64, np.uint8, np.uint32)]
+    )
     span = range(0, int(sequences.reference.starts[len(sequences)]))
     entries, starts = _partition(
         sequences, shape, Selection(parameters.sampling, masked), span, threads
@@ -138,8 +156,10 @@ def build_suffix_array(
     # The bucket table may take half as much memory as wide entries, or an eighth of narrow ones.
     slots = min(len(entries) // (1 if parameters.entry_bits == 64 else 8), MAX_SLOTS)
     depth = bucket_depth or _bucket_depth(pattern, slots)
-    buckets = np.zeros(bucket_steps(pattern, depth)[ROW - 1], np.uint32)
-    suffixes = assemble(parameters, pattern, length, depth, (entries, np.zeros(len(entries) + 1, np.uint8), buckets))
+    buckets = np.zeros(bucket_spans(pattern, depth)[0], np.uint32)
+    suffixes = assemble(
+        parameters, pattern, length, depth, (entries, np.zeros(len(entries) + 1, np.uint8), buckets)
+    )
 
     def finish(begin: int) -> None:
         call(finish_entries, text, suffixes, begin, min(begin + SHARE, len(entries)))

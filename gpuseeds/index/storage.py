@@ -144,7 +144,9 @@ def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
     sequences = SequenceSet(alphabet, reference, names, arrays["runs"], arrays["lower"])
     tables = []
     for number, depth in enumerate(header["bucket_depths"]):
-        pattern = unroll(parameters.patterns[number % len(parameters.patterns)], alphabet, parameters.by_word)
+        pattern = unroll(
+            parameters.patterns[number % len(parameters.patterns)], alphabet, parameters.by_word
+        )
         parts = [arrays[f"{name}.{number}"] for name in TABLE_ARRAYS]
         tables.append(assemble(parameters, pattern, sequences.text_length, depth, parts))
     source = header["source"] and Source(**header["source"])

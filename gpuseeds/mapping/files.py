@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -28,6 +27,7 @@ from gpuseeds.mapping.mapper import Mapper, formatter_for, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.parallel import in_order
+from gpuseeds.stopwatch import Stopwatch, total_seconds
 from gpuseeds_kernels.host.reads import LONGEST_READ
 from gpuseeds_kernels.host.records import Entry
 from gpuseeds_kernels.host.sam import Reads
@@ -48,17 +48,11 @@ class _Run:
 
     def __init__(self, files: ReadFiles, formatter: SamFormatter, shard: tuple[int, int]) -> None:
         self.files, self.formatter, self.shard = files, formatter, shard
-        self.seconds: Counter[str] = Counter()
+        self.stopwatch = Stopwatch()
         self.done = 0
 
-    @contextlib.contextmanager
-    def timed(self, stage: str, seconds: Any = None) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        (self.seconds if seconds is None else seconds)[stage] += time.perf_counter() - started  # type: ignore[assignment]
-
     def take(self, size: int) -> RawBatch | None:
-        with self.timed("reading"):
+        with self.stopwatch.timing("reading"):
             return self.files.take(size)
 
     def prepare(self, raw: RawBatch) -> Reads:
@@ -91,17 +85,17 @@ class _Run:
 
         def work(device: Device, batch: Reads | RawBatch) -> tuple[int, list[Any]]:
             if isinstance(batch, RawBatch):
-                with self.timed("packing", device.seconds):
+                with device.stopwatch.timing("packing"):
                     batch = self.own_share(self.prepare(batch), batch.first_number)
             texts: list[Any] = []
             for part, results in mapper.map(device, batch):
-                with self.timed("formatting", device.seconds):
+                with device.stopwatch.timing("formatting"):
                     call(tally_batch, part.reads, results, tallies[device])
                     texts += self.formatter.format(part, results)
             return len(batch.reads), texts
 
         def deliver(result: tuple[int, list[Any]]) -> None:
-            with self.timed("writing"):
+            with self.stopwatch.timing("writing"):
                 for text in result[1]:
                     output.write(text)
             self.done += result[0]
@@ -191,5 +185,5 @@ def map_files(
         device=describe(mapper.devices),
         threads=threads,
         seconds=time.perf_counter() - started,
-        stage_seconds=dict(sum((each.seconds for each in mapper.devices), run.seconds)),
+        stage_seconds=total_seconds(each.stopwatch for each in (run, *mapper.devices)),
     )

@@ -1,7 +1,6 @@
 """The thresholds of mapping, from the options and the size of the reference."""
 
 import math
-import os
 from functools import cache
 
 import numpy as np
@@ -28,6 +27,7 @@ MARGIN_MISMATCHES = 2.4
 """A rival further behind than this changes mapping quality only above 40."""
 HOPE_MISMATCHES = 1.2
 """The same for a rival's promise, which is seldom kept in full."""
+NEVER = 1 << 16
 HIGHEST_RATE = 0.25
 """Sequences that differ more do not align."""
 
@@ -55,24 +55,15 @@ def _pair(given: tuple[int, int] | int | None, default: int) -> tuple[int, int]:
 def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
     match = options.match
     mismatch = options.mismatch or MISMATCH * match
-    opens, extends = (
-        _pair(options.gap_open, GAP_OPEN * match),
-        _pair(options.gap_extend, GAP_EXTEND * match),
-    )
+    deletion_open, insertion_open = _pair(options.gap_open, GAP_OPEN * match)
+    deletion_extend, insertion_extend = _pair(options.gap_extend, GAP_EXTEND * match)
+    gaps = deletion_open, deletion_extend, insertion_open, insertion_extend
     clips = _pair(options.clip, CLIP * match)
     min_score = MIN_SCORE * match if options.min_score is None else options.min_score
     # Six letters more than chance: one random hit in some thousands gets this far.
     min_piece = min((chance_length(letters) + 6) * match, max(min_score, 1))
     return Rules(
-        Scoring(
-            match,
-            mismatch,
-            min(UNKNOWN * match, mismatch),
-            opens[0],
-            extends[0],
-            opens[1],
-            extends[1],
-        ),
+        Scoring(match, mismatch, min(UNKNOWN * match, mismatch), *gaps),
         *clips,
         drop=max(DROP_MISMATCHES * (match + mismatch), *clips),
         min_score=min_score,
@@ -90,11 +81,35 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
 def efforts_for(options: MapOptions, letters: int) -> list[Effort]:
     """Cheap first. Each round takes the reads that the one before could not settle."""
     chance, least = chance_length(letters), options.min_seed_length or 0
-    sparse, dense, deep = (max(chance + extra, least) for extra in (7, 2, 0))
-    if os.environ.get("EFF"):
-        return [Effort(*e) for e in eval(os.environ["EFF"])]
-    return [
-        Effort(sparse, sparse, 8, 16, 4, 35, 25),
-        Effort(1, dense, 16, 64, 16, 25, 0),
-        Effort(1, dense, 128, 256, 64, 0, 0),
-    ]
+    # Seeds so long have next to no chance hits, and a few of them place a read with few errors.
+    length = max(chance + 7, least)
+    sparse = Effort(
+        spacing=3 * length // 2,
+        min_length=length,
+        max_hits=4,
+        max_placements=8,
+        max_rescues=2,
+        enough=45,
+        ample_seeds=NEVER,
+    )
+    # For diverged reads. What this misses outside repeats is not there, so a foreign read ends here.
+    dense = Effort(
+        spacing=1,
+        min_length=max(chance + 2, least),
+        max_hits=16,
+        max_placements=32,
+        max_rescues=16,
+        enough=33,
+        ample_seeds=4,
+    )
+    # For young repeat families, whose copies differ less than a read does from its source.
+    deep = Effort(
+        spacing=1,
+        min_length=max(chance + 1, least),
+        max_hits=256,
+        max_placements=128,
+        max_rescues=64,
+        enough=0,
+        ample_seeds=0,
+    )
+    return [sparse, dense, deep]

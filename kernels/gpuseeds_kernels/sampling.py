@@ -8,7 +8,6 @@ CT that start `RUN_LENGTH` bases of one kind.
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.primitives import leading_zeros
 from gpuseeds_kernels.text import EVERY_LETTER, Text, bases_at
 
 WORD_LENGTH = 2
@@ -33,14 +32,3 @@ def word_starts(text: Text, position: int) -> int:
     within_5 = within_3 | within_3 << 4
     within_8 = within_5 | within_5 << 6
     return (turns & ~bases | rises & ~within_8) & EVERY_LETTER & -1 << 64 - 2 * VISIBLE
-
-
-@inline
-def next_word(text: Text, position: int, end: int) -> int:
-    """The first sampled position from this one on; `end` or more if there is none before that."""
-    while position < end:
-        starts = word_starts(text, position)
-        if starts:
-            return position + (leading_zeros(starts) >> 1)
-        position += VISIBLE
-    return position

@@ -9,23 +9,32 @@ for its next step. A GPU hides the wait by itself, and uses groups of one.
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt8, UInt32, inline, kernel
+from gpuseeds_kernels.language import (
+    Array,
+    Int16,
+    Int32,
+    Int64,
+    Record,
+    UInt8,
+    UInt32,
+    inline,
+    kernel,
+)
 from gpuseeds_kernels.primitives import choose, leading_zeros, prefetch, trailing_zeros
 from gpuseeds_kernels.suffixes import (
     SORTED_DEPTH,
     SuffixArray,
     compare_suffixes,
+    digits_at,
     digits_in,
     entry_at,
     is_cut,
-    key_at,
     position_at,
     prefetch_entry,
     slot_of,
-    slots_under,
     tail_of,
 )
-from gpuseeds_kernels.text import Text, known_run, prefetch_letters
+from gpuseeds_kernels.text import Text, prefetch_letters
 from gpuseeds_kernels.words import low_bits
 
 LARGEST_GROUP = 64
@@ -61,13 +70,12 @@ class Search(NamedTuple):
 
 
 @inline
-def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, end: int) -> None:
-    """Prepare a seed that may grow from a position to the end of its query."""
+def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, reach: int) -> None:
+    """Prepare a seed that may grow over `reach` letters, all of them known."""
     pattern, depth = suffixes.pattern, suffixes.bucket_depth
-    seed.position = position
-    seed.reach = known_run(query, position, min(end - position, SORTED_DEPTH))
-    seed.slot = slot_of(suffixes, key_at(query, pattern, position, 0)[0], min(seed.reach, depth))
-    seed.tail = tail_of(suffixes, key_at(query, pattern, position, depth)[0])
+    seed.position, seed.reach = position, min(reach, SORTED_DEPTH)
+    seed.slot = slot_of(suffixes, digits_at(query, pattern, position, 0, depth), min(reach, depth))
+    seed.tail = tail_of(suffixes, digits_at(query, pattern, position, depth, suffixes.tail_digits))
 
 
 @inline
@@ -77,7 +85,7 @@ def _finish(seed: Seed, length: int, begin: int, end: int, is_crowded: bool) -> 
 
 @inline
 def _bucket_of(suffixes: SuffixArray, seed: Seed) -> tuple[int, int]:
-    slots = slots_under(suffixes, min(seed.reach, suffixes.bucket_depth))
+    slots = suffixes.spans[min(seed.reach, suffixes.bucket_depth)]
     return suffixes.buckets[seed.slot], suffixes.buckets[seed.slot + slots]
 
 
@@ -106,7 +114,9 @@ def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
         theirs = entry_at(suffixes, i) >> shift
         first, last = first + (theirs < ours), last + (theirs <= ours)
     # Entries that match only by their padding sort last.
-    if last - first > search.max_hits or (first < last and is_cut(suffixes, entry_at(suffixes, last - 1))):
+    if last - first > search.max_hits or (
+        first < last and is_cut(suffixes, entry_at(suffixes, last - 1))
+    ):
         return False
     _finish(seed, search.min_length, first, last, False)
     return True
@@ -136,7 +146,9 @@ def _compare(search: Search, seed: Seed, i: int) -> tuple[int, bool]:
     depth = suffixes.bucket_depth + (0 if is_cut(suffixes, entry) else suffixes.tail_digits)
     if _needs_text(suffixes, seed, entry):
         theirs = search.reference, entry & low_bits(suffixes.position_bits)
-        return compare_suffixes(suffixes.pattern, theirs, (search.query, seed.position), depth, seed.reach)
+        return compare_suffixes(
+            suffixes.pattern, theirs, (search.query, seed.position), depth, seed.reach
+        )
     tail = entry >> suffixes.position_bits + 1
     depth -= digits_in(suffixes.pattern, 63 - leading_zeros(tail ^ seed.tail)) + 1
     return min(depth, seed.reach), (tail < seed.tail) & (depth < seed.reach)
@@ -151,8 +163,12 @@ def _bisect_together(search: Search, seeds: Array[Seed], base: int, active: int)
         while waiting:
             seed = seeds[base + trailing_zeros(waiting)]
             entry = entry_at(suffixes, seed.first + (seed.count >> 1))
-            position = choose(_needs_text(suffixes, seed, entry), entry & low_bits(suffixes.position_bits), 0)
-            prefetch_letters(search.reference, position + suffixes.bucket_depth + suffixes.tail_digits)
+            position = choose(
+                _needs_text(suffixes, seed, entry), entry & low_bits(suffixes.position_bits), 0
+            )
+            prefetch_letters(
+                search.reference, position + suffixes.bucket_depth + suffixes.tail_digits
+            )
             waiting &= waiting - 1
         waiting = active
         while waiting:
@@ -177,7 +193,9 @@ def _match_with(search: Search, seed: Seed, i: int, begin: int, end: int) -> int
     if search.min_length >= suffixes.bucket_depth or not 0 <= i < len(suffixes.shared) - 1:
         return 0
     theirs = search.reference, position_at(suffixes, i)
-    return compare_suffixes(suffixes.pattern, theirs, (search.query, seed.position), 0, seed.reach)[0]
+    return compare_suffixes(suffixes.pattern, theirs, (search.query, seed.position), 0, seed.reach)[
+        0
+    ]
 
 
 @inline
@@ -186,7 +204,10 @@ def _gather(search: Search, seed: Seed) -> None:
     shared, room = search.suffixes.shared, search.max_hits
     begin, end = _bucket_of(search.suffixes, seed)
     low = high = seed.first
-    left, right = _match_with(search, seed, low - 1, begin, end), _match_with(search, seed, high, begin, end)
+    left, right = (
+        _match_with(search, seed, low - 1, begin, end),
+        _match_with(search, seed, high, begin, end),
+    )
     while max(left, right) >= search.min_length:
         length, begin, end = max(left, right), low, high
         while left == length and high - low <= room:
@@ -197,7 +218,13 @@ def _gather(search: Search, seed: Seed) -> None:
             right = min(right, shared[high])
         if high - low > room:
             is_crowded = begin == end
-            _finish(seed, length + 1, low if is_crowded else begin, low + room if is_crowded else end, is_crowded)
+            _finish(
+                seed,
+                length + 1,
+                low if is_crowded else begin,
+                low + room if is_crowded else end,
+                is_crowded,
+            )
             return
     _finish(seed, search.min_length, low, high, False)
 

@@ -21,6 +21,9 @@ KEY_BITS = 62
 ROW = 32
 """The width of a table with one row per depth. No alphabet has more than `ROW - 1` letters."""
 
+CHUNK_BITS = 10
+"""A slot is looked up this many bits of a key at a time: whole digits of DNA and of protein."""
+
 SORTED_DEPTH = 255
 """Suffixes that agree this far lie in order of position, so no seed is longer. The cap keeps the
 sorting of long duplicates linear."""
@@ -47,9 +50,8 @@ class SuffixArray(NamedTuple):
     buckets: Array[UInt32]
     """The first entry of each prefix of up to `bucket_depth` digits, depth first. After a prefix's
     extensions comes a slot for the suffixes in which an unknown letter follows it."""
-    steps: Array[Int64]
-    """By depth and digit: how far the digit moves the slot. A row's last item is the number of
-    slots under a prefix of that depth."""
+    steps: Array[UInt32]  # By chunk of a key and its value: how far it moves the slot.
+    spans: Array[Int64]  # By depth: the number of slots under a prefix.
     bucket_depth: int
 
 
@@ -59,19 +61,22 @@ def digits_in(pattern: Pattern, bits: int) -> int:
 
 
 @inline
-def key_at(text: Text, pattern: Pattern, position: int, depth: int) -> tuple[int, int]:
-    """A suffix's digits from a depth on, and how many of them precede an unknown letter.
-
-    The key is left-aligned in `KEY_BITS` bits and padded with ones.
-    """
-    known = min(leading_zeros(unknown_at(text, position + depth)) - 32, pattern.key_digits)
+def digits_at(text: Text, pattern: Pattern, position: int, depth: int, count: int) -> int:
+    """At least `count` of a suffix's digits from a depth on, left-aligned in `KEY_BITS` bits."""
     if len(pattern.masks):
-        key = shift_right(bases_at(text, position + depth) & pattern.masks[depth], 64 - KEY_BITS)
-    else:
-        key = 0
-        for i in range(known):
-            digit = pattern.digits[(depth + i) * ROW + letter_at(text, position + depth + i)]
-            key |= digit << KEY_BITS - pattern.digit_bits * (i + 1)
+        return shift_right(bases_at(text, position + depth) & pattern.masks[depth], 64 - KEY_BITS)
+    key = 0
+    for i in range(count):
+        digit = pattern.digits[(depth + i) * ROW + letter_at(text, position + depth + i)]
+        key |= digit << KEY_BITS - pattern.digit_bits * (i + 1)
+    return key
+
+
+@inline
+def key_at(text: Text, pattern: Pattern, position: int, depth: int) -> tuple[int, int]:
+    """The digits up to an unknown letter, padded with ones, and how many they are."""
+    known = min(leading_zeros(unknown_at(text, position + depth)) - 32, pattern.key_digits)
+    key = digits_at(text, pattern, position, depth, known)
     return key | low_bits(KEY_BITS - pattern.digit_bits * known), known
 
 
@@ -93,19 +98,14 @@ def compare_suffixes(
 
 
 @inline
-def slots_under(suffixes: SuffixArray, depth: int) -> int:
-    return suffixes.steps[depth * ROW + ROW - 1]
-
-
-@inline
 def slot_of(suffixes: SuffixArray, key: int, depth: int) -> int:
     """The slot of the prefix made of a key's first digits."""
-    bits = suffixes.pattern.digit_bits
-    key <<= 64 - KEY_BITS
-    slot = 0
-    for i in range(depth):
-        slot += suffixes.steps[i * ROW + shift_right(key, 64 - bits)]
-        key <<= bits
+    bits = depth * suffixes.pattern.digit_bits
+    key = (key & ~low_bits(KEY_BITS - bits)) << 64 - KEY_BITS
+    slot = row = 0
+    while bits > 0:
+        slot += suffixes.steps[row + shift_right(key, 64 - CHUNK_BITS)]
+        key, row, bits = key << CHUNK_BITS, row + (1 << CHUNK_BITS), bits - CHUNK_BITS
     return slot
 
 

@@ -16,7 +16,6 @@ from gpuseeds_kernels.suffixes import (
     is_cut,
     key_at,
     slot_of,
-    slots_under,
     tail_of,
 )
 from gpuseeds_kernels.text import WORD_LETTERS, Text, prefetch_letters, unknown_at
@@ -148,7 +147,7 @@ def _slot_of_suffix(text: Text, suffixes: SuffixArray, position: int) -> tuple[i
     """The suffix's slot, and whether it is known to the bucket table's whole depth."""
     key, known = key_at(text, suffixes.pattern, position, 0)
     depth = min(known, suffixes.bucket_depth)
-    slot = slot_of(suffixes, key, depth) + slots_under(suffixes, depth) - 1
+    slot = slot_of(suffixes, key, depth) + suffixes.spans[depth] - 1
     return slot, depth == suffixes.bucket_depth
 
 
@@ -164,7 +163,9 @@ def finish_entries(text: Text, suffixes: SuffixArray, begin: int, end: int) -> i
         position = entries[i] & positions
         if i:
             before = text, entries[i - 1] & positions
-            suffixes.shared[i], _ = compare_suffixes(suffixes.pattern, before, (text, position), 0, SORTED_DEPTH)
+            suffixes.shared[i], _ = compare_suffixes(
+                suffixes.pattern, before, (text, position), 0, SORTED_DEPTH
+            )
         previous = slot
         slot, has_tail = _slot_of_suffix(text, suffixes, position)
         for skipped in range(previous + 1, slot + 1):

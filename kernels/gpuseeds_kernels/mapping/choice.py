@@ -3,7 +3,14 @@
 from gpuseeds_kernels.language import Array, Int32, inline, kernel
 from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
 from gpuseeds_kernels.mapping.pairing import insert_size, with_tie_break
-from gpuseeds_kernels.mapping.quality import LOOSE, MAX_QUALITY, cap_for_unseen, error_rate, mapping_quality, phred_steps
+from gpuseeds_kernels.mapping.quality import (
+    LOOSE,
+    MAX_QUALITY,
+    cap_for_unseen,
+    error_rate,
+    mapping_quality,
+    phred_steps,
+)
 from gpuseeds_kernels.mapping.seeds import tally_complete
 from gpuseeds_kernels.mapping.settings import FINE, PHRED_STEPS
 from gpuseeds_kernels.mapping.state import (
@@ -27,6 +34,8 @@ from gpuseeds_kernels.seed_search import Seed
 MAX_SUPPLEMENTARY = 3
 CONFIDENT = 30
 HARDLY_ANY = 15  # Percent.
+PERCENT_PER_COPY = 12
+"""A diverged read's seeds are rare even in a repeat family. The copies found give it away."""
 COINCIDENCE = 12
 """If every unseen place scores less than the one found, a read from one of them must have erred
 towards it. This is the phred-scaled chance of that, per mismatch of difference."""
@@ -38,7 +47,9 @@ def _best_supported(round: Round, slot: int, placements: Lists[Placement]) -> in
     for i in indices(placements, slot):
         placement = placements.items[i]
         value = with_tie_break(2 * placement.support + (placement.partner >= 0), read, placement)
-        if value > best_value and is_reportable(round.rules, placement, read.length):
+        if value > best_value and (
+            placement.partner >= 0 or is_reportable(round.rules, placement, read.length)
+        ):
             best, best_value = i, value
     return best
 
@@ -75,11 +86,25 @@ def _add_supplementary(round: Round, slot: int, placements: Lists[Placement]) ->
 
 
 @inline
+def _count_copies(
+    round: Round, slot: int, placements: Lists[Placement], primary: Placement
+) -> tuple[int, int]:
+    """The other places that align nearly as well as the primary one, and those that tie with it."""
+    length, bar = read_in(round, slot).length, primary.score - 2 * round.rules.margin
+    copies = ties = 0
+    for i in indices(placements, slot):
+        other = placements.items[i]
+        if other.role == CANDIDATE and other.score >= bar and compete(primary, other, length):
+            copies, ties = copies + 1, ties + (other.score >= primary.score)
+    return copies, ties
+
+
+@inline
 def _adopt(
     round: Round, slot: int, seeds: Lists[Seed], placements: Lists[Placement], primary: int
 ) -> None:
     findings, read, rules = round.findings[slot], read_in(round, slot), round.rules
-    findings.primary, findings.thoroughness = primary, 0
+    findings.primary, findings.thoroughness, findings.is_hopeless = primary, 0, False
     if primary < 0:
         return
     placement = placements.items[primary]
@@ -87,6 +112,9 @@ def _adopt(
     begin, end = query_range(placement)
     if end - begin < read.length:
         _add_supplementary(round, slot, placements)
+    copies, ties = _count_copies(round, slot, placements, placement)
+    findings.repetitive = min(max(findings.repetitive, PERCENT_PER_COPY * copies), 100)
+    findings.is_hopeless = ties > 0 and placement.score >= findings.unseen
     rate = error_rate(rules, placement.score, read.length, LOOSE)
     _, thoroughness = tally_complete(seeds, slot, rules.odds, rate)
     unit = rules.scoring.match + rules.scoring.mismatch
@@ -100,6 +128,8 @@ def _adopt(
 def _is_settled(round: Round, slot: int, is_proper: bool) -> bool:
     findings, effort = round.findings[slot], round.effort
     is_ample = findings.complete_seeds >= effort.ample_seeds and findings.repetitive <= HARDLY_ANY
+    if findings.is_hopeless and not read_in(round, slot).mate:
+        return True
     return is_ample or cap_for_unseen(round, slot, is_proper) >= effort.enough
 
 
@@ -153,7 +183,9 @@ def report_alignments(
             role = (PRIMARY, SUPPLEMENTARY, CANDIDATE)[turn]
             for i in indices(placements, slot):
                 placement = placements.items[i]
-                if placement.role == role and is_reportable(round.rules, placement, length):
+                if placement.role == role and (
+                    role != CANDIDATE or is_reportable(round.rules, placement, length)
+                ):
                     if is_filling(alignments):
                         _report(
                             round,

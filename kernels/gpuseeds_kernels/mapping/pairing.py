@@ -9,6 +9,7 @@ from gpuseeds_kernels.mapping.state import (
     Placement,
     Read,
     Round,
+    is_real,
     is_reportable,
     query_range,
     read_in,
@@ -72,6 +73,14 @@ def _best_alone(
 
 
 @inline
+def _can_pair(rules: Rules, a: Placement, a_length: int, b: Placement, b_length: int) -> bool:
+    """One mate must stand by itself. It vouches for the other."""
+    if is_reportable(rules, a, a_length):
+        return is_real(rules, b, b_length) or is_reportable(rules, b, b_length)
+    return is_real(rules, a, a_length) and is_reportable(rules, b, b_length)
+
+
+@inline
 def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
     read, items, rules = read_in(round, slot), placements.items, round.rules
     mate = read_in(round, slot + read.mate)
@@ -93,7 +102,7 @@ def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
                 continue
             hope = max(hope, FINE * theirs.promise - cost)
             value = with_tie_break(FINE * theirs.score - cost, read, theirs)
-            if value > best and is_reportable(rules, theirs, mate.length):
+            if value > best and _can_pair(rules, ours, read.length, theirs, mate.length):
                 best, partner = value, j
         ours.support, ours.partner = FINE * ours.score + (best >> 32), partner
         ours.hope = FINE * ours.promise + hope

@@ -5,9 +5,11 @@ from gpuseeds_kernels.lists import Lists, indices
 from gpuseeds_kernels.mapping.settings import CERTAIN, FINE, PHRED_STEPS, RATE_STEPS, Odds, Rules
 from gpuseeds_kernels.mapping.state import (
     DUPLICATE,
+    GAPPED,
     PRIMARY,
     Placement,
     Round,
+    Side,
     compete,
     query_range,
     raw_score,
@@ -31,8 +33,25 @@ def error_rate(rules: Rules, score: int, letters: int, prior: int) -> int:
     scoring = rules.scoring
     unit = scoring.match + scoring.mismatch
     shortfall = letters * scoring.match - score
-    rate = RATE_STEPS * (shortfall * PRIOR_RATE + unit * prior) // (unit * PRIOR_RATE * (letters + prior))
+    rate = (
+        RATE_STEPS
+        * (shortfall * PRIOR_RATE + unit * prior)
+        // (unit * PRIOR_RATE * (letters + prior))
+    )
     return min(rate, len(rules.odds.mismatch) - 1)
+
+
+@inline
+def _gap_cost(rules: Rules, side: Side) -> int:
+    """The least that a side has paid for gaps, which say nothing of the rate of mismatches."""
+    scoring, deleted = rules.scoring, side.reference_used - side.query_used
+    if side.state != GAPPED:
+        return 0
+    deletion = scoring.deletion_open + scoring.deletion_extend * max(deleted, 1)
+    insertion = scoring.insertion_open + (scoring.insertion_extend + scoring.match) * max(
+        -deleted, 1
+    )
+    return deletion * (deleted >= 0) + insertion * (deleted <= 0)
 
 
 @inline
@@ -83,7 +102,8 @@ def mapping_quality(
     rules, ours, length = round.rules, placements.items[i], read_in(round, slot).length
     begin, end = query_range(ours)
     raw = raw_score(rules, ours, length)
-    rate = error_rate(rules, raw, end - begin, FIRM)
+    ungapped = raw + _gap_cost(rules, ours.left) + _gap_cost(rules, ours.right)
+    rate = error_rate(rules, ungapped, end - begin, FIRM)
     is_paired = ours.role == PRIMARY and round.findings[slot].is_proper != 0
     # A match too short to follow up may always exist by chance.
     lead = FINE * (raw - rules.min_piece + is_paired * rules.unpaired)

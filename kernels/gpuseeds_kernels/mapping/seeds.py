@@ -9,28 +9,32 @@ from gpuseeds_kernels.language import inline, kernel
 from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
 from gpuseeds_kernels.mapping.settings import ERROR_STEPS, PHRED_STEPS, RATE_STEPS, Odds
 from gpuseeds_kernels.mapping.state import Round, read_in, strand_start
-from gpuseeds_kernels.sampling import next_word
+from gpuseeds_kernels.primitives import leading_zeros, popcount
+from gpuseeds_kernels.sampling import VISIBLE, word_starts
 from gpuseeds_kernels.seed_search import Seed, start_seed
 from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds_kernels.text import first_letters, known_run
 
 
 @kernel
-def pick_seeds(
-    task: int, round: Round, suffixes: SuffixArray, seeds: Lists[Seed]
-) -> None:
-    read = read_in(round, task >> 1)
-    position = strand_start(read, task & 1)
-    end = position + read.length
+def pick_seeds(task: int, round: Round, suffixes: SuffixArray, seeds: Lists[Seed]) -> None:
+    read, text, spacing = read_in(round, task >> 1), round.text, round.effort.spacing
+    base = strand_start(read, task & 1)
+    end, count = base + read.length, 0
     past_last = end - round.effort.min_length + 1
-    count = 0
-    while True:
-        position = next_word(round.text, position, past_last)
-        if position >= past_last:
-            break
-        if is_filling(seeds):
-            start_seed(seeds.items[seeds.starts[task] + count], suffixes, round.text, position, end)
-        position += round.effort.spacing
-        count += 1
+    while base < past_last:
+        starts, skip = word_starts(text, base) & first_letters(past_last - base), VISIBLE
+        if spacing == 1 and not is_filling(seeds):
+            count, starts = count + popcount(starts), 0
+        while starts:
+            offset = leading_zeros(starts) >> 1
+            if is_filling(seeds):
+                position, reach = base + offset, end - base - offset
+                reach = known_run(text, position, reach) if read.has_unknown else reach
+                start_seed(seeds.items[seeds.starts[task] + count], suffixes, text, position, reach)
+            starts &= ~first_letters(offset + spacing)
+            count, skip = count + 1, max(offset + spacing, VISIBLE)
+        base += skip
     report_length(seeds, task, count)
 
 

@@ -45,8 +45,9 @@ class Findings(Record):
     dropped: Int16  # The best score among its hits that a cap left out.
     unrescued: Int16  # The same among its mate's placements that it was not sought beside.
     complete_seeds: UInt8  # Disjoint ones, on the strand that has fewer.
-    repetitive: UInt8  # The percentage of its seeds that had to grow.
+    repetitive: UInt8  # In percent: its seeds that had to grow, or more if it has copies.
     thoroughness: UInt8  # Phred-scaled: that its true place was missed.
+    is_hopeless: UInt8  # Its best places tie, and no unseen one can beat them.
     is_proper: UInt8
     is_settled: UInt8
 
@@ -180,3 +181,9 @@ def is_reportable(rules: Rules, placement: Placement, length: int) -> bool:
     credit = rules.end_credit * ((begin == 0) + (end == length))
     is_good = raw_score(rules, placement, length) + credit >= rules.min_score
     return is_good and placement.role != DUPLICATE
+
+
+@inline
+def is_real(rules: Rules, placement: Placement, length: int) -> bool:
+    """Too good to be chance, though it may take a mate to make it worth reporting."""
+    return raw_score(rules, placement, length) >= rules.min_piece and placement.role != DUPLICATE

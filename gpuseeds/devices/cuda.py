@@ -1,0 +1,176 @@
+"""A CUDA stream as a device. Work is queued, and the host waits only for counts and results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpuseeds.devices.arguments import Flattener
+from gpuseeds.devices.base import Device, Tree, arrays_in, map_arrays
+from gpuseeds.devices.cards import (
+    Card,
+    DeviceArray,
+    allocate_array,
+    open_cards,
+    pinned_array,
+    translating,
+)
+from gpuseeds.errors import OutOfMemoryError
+
+BLOCK_THREADS = 128
+"""Whole tiles, and few enough that a block fits whatever registers a kernel takes."""
+RESIDENT_WARPS = 16
+"""For each multiprocessor: enough to hide the latency of scratch memory."""
+LEAST_QUEUES = 2
+"""On each card, so that it has one batch to run while the host formats another."""
+USUAL_BATCH_BYTES = 256 << 20
+"""A generous allowance for one of a job's usual batches. If it is too little, they are halved."""
+BATCHES_IN_FLIGHT, LARGEST_SCALE = 32, 8
+"""Usual batches, for a card and for one queue. More would only take host memory."""
+
+
+def _address_of(array: Any, dtype: np.dtype[Any]) -> int:
+    if not isinstance(array, DeviceArray) or array.dtype != dtype:
+        raise TypeError(f"expected a device array of {dtype}, not {type(array).__name__}")
+    return int(array.memory.ptr)
+
+
+def _view(array: DeviceArray) -> Any:
+    return cupy.ndarray((array.count,), array.dtype, array.memory)
+
+
+class CudaDevice(Device):
+    hides_latency = True
+
+    def __init__(self, card: Card, queues: int) -> None:
+        """`queues` is how many share the card."""
+        super().__init__()
+        self.name, self._card, self._queues = card.name, card, queues
+        with translating(self.name), cupy.cuda.Device(card.number):
+            self._stream = cupy.cuda.Stream(non_blocking=True)
+            # Waiting on this puts the thread to sleep. Waiting on the stream would spin a core.
+            self._done = cupy.cuda.Event(block=True, disable_timing=True)
+        self._flattener = Flattener(_address_of)
+        self._in_transit: list[Any] = []
+        self._stages: list[tuple[str, Any, Any]] = []
+        self._share = 0
+        self._ran_out = False
+
+    @property
+    def _memory_share(self) -> int:
+        """Read at first use, which is after the index has gone up."""
+        self._share = self._share or max(self._card.memory()[0] // self._queues, 1)
+        return self._share
+
+    @property
+    def batch_scale(self) -> int:
+        wanted = min(-(-BATCHES_IN_FLIGHT // self._queues), LARGEST_SCALE)
+        return max(min(wanted, self._memory_share // USUAL_BATCH_BYTES), 1)
+
+    def resident_tiles(self, tile_bytes: int) -> int:
+        affordable = self._memory_share // 4 // tile_bytes
+        return max(min(RESIDENT_WARPS * self._card.multiprocessors, affordable), 1)
+
+    def allocate(self, count: int, dtype: np.dtype[Any]) -> DeviceArray:
+        return allocate_array(count, dtype)
+
+    def keep(self, tree: Tree) -> Tree:
+        copies = self._card.keep(arrays_in(tree), self._stream)
+        return map_arrays(lambda array: copies[id(array)], tree)
+
+    def upload(self, tree: Tree) -> Tree:
+        return map_arrays(self._upload, tree)
+
+    def _upload(self, array: Any) -> DeviceArray:
+        copy, pinned = self.allocate(len(array), array.dtype), pinned_array(array.nbytes, np.uint8)
+        pinned[:] = array.view(np.uint8)
+        self._in_transit.append(pinned)
+        copy.memory.copy_from_host_async(pinned.ctypes.data, array.nbytes, self._stream)
+        return copy
+
+    def download(self, tree: Tree) -> Tree:
+        copies = map_arrays(self._download, tree)
+        self._wait()
+        return copies
+
+    def _download(self, array: DeviceArray) -> Any:
+        pinned = pinned_array(array.count, array.dtype)
+        self._in_transit.append(pinned)
+        array.memory.copy_to_host_async(pinned.ctypes.data, array.nbytes, self._stream)
+        return pinned
+
+    def _wait(self) -> None:
+        self._done.record(self._stream)
+        self._done.synchronize()
+        self._in_transit.clear()
+
+    def launch(self, kernel: Callable[..., None], tasks: int, /, *args: Any, **kwargs: Any) -> None:
+        if tasks:
+            # As NumPy scalars, each is passed in exactly eight bytes.
+            words = np.array([tasks, *self._flattener.flatten(kernel, args)], np.int64)
+            blocks = -(-tasks // BLOCK_THREADS)
+            self._card.function(kernel)((blocks,), (BLOCK_THREADS,), tuple(words))
+
+    def accumulate(self, starts: DeviceArray) -> int:
+        size, view = starts.dtype.itemsize, _view(starts)
+        starts.memory.memset_async(0, size, self._stream)
+        cupy.cumsum(view, out=view)
+        last = DeviceArray(starts.memory + (starts.nbytes - size), 1, starts.dtype)
+        return int(self.download(last)[0])  # type: ignore[index]
+
+    def order(self, keys: DeviceArray) -> DeviceArray:
+        if not len(keys):
+            return self.allocate(0, np.dtype(np.int64))
+        indices = cupy.argsort(_view(keys))  # Always stable.
+        return DeviceArray(indices.data, len(keys), indices.dtype)
+
+    def join(self, arrays: Sequence[DeviceArray]) -> DeviceArray:
+        joined, at = self.allocate(sum(map(len, arrays)), arrays[0].dtype), 0
+        for array in filter(len, arrays):
+            (joined.memory + at).copy_from_device_async(array.memory, array.nbytes, self._stream)
+            at += array.nbytes
+        return joined
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """The host runs ahead of the card, so events take the time."""
+        began, ended = cupy.cuda.Event(), cupy.cuda.Event()
+        began.record(self._stream)
+        yield
+        ended.record(self._stream)
+        self._stages.append((name, began, ended))
+
+    @contextmanager
+    def batch(self) -> Iterator[None]:
+        """After running out of memory, a queue takes its next turn alone."""
+        is_alone, self._ran_out = self._ran_out, False
+        try:
+            with (
+                self._card.shared(is_alone),
+                translating(self.name),
+                cupy.cuda.Device(self._card.number),
+                self._stream,
+            ):
+                try:
+                    yield
+                finally:
+                    self._finish_batch()
+        except OutOfMemoryError:
+            self._ran_out = True
+            raise
+
+    def _finish_batch(self) -> None:
+        self._wait()
+        self._flattener.forget()
+        for name, began, ended in self._stages:
+            self.stopwatch.seconds[name] += cupy.cuda.get_elapsed_time(began, ended) / 1000
+        self._stages.clear()
+
+
+def open_queues(numbers: Sequence[int] | None, threads: int) -> list[Device]:
+    """One for each thread, the cards taking turns."""
+    cards = open_cards(numbers)
+    each = max(-(-threads // len(cards)), LEAST_QUEUES)
+    return [CudaDevice(card, each) for _ in range(each) for card in cards]
