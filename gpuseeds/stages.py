@@ -1,54 +1,47 @@
 """Runs the stages that jobs share on a device."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from gpuseeds.devices.base import Device
-from gpuseeds_kernels import banded, seed_search
-from gpuseeds_kernels.language import Int16, Int64, UInt8, UInt16, UInt32
-from gpuseeds_kernels.lists import Lists
-from gpuseeds_kernels.primitives import TILE
-from gpuseeds_kernels.scoring import Scoring
-from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds.errors import OutOfMemoryError
+from gpuseeds_kernels import seed_search
+from gpuseeds_kernels.suffixes import Table
 from gpuseeds_kernels.text import Text
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+
+
+def in_parts(
+    device: Device,
+    batch: Batch,
+    work: Callable[[Batch], Result],
+    halve: Callable[[Batch], Sequence[Batch]],
+    is_last_try: bool = False,
+) -> list[Result]:
+    """Work on a whole batch or, if memory runs out, on its halves. What has none is tried twice."""
+    try:
+        with device.batch():
+            return [work(batch)]
+    except OutOfMemoryError:
+        if is_last_try:
+            raise
+    halves = halve(batch)
+    return [
+        part for half in halves for part in in_parts(device, half, work, halve, len(halves) < 2)
+    ]
+
+
+def seed_group(device: Device) -> int:
+    """How many seeds a task takes."""
+    return 1 if device.hides_latency else seed_search.LARGEST_GROUP
 
 
 def search(
-    device: Device,
-    reference: Text,
-    suffixes: SuffixArray,
-    query: Text,
-    seeds: Any,
-    min_length: int,
-    max_hits: int,
+    device: Device, table: Table, query: Text, seeds: Any, min_length: int, max_hits: int
 ) -> None:
     """Grow seeds that have been started."""
-    group = 1 if device.hides_latency else seed_search.LARGEST_GROUP
-    rule = seed_search.Search(reference, suffixes, query, min_length, max_hits, group)
+    group = seed_group(device)
+    rule = seed_search.Search(table.text, table.suffixes, query, min_length, max_hits, group)
     device.launch(seed_search.search_seeds, -(-len(seeds) // group), rule, seeds)
-
-
-def extend(
-    device: Device,
-    texts: tuple[Text, Text],
-    scoring: Scoring,
-    extensions: Any,
-    largest: tuple[int, int],
-    operations: Lists[UInt32] | None = None,
-) -> banded.Work:
-    """Score extensions of a query on a reference, and trace them if there is room for `operations`.
-
-    `largest` bounds their letters and the width of their bands.
-    """
-    sizes = device.empty(len(extensions), UInt16)
-    device.launch(banded.size_extensions, len(extensions), extensions, sizes)
-    no_operations = Lists(device.empty(0, Int64), device.empty(0, UInt32))
-    work = banded.Work(extensions, device.order(sizes), operations or no_operations)
-    tile_cells, *offsets = banded.scratch_layout(*largest)
-    tile_moves = TILE * largest[0] * largest[1] if operations else 0
-    workers = device.workers(len(extensions), 2 * tile_cells + tile_moves)
-    cells = device.empty(workers // TILE * tile_cells, Int16)
-    moves = device.empty(workers // TILE * tile_moves, UInt8)
-    scratch = banded.Scratch(workers, cells, moves, tile_cells, tile_moves, *offsets)
-    kernel = banded.trace_extensions if operations else banded.score_extensions
-    device.launch(kernel, workers, *texts, scoring, work, scratch)
-    return work

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -55,6 +56,28 @@ device_option = click.option(
     show_default=True,
     metavar="DEVICE",
     help="auto, cpu, cuda, or like cuda:0,2.",
+)
+
+
+def size(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?([KMGT]?)I?B?", text.upper())):
+        raise ValueError("expected a size like 500M or 4G")
+    return int(float(match[1]) * (1 << 10 * " KMGT".index(match[2] or " ")))
+
+
+index_options = options(
+    click.option(
+        "--seed", "seeds", multiple=True, metavar="PATTERN", help="Like 1T1001100101; repeatable."
+    ),
+    click.option("--step", type=int, metavar="K", help="Index every K-th position."),
+    click.option(
+        "--mask",
+        type=click.Choice(["none", "lowercase", "simple"]),
+        help="Letters that no seed may cover.  [default: none]",
+    ),
+    click.option(
+        "--memory", type=size, metavar="SIZE", help="Split the index into volumes of this size."
+    ),
 )
 
 

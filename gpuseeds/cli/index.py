@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gpuseeds.cli.common import FILE, log, quiet_option, threads_option
+from gpuseeds.cli.common import FILE, index_options, log, quiet_option, threads_option
 
 
 @click.command("index")
@@ -18,13 +18,7 @@ from gpuseeds.cli.common import FILE, log, quiet_option, threads_option
     show_default=True,
     help="What the index is for.",
 )
-@click.option(
-    "--seed", "seeds", multiple=True, metavar="PATTERN", help="Seed patterns, like 1T1001100101."
-)
-@click.option("--step", type=int, metavar="K", help="Index every K-th position.")
-@click.option(
-    "--mask", type=click.Choice(["none", "lowercase"]), help="Positions that start no seed."
-)
+@index_options
 @threads_option
 @quiet_option
 def index_command(fasta: str, output: str | None, preset: str, **settings: Any) -> None:

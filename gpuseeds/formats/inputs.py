@@ -4,6 +4,7 @@ Everything is told by content, and read once from start to end.
 """
 
 import codecs
+import contextlib
 import io
 import os
 import queue
@@ -106,9 +107,9 @@ def _wide_encoding(head: bytes) -> str | None:
 class Input:
     def __init__(self, path: PathLike, reads_ahead: bool = False) -> None:
         """With `reads_ahead`, a compressed file gets a thread of its own."""
-        self.name, self._is_closed = display_name(path), False
+        self.path, self.name, self._is_closed = os.fspath(path), display_name(path), False
         try:
-            is_stdin = os.fspath(path) == "-"
+            is_stdin = self.path == "-"
             self._file = io.FileIO(0 if is_stdin else path, closefd=not is_stdin)
             self.size = os.fstat(self._file.fileno()).st_size
         except OSError as error:
@@ -188,3 +189,17 @@ class Input:
     def close(self) -> None:
         self._is_closed = True
         self._file.close()
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """All of a small file, uncompressed and in UTF-8 if it was in a wider encoding."""
+    with contextlib.closing(Input(path)) as source:
+        buffer = bytearray(limit + 1)
+        if (count := source.read_into(buffer)) > limit:
+            raise InputError(f"{source.name}: it is over the limit of {limit:,} bytes")
+    return bytes(buffer[:count])
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """For formats in which only comments may be other than ASCII."""
+    return read_bytes(path, limit).decode(errors="replace")

@@ -21,7 +21,7 @@ def output_name(path: PathLike) -> str:
 
 
 @contextlib.contextmanager
-def _explaining(path: PathLike) -> Iterator[None]:
+def explaining(path: PathLike) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
@@ -62,7 +62,7 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
             if (other := _status(source, 0)) and os.path.samestat(status, other):
                 raise OutputError(f"cannot write {output_name(path)}: it is also an input")
     if not is_stream(path):
-        with _explaining(path):
+        with explaining(path):
             os.unlink(_create_beside(path))
 
 
@@ -80,11 +80,11 @@ def _create_beside(path: PathLike, suffix: str = "") -> Path:
 @contextlib.contextmanager
 def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
     """A hidden, empty file that takes the path's place if all goes well. Symbolic links are kept."""
-    with _explaining(path):
+    with explaining(path):
         draft = _create_beside(path, suffix)
     try:
         yield draft
-        with _explaining(path):
+        with explaining(path):
             if earlier := _status(path, STDOUT):
                 draft.chmod(stat.S_IMODE(earlier.st_mode))
             draft.replace(os.path.realpath(path))
@@ -95,7 +95,7 @@ def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
 @contextlib.contextmanager
 def scratch_beside(path: PathLike) -> Iterator[Path]:
     """A temporary folder. Beside the output there is room for data of its size, unlike in /tmp."""
-    with _explaining(path):
+    with explaining(path):
         parent = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
         folder = tempfile.TemporaryDirectory(".part", ".gpuseeds-", parent)
     with folder:
@@ -110,7 +110,7 @@ class Output:
 
     def write(self, data: Any) -> None:
         rest = memoryview(data).cast("B")
-        with _explaining(self._path):
+        with explaining(self._path):
             while rest:
                 rest = rest[os.write(self.descriptor, rest) :]
 
@@ -119,11 +119,11 @@ class Output:
 def open_output(path: PathLike) -> Iterator[Output]:
     with contextlib.ExitStack() as stack:
         target = path if is_stream(path) else stack.enter_context(drafted(path))
-        with _explaining(path):
+        with explaining(path):
             is_stdout = os.fspath(path) in ("-", "/dev/stdout")
             descriptor = os.dup(STDOUT) if is_stdout else os.open(target, os.O_WRONLY | os.O_APPEND)
         try:
             yield Output(descriptor, path)
         finally:
-            with _explaining(path):
+            with explaining(path):
                 os.close(descriptor)

@@ -4,6 +4,7 @@ Taking a batch from the files is serial, and does no more than find the records.
 packing it can then run on any thread.
 """
 
+import itertools
 import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -44,7 +45,11 @@ def split(batch: Reads, size: int) -> list[Reads]:
         cut = min(cuts[-1] + size, len(batch.reads))
         last: Any = batch.reads[cut - 1]
         cuts.append(cut + int(last["mate"] > 0))
-    return [select(batch, slice(begin, end)) for begin, end in zip(cuts, cuts[1:], strict=False)]
+    return [select(batch, slice(begin, end)) for begin, end in itertools.pairwise(cuts)]
+
+
+def halve(batch: Reads) -> list[Reads]:
+    return split(batch, len(batch.reads) // 2 or 1)
 
 
 def select(batch: Reads, which: Any) -> Reads:

@@ -13,7 +13,8 @@ from gpuseeds.formats.letters import COMPLEMENT
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
 from gpuseeds_kernels.host.comments import first_bad_comment
-from gpuseeds_kernels.host.sam import Page, Progress, Reads, Results, Style, Targets, format_sam
+from gpuseeds_kernels.host.sam import Page, Progress, Reads, Results, Style, format_sam
+from gpuseeds_kernels.host.spelling import Targets
 from gpuseeds_kernels.layout import dtype_of
 
 LONGEST_SEQUENCE = (1 << 31) - 1

@@ -10,17 +10,17 @@ from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.patterns import unroll
-from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds.index.volumes import Volume
 from gpuseeds.parallel import map_in_threads
 from gpuseeds_kernels.host.suffix_sort import (
     PARTITION_BITS,
-    Selection,
     finish_entries,
     resolve_ties,
     scatter_suffixes,
 )
+from gpuseeds_kernels.sampling import Sampling
 from gpuseeds_kernels.suffixes import CHUNK_BITS, ROW, SORTED_DEPTH, Pattern, SuffixArray
-from gpuseeds_kernels.text import BLOCK_LETTERS
+from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
 
 MAX_ENTRIES = (1 << 32) - 1
 MAX_SLOTS = 1 << 31
@@ -63,15 +63,15 @@ def _bucket_depth(pattern: Pattern, slots: int) -> int:
 
 
 def assemble(
-    parameters: IndexParameters,
+    entry_bits: int,
     pattern: Pattern,
-    text_length: int,
+    text: Text,
     depth: int,
     arrays: Sequence[Any],
 ) -> SuffixArray:
     """A suffix array from its entries, shared lengths and buckets."""
-    position_bits = (text_length - 1).bit_length()
-    is_narrow = parameters.entry_bits == 32 and position_bits < 32
+    position_bits = (len(text.unknown) * WORD_LETTERS - 1).bit_length()
+    is_narrow = entry_bits == 32 and position_bits < 32
     # Wide entries are compared as signed words.
     tail_digits = ((32 if is_narrow else 63) - 1 - position_bits) // pattern.digit_bits
     entries, shared, buckets = arrays
@@ -81,10 +81,11 @@ def assemble(
 
 
 def _partition(
-    sequences: SequenceSet, shape: SuffixArray, selection: Selection, span: range, threads: int
+    volume: Volume, shape: SuffixArray, sampling: Sampling, threads: int
 ) -> tuple[Any, list[int]]:
     """The entries, grouped by their first digits, and where each group starts."""
-    text, blocks = sequences.reference.text, -(-len(span) // BLOCK_LETTERS)
+    text, span = volume.text, range(volume.letters)
+    blocks = -(-len(span) // BLOCK_LETTERS)
     length = max(-(-blocks // MAX_STRETCHES), SHARE // BLOCK_LETTERS) * BLOCK_LETTERS
     stretches = span[::length]
     cursors = np.zeros((len(stretches), 1 << PARTITION_BITS), np.int64)
@@ -92,7 +93,7 @@ def _partition(
     def scatter(suffixes: SuffixArray) -> None:
         def work(k: int) -> None:
             end = min(stretches[k] + length, span.stop)
-            call(scatter_suffixes, text, suffixes, selection, stretches[k], end, cursors[k])
+            call(scatter_suffixes, text, suffixes, sampling, stretches[k], end, cursors[k])
 
         map_in_threads(work, range(len(stretches)), threads)
 
@@ -107,14 +108,14 @@ def _partition(
     return entries, starts.tolist()
 
 
-def _sort(sequences: SequenceSet, suffixes: SuffixArray, starts: list[int], threads: int) -> None:
+def _sort(text: Text, suffixes: SuffixArray, starts: list[int], threads: int) -> None:
     entries: Any = suffixes.entries
 
     def work(bounds: list[tuple[int, int]]) -> None:
         for begin, end in bounds:
             entries[begin:end].sort()
         stack = np.empty(SORTED_DEPTH + 1, np.int64)
-        call(resolve_ties, sequences.reference.text, suffixes, bounds[0][0], bounds[-1][1], stack)
+        call(resolve_ties, text, suffixes, bounds[0][0], bounds[-1][1], stack)
 
     partitions = [(begin, end) for begin, end in itertools.pairwise(starts) if begin < end]
     shares = itertools.groupby(partitions, key=lambda bounds: bounds[0] // SHARE)
@@ -134,32 +135,24 @@ def _narrowed(entries: Any) -> Any:
 
 
 def build_suffix_array(
-    sequences: SequenceSet,
+    volume: Volume,
     parameters: IndexParameters,
     pattern_text: str,
     threads: int,
     bucket_depth: int | None = None,
 ) -> SuffixArray:
-    text, length = sequences.reference.text, sequences.text_length
-    pattern = unroll(pattern_text, parameters.alphabet, parameters.by_word)
-    masked = sequences.lower if parameters.mask == "lowercase" else sequences.lower[:0]
-    wide = IndexParameters(entry_bits=64)
-    shape = assemble(
-        wide, pattern, length, 0, [np.zeros(0, each) for each in (np.int64, np.uint8, np.uint32)]
-    )
-    span = range(0, int(sequences.reference.starts[len(sequences)]))
-    entries, starts = _partition(
-        sequences, shape, Selection(parameters.sampling, masked), span, threads
-    )
-    _sort(sequences, shape._replace(entries=entries), starts, threads)
+    text, pattern = volume.text, unroll(pattern_text, parameters.alphabet, parameters.by_word)
+    nothing = [np.zeros(0, kind) for kind in (np.int64, np.uint8, np.uint32)]
+    shape = assemble(64, pattern, text, 0, nothing)
+    entries, starts = _partition(volume, shape, parameters.sampling, threads)
+    _sort(text, shape._replace(entries=entries), starts, threads)
 
     # The bucket table may take half as much memory as wide entries, or an eighth of narrow ones.
     slots = min(len(entries) // (1 if parameters.entry_bits == 64 else 8), MAX_SLOTS)
     depth = bucket_depth or _bucket_depth(pattern, slots)
+    shared = np.zeros(len(entries) + 1, np.uint8)
     buckets = np.zeros(bucket_spans(pattern, depth)[0], np.uint32)
-    suffixes = assemble(
-        parameters, pattern, length, depth, (entries, np.zeros(len(entries) + 1, np.uint8), buckets)
-    )
+    suffixes = assemble(parameters.entry_bits, pattern, text, depth, (entries, shared, buckets))
 
     def finish(begin: int) -> None:
         call(finish_entries, text, suffixes, begin, min(begin + SHARE, len(entries)))

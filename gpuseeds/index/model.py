@@ -8,7 +8,7 @@ from isal import isal_zlib
 
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.sequence_set import SequenceSet
-from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds_kernels.suffixes import Table
 
 
 class Source(NamedTuple):
@@ -41,9 +41,13 @@ class Index:
 
     _parameters: IndexParameters
     _sequences: SequenceSet = field(repr=False)
-    _tables: tuple[SuffixArray, ...] = field(repr=False)  # One for each seed pattern.
+    _tables: tuple[Table, ...] = field(repr=False)  # By volume, then by seed pattern.
     _source: Source | None
     _path: str | None = None
+
+    @property
+    def _has_volumes(self) -> bool:
+        return len(self._tables) > len(self._parameters.patterns)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,8 +1,10 @@
 """Gets the index that a job needs: from a file if there is a fit one, else from the FASTA."""
 
+import itertools
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gpuseeds.cores import thread_count
 from gpuseeds.errors import IndexFileError
@@ -12,8 +14,10 @@ from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, Source
 from gpuseeds.index.parameters import IndexParameters, parameters_for
-from gpuseeds.index.sequence_set import read_reference
+from gpuseeds.index.sequence_set import SequenceSet, read_reference
 from gpuseeds.index.storage import is_index_file, load_index, save_index
+from gpuseeds.index.volumes import spilled, volumes_of
+from gpuseeds_kernels.suffixes import Table
 
 log = logging.getLogger(__name__)
 
@@ -22,15 +26,30 @@ def default_path(fasta: PathLike, preset: str) -> str:
     return f"{os.fspath(fasta)}.{preset}.gsi"
 
 
-def index_fasta(fasta: PathLike, parameters: IndexParameters, threads: int) -> Index:
-    with SequenceReader(fasta) as reader:
-        is_file = os.fspath(fasta) != "-" and os.path.isfile(fasta)
-        source = Source.of(os.fspath(fasta)) if is_file else None
-        sequences = read_reference(reader, parameters.alphabet, threads)
-    tables = (
-        build_suffix_array(sequences, parameters, each, threads) for each in parameters.patterns
-    )
-    return Index(parameters, sequences, tuple(tables), source)
+def index_sequences(
+    sequences: SequenceSet, parameters: IndexParameters, threads: int, scratch: PathLike = "-"
+) -> Index:
+    """If there are several volumes, each waits in a temporary file beside `scratch`."""
+    volumes, tables = volumes_of(sequences, parameters), []
+    for volume, pattern in itertools.product(volumes, parameters.patterns):
+        suffixes = build_suffix_array(volume, parameters, pattern, threads)
+        if len(volumes) > 1:
+            suffixes = spilled(suffixes, scratch)
+        tables.append(Table(volume.text, suffixes, volume.origin))
+    return Index(parameters, sequences, tuple(tables), None)
+
+
+def index_fasta(
+    fasta: PathLike | SequenceReader,
+    parameters: IndexParameters,
+    threads: int,
+    scratch: PathLike = "-",
+) -> Index:
+    with fasta if isinstance(fasta, SequenceReader) else SequenceReader(fasta) as reader:
+        path = reader.input.path
+        source = Source.of(path) if path != "-" and os.path.isfile(path) else None
+        sequences = read_reference(reader, parameters.alphabet, parameters.mask, threads)
+    return replace(index_sequences(sequences, parameters, threads, scratch), _source=source)
 
 
 def build_index(
@@ -41,13 +60,17 @@ def build_index(
     seeds: Sequence[str] = (),
     step: int | None = None,
     mask: str | None = None,
+    memory: int | None = None,
     threads: int | None = None,
 ) -> Index:
-    """Index a FASTA file, and save the index if `output` is given."""
-    parameters, threads = parameters_for(preset, seeds, step, mask), thread_count(threads)
+    """Index a FASTA file, and save the index if `output` is given.
+
+    With `memory`, the index is split into volumes that each take at most so many bytes.
+    """
+    parameters, threads = parameters_for(preset, seeds, step, mask, memory), thread_count(threads)
     if output is not None:
         check_destination(output, [fasta])
-    index = index_fasta(fasta, parameters, threads)
+    index = index_fasta(fasta, parameters, threads, output or "-")
     if output is not None:
         save_index(index, output, threads)
     return index
@@ -65,7 +88,7 @@ def fasta_of(index: Index) -> str | None:
     return next(filter(os.path.isfile, places), None)
 
 
-def _load_named(path: PathLike, threads: int) -> Index:
+def load_named(path: PathLike, threads: int) -> Index:
     index = load_index(path, threads)
     if index._source and (fasta := fasta_of(index)) and not index._source.is_same_as(fasta):
         raise IndexFileError(
@@ -97,14 +120,16 @@ def _load_beside(
 
 
 def find_index(
-    reference: PathLike, preset: str, parameters: IndexParameters, threads: int
+    reference: PathLike | SequenceReader, preset: str, parameters: IndexParameters, threads: int
 ) -> Index:
-    if is_index_file(reference):
-        return _load_named(reference, threads)
-    if index := _load_beside(os.fspath(reference), preset, parameters, threads):
+    """A reader is of a FASTA file whose start has been looked at."""
+    path = reference.input.path if isinstance(reference, SequenceReader) else os.fspath(reference)
+    if is_index_file(path):
+        return load_named(path, threads)
+    if index := _load_beside(path, preset, parameters, threads):
         return index
     index = index_fasta(reference, parameters, threads)
-    log.info("indexed %s in memory; 'gpuseeds index' saves this step", display_name(reference))
+    log.info("indexed %s in memory; 'gpuseeds index' saves this step", display_name(path))
     return index
 
 

@@ -1,15 +1,21 @@
 """What an index is built with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from gpuseeds.errors import OptionError
 from gpuseeds.index.alphabets import ALPHABETS, Alphabet
 from gpuseeds.index.patterns import parse_pattern, split_patterns
 from gpuseeds_kernels.sampling import Sampling
 
-MASKS = ("none", "lowercase")
+MASKS = ("none", "lowercase", "simple")
 MAX_STEP, MAX_PATTERNS = 4096, 32
+NARROW_VOLUME = (1 << 31) - (1 << 25)
+"""The most letters whose positions leave room for the cut bit in 32."""
+WHOLE = 1 << 62
+BUILDING_BYTES = 10
+"""For each entry, while its volume is being built. Searching takes less."""
+LEAST_MEMORY = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class IndexParameters:
     mask: str = "none"
     entry_bits: int = 32
     """64 leaves room for a long tail, which makes searches faster; 32 halves the size."""
+    volume_letters: int = field(default=NARROW_VOLUME, compare=False)
 
     def __post_init__(self) -> None:
         if self.alphabet_name not in ALPHABETS or self.entry_bits not in (32, 64):
@@ -47,7 +54,7 @@ class IndexParameters:
 
 
 PRESETS = {
-    "reads": IndexParameters(by_word=True, entry_bits=64),
+    "reads": IndexParameters(by_word=True, entry_bits=64, volume_letters=WHOLE),
     "genome": IndexParameters(patterns=("1T1001100101",)),
     "near": IndexParameters(patterns=("1111110",)),
     "protein": IndexParameters("protein"),
@@ -55,7 +62,11 @@ PRESETS = {
 
 
 def parameters_for(
-    preset: str, seeds: Sequence[str] = (), step: int | None = None, mask: str | None = None
+    preset: str,
+    seeds: Sequence[str] = (),
+    step: int | None = None,
+    mask: str | None = None,
+    memory: int | None = None,
 ) -> IndexParameters:
     if preset not in PRESETS:
         raise OptionError(f"the preset must be one of {', '.join(PRESETS)}, not {preset!r}")
@@ -63,4 +74,9 @@ def parameters_for(
     seeds = [seeds] if isinstance(seeds, str) else seeds
     patterns = tuple(dict.fromkeys(part for text in seeds for part in split_patterns(text)))
     step = base.step if step is None else step
-    return replace(base, patterns=patterns or base.patterns, step=step, mask=mask or base.mask)
+    chosen = replace(base, patterns=patterns or base.patterns, step=step, mask=mask or base.mask)
+    if memory is None:
+        return chosen
+    if chosen.by_word or memory < LEAST_MEMORY:
+        raise OptionError("volumes need at least 64K of memory, and a preset other than reads")
+    return replace(chosen, volume_letters=min(memory // BUILDING_BYTES * step, NARROW_VOLUME))

@@ -1,7 +1,6 @@
 """Named sequences packed into one text."""
 
-import logging
-from collections.abc import Iterator
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,20 +10,18 @@ from numpy.typing import NDArray
 
 from gpuseeds.devices.host import allocate, call
 from gpuseeds.errors import InputError
-from gpuseeds.formats.sequences import Block, SequenceReader, excerpt
-from gpuseeds.formats.sniffing import looks_like_protein
-from gpuseeds.index.alphabets import DNA, Alphabet
+from gpuseeds.formats.sequences import SequenceReader
+from gpuseeds.index.alphabets import Alphabet
+from gpuseeds.index.masking import mask_simple_repeats
+from gpuseeds.index.pieces import Piece, read_pieces
 from gpuseeds.parallel import map_in_threads
 from gpuseeds_kernels.host.packing import Run, list_unknown_runs, pack_text
 from gpuseeds_kernels.host.printing import Strings
-from gpuseeds_kernels.host.records import Entry, gather_sequences
+from gpuseeds_kernels.host.spelling import Spelling, Targets
+from gpuseeds_kernels.layout import dtype_of
 from gpuseeds_kernels.text import BLOCK_LETTERS, MARGIN, WORD_LETTERS, Reference, Text
 
-log = logging.getLogger(__name__)
-
-PIECE_RECORDS, PIECE_BYTES = 1 << 14, 1 << 24
 PACKING_LETTERS = 1024 * BLOCK_LETTERS
-MAX_WARNINGS = 5
 
 
 @dataclass(frozen=True)
@@ -40,11 +37,9 @@ class SequenceSet:
 
     @cached_property
     def raw_names(self) -> list[bytes]:
-        starts, data = (
-            np.asarray(self.name_table.starts).tolist(),
-            bytes(np.asarray(self.name_table.data)),
-        )
-        return [data[begin:end] for begin, end in zip(starts, starts[1:], strict=False)]
+        starts, data = map(np.asarray, self.name_table)
+        joined = data.tobytes()
+        return [joined[begin:end] for begin, end in itertools.pairwise(starts.tolist())]
 
     @cached_property
     def names(self) -> list[str]:
@@ -58,54 +53,22 @@ class SequenceSet:
     def letter_count(self) -> int:
         return int(self.lengths.sum())
 
-    @property
-    def text_length(self) -> int:
-        return len(self.reference.text.unknown) * WORD_LETTERS
+    @cached_property
+    def targets(self) -> Targets:
+        """As formatters take them."""
+        letters = np.frombuffer((self.alphabet.letters + self.alphabet.unknown).encode(), np.uint8)
+        spelling = Spelling(self.reference.text, self.runs, self.lower, letters)
+        longest_name = int(np.diff(np.asarray(self.name_table.starts)).max(initial=0))
+        return Targets(spelling, self.reference.starts, self.name_table, longest_name)
 
-
-@dataclass
-class Piece:
-    """Some sequences in ASCII, each followed by a zero."""
-
-    names: list[bytes]
-    lengths: NDArray[np.int64]
-    letters: NDArray[np.uint8]
-
-
-def _refusal(sequence: bytes, alphabet: Alphabet) -> str:
-    if alphabet is DNA and looks_like_protein(sequence[:100_000]):
-        return "this looks like protein, where DNA is needed"
-    allowed = bytes(np.flatnonzero(alphabet.spelling).astype(np.uint8))
-    letter = chr(sequence.translate(None, allowed)[0])
-    return f"{ascii(letter)} is not {'a nucleotide' if alphabet is DNA else 'an amino acid'}"
-
-
-def read_pieces(
-    reader: SequenceReader, alphabet: Alphabet, size: int = PIECE_BYTES
-) -> Iterator[Piece]:
-    """A file's sequences, some `size` bytes at a time. Empty ones are skipped, with a warning."""
-    skipped = 0
-    while True:
-        block, entries, before = Block(), allocate(PIECE_RECORDS, Entry), reader.count
-        entries = entries[: reader.read(block, entries, enough=size)]
-        if not len(entries):
-            break
-        lengths = entries["length"].copy()
-        letters = np.empty(lengths.sum() + np.count_nonzero(lengths), np.uint8)
-        allowed = (alphabet.spelling > 0).view(np.uint8)
-        if (bad := call(gather_sequences, block.data, entries, allowed, letters)) < len(entries):
-            cause = _refusal(block.sequence(entries[bad]), alphabet)
-            raise reader.fault(before + bad, block.name(entries[bad]), cause)
-        titles = zip(entries["title"].tolist(), entries["title_length"].tolist(), strict=True)
-        names = [b"".join(block.part(*title).split(maxsplit=1)[:1]) for title in titles]
-        if b"" in names:
-            raise reader.fault(before + names.index(b""), b"", "the sequence has no name")
-        for i in np.flatnonzero(lengths == 0):
-            if (skipped := skipped + 1) <= MAX_WARNINGS:
-                log.warning("%s: skipping %s, which is empty", reader.name, excerpt(names[i]))
-        yield Piece([names[i] for i in np.flatnonzero(lengths)], lengths[lengths > 0], letters)
-    if skipped > MAX_WARNINGS:
-        log.warning("%s: skipped %d empty sequences in all", reader.name, skipped)
+    def seeding_text(self, mask: str) -> Text:
+        """The text with its masked letters unknown, so that no seed covers one."""
+        text = self.reference.text
+        if mask == "none" or not len(self.lower):
+            return text
+        unknown = text.unknown | self.lower
+        blocks = np.append(unknown.reshape(-1, BLOCK_LETTERS // WORD_LETTERS).any(axis=1), False)
+        return text._replace(unknown=unknown, blocks=blocks.view(np.uint8))
 
 
 def _joined(pieces: list[Piece]) -> NDArray[np.uint8]:
@@ -126,20 +89,13 @@ def pack_pieces(pieces: list[Piece], alphabet: Alphabet, threads: int = 1) -> Se
     text = Text(words, unknown, np.zeros(size // BLOCK_LETTERS + 1, np.uint8), alphabet.letter_bits)
 
     def pack(begin: int) -> None:
-        call(
-            pack_text,
-            letters,
-            alphabet.codes,
-            begin,
-            min(begin + PACKING_LETTERS, size),
-            text,
-            lower,
-        )
+        end = min(begin + PACKING_LETTERS, size)
+        call(pack_text, letters, alphabet.codes, begin, end, text, lower)
 
     map_in_threads(pack, range(0, size, PACKING_LETTERS), threads)
     kept = np.where(alphabet.spelling == ord(alphabet.unknown), 0, alphabet.spelling)
-    runs = np.zeros_like(
-        allocate(call(list_unknown_runs, letters, kept, text, allocate(0, Run)), Run)
+    runs: Any = np.zeros(
+        call(list_unknown_runs, letters, kept, text, allocate(0, Run)), dtype_of(Run)
     )
     if len(runs):
         call(list_unknown_runs, letters, kept, text, runs)
@@ -151,13 +107,18 @@ def pack_pieces(pieces: list[Piece], alphabet: Alphabet, threads: int = 1) -> Se
     )
 
 
-def read_reference(reader: SequenceReader, alphabet: Alphabet, threads: int) -> SequenceSet:
+def read_reference(
+    reader: SequenceReader, alphabet: Alphabet, mask: str, threads: int
+) -> SequenceSet:
     if reader.is_fastq:
         raise InputError(
             f"{reader.name}: record 1: this looks like FASTQ, and a reference must be FASTA "
             "(are reads and reference swapped?)"
         )
-    sequences = pack_pieces(list(read_pieces(reader, alphabet)), alphabet, threads)
+    pieces = list(read_pieces(reader, alphabet))
+    for piece in pieces if mask == "simple" else ():
+        mask_simple_repeats(piece, alphabet, threads)
+    sequences = pack_pieces(pieces, alphabet, threads)
     if not len(sequences):
         raise InputError(f"{reader.name}: there is no sequence in it")
     seen: dict[bytes, int] = {}

@@ -1,6 +1,8 @@
 """The index file, which is mapped into memory as it is. docs/index-format.md describes it."""
 
+import contextlib
 import dataclasses
+import itertools
 import json
 import mmap
 import os
@@ -20,10 +22,12 @@ from gpuseeds.index.model import Index, Source
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.patterns import unroll
 from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds.index.volumes import release, volumes_of
 from gpuseeds.parallel import map_in_threads
 from gpuseeds_kernels.host.packing import Run
 from gpuseeds_kernels.host.printing import Strings
 from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.suffixes import Table
 from gpuseeds_kernels.text import Reference, Text
 
 FORMAT_VERSION = 1
@@ -65,14 +69,23 @@ def _arrays(index: Index) -> dict[str, Any]:
     parts = (*text[:3], starts, *sequences.name_table, sequences.runs, sequences.lower)
     arrays = dict(zip(DTYPES, parts, strict=False))
     for number, table in enumerate(index._tables):
-        arrays |= {f"{name}.{number}": getattr(table, name) for name in TABLE_ARRAYS}
+        arrays |= {f"{name}.{number}": getattr(table.suffixes, name) for name in TABLE_ARRAYS}
     return arrays
 
 
-def _checksums(arrays: dict[str, Any], threads: int) -> list[int]:
-    contents = [array.view(np.uint8) for array in arrays.values()]
-    segments = [data[at : at + SEGMENT] for data in contents for at in range(0, len(data), SEGMENT)]
-    return map_in_threads(isal_zlib.crc32, segments, threads)
+def _segments(array: Any) -> list[Any]:
+    data = array.view(np.uint8)
+    return [data[at : at + SEGMENT] for at in range(0, len(data), SEGMENT)]
+
+
+def _checksums(arrays: dict[str, Any], has_volumes: bool, threads: int) -> list[int]:
+    def checksum(segment: Any) -> int:
+        value = isal_zlib.crc32(segment)
+        if has_volumes:
+            release(segment)
+        return value
+
+    return map_in_threads(checksum, itertools.chain(*map(_segments, arrays.values())), threads)
 
 
 def save_index(index: Index, path: PathLike, threads: int) -> None:
@@ -80,16 +93,19 @@ def save_index(index: Index, path: PathLike, threads: int) -> None:
     header = {
         "parameters": dataclasses.asdict(index._parameters),
         "source": index._source and index._source._asdict(),
-        "bucket_depths": [table.bucket_depth for table in index._tables],
+        "bucket_depths": [table.suffixes.bucket_depth for table in index._tables],
         "arrays": {name: len(array) for name, array in arrays.items()},
-        "checksums": _checksums(arrays, threads),
+        "checksums": _checksums(arrays, index._has_volumes, threads),
     }
     encoded = json.dumps(header).encode()
     preamble = PREAMBLE.pack(INDEX_MAGIC, FORMAT_VERSION, len(encoded), isal_zlib.crc32(encoded))
     with open_output(path) as output:
-        for part in (preamble + encoded, *(array.view(np.uint8) for array in arrays.values())):
-            output.write(part)
-            output.write(bytes(-len(part) % ALIGNMENT))
+        output.write(preamble + encoded + bytes(-len(preamble + encoded) % ALIGNMENT))
+        for array in arrays.values():
+            for segment in _segments(array):
+                output.write(segment)
+                release(segment)
+            output.write(bytes(-array.nbytes % ALIGNMENT))
 
 
 def _map_file(path: PathLike) -> mmap.mmap:
@@ -98,10 +114,8 @@ def _map_file(path: PathLike) -> mmap.mmap:
             raise ValueError("it is truncated")
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     if sys.platform == "linux":
-        try:
+        with contextlib.suppress(OSError):  # Searches are a little slower without huge pages.
             content.madvise(mmap.MADV_HUGEPAGE)
-        except OSError:
-            pass  # Searches are a little slower without huge pages.
     return content
 
 
@@ -137,18 +151,16 @@ def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
     parameters = IndexParameters(**fields | {"patterns": tuple(fields["patterns"])})
     alphabet = parameters.alphabet
     text = Text(arrays["letters"], arrays["unknown"], arrays["blocks"], alphabet.letter_bits)
-    reference, names = (
-        Reference(text, arrays["starts"]),
-        Strings(arrays["name_starts"], arrays["names"]),
-    )
+    names = Strings(arrays["name_starts"], arrays["names"])
+    reference = Reference(text, arrays["starts"])
     sequences = SequenceSet(alphabet, reference, names, arrays["runs"], arrays["lower"])
-    tables = []
-    for number, depth in enumerate(header["bucket_depths"]):
-        pattern = unroll(
-            parameters.patterns[number % len(parameters.patterns)], alphabet, parameters.by_word
-        )
-        parts = [arrays[f"{name}.{number}"] for name in TABLE_ARRAYS]
-        tables.append(assemble(parameters, pattern, sequences.text_length, depth, parts))
+    patterns = [unroll(each, alphabet, parameters.by_word) for each in parameters.patterns]
+    tables: list[Table] = []
+    for volume, pattern in itertools.product(volumes_of(sequences, parameters), patterns):
+        parts = [arrays[f"{name}.{len(tables)}"] for name in TABLE_ARRAYS]
+        depth = header["bucket_depths"][len(tables)]
+        suffixes = assemble(parameters.entry_bits, pattern, volume.text, depth, parts)
+        tables.append(Table(volume.text, suffixes, volume.origin))
     source = header["source"] and Source(**header["source"])
     return Index(parameters, sequences, tuple(tables), source, path)
 
@@ -159,7 +171,8 @@ def load_index(path: PathLike, threads: int) -> Index:
         content = _map_file(path)
         header, offset = _read_header(content)
         arrays = _read_arrays(content, header, offset)
-        if _checksums(arrays, threads) != header["checksums"]:
+        has_volumes = len(header["bucket_depths"]) > len(header["parameters"]["patterns"])
+        if _checksums(arrays, has_volumes, threads) != header["checksums"]:
             raise ValueError("it is damaged")
         return _rebuild(header, arrays, os.fspath(path))
     except OSError as error:

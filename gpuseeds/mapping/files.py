@@ -23,7 +23,7 @@ from gpuseeds.formats.sequences import Block, SequenceReader
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.mapping.inserts import SAMPLE_READS
-from gpuseeds.mapping.mapper import Mapper, formatter_for, index_for_reads
+from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.parallel import in_order
@@ -169,7 +169,9 @@ def map_files(
         sequences, fasta = index._sequences, fasta_of(index)
         check_destination(output, filter(None, [index._path, fasta]))
         header = sam_header(sequences.raw_names, sequences.lengths, sam)
-        run = _Run(ReadFiles(readers, interleaved, phred), formatter_for(index, sam), shard)
+        run = _Run(
+            ReadFiles(readers, interleaved, phred), SamFormatter(sequences.targets, sam), shard
+        )
         sample = run.prepare(run.take(SAMPLE_READS) or RawBatch(Block(), allocate(0, Entry), 0))
         if not len(sample.reads):
             log.warning("%s holds no reads", readers[0].name)

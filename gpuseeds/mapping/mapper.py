@@ -9,9 +9,9 @@ import numpy as np
 from gpuseeds.cores import thread_count
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.selection import select_devices
-from gpuseeds.errors import IndexFileError, OutOfMemoryError
+from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike, display_name
-from gpuseeds.formats.reads import split
+from gpuseeds.formats.reads import halve, split
 from gpuseeds.formats.sam import SamFormatter, SamOptions
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import find_index
@@ -19,8 +19,8 @@ from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping import inserts, tuning
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.rounds import BatchMapping, Target
-from gpuseeds_kernels.host.edits import Spelling
-from gpuseeds_kernels.host.sam import Reads, Results, Targets
+from gpuseeds.stages import in_parts
+from gpuseeds_kernels.host.sam import Reads, Results
 from gpuseeds_kernels.mapping.settings import Inserts
 
 log = logging.getLogger(__name__)
@@ -42,14 +42,6 @@ def index_for_reads(reference: Index | PathLike, threads: int) -> Index:
             "run 'gpuseeds index --preset reads', with one seed and no --step"
         )
     return index
-
-
-def formatter_for(index: Index, options: SamOptions) -> SamFormatter:
-    sequences = index._sequences
-    text, starts = sequences.reference
-    longest_name = int(np.diff(np.asarray(sequences.name_table.starts)).max())
-    targets = Targets(Spelling(text, sequences.runs), starts, sequences.name_table, longest_name)
-    return SamFormatter(targets, options)
 
 
 class Mapper:
@@ -84,24 +76,14 @@ class Mapper:
     def _in_parts(
         self, device: Device, batch: Reads, work: Callable[[BatchMapping], Result]
     ) -> list[tuple[Reads, Result]]:
-        """Work on the whole batch or, if memory runs out, on its halves."""
-        if not len(batch.reads):
-            return []
-        target, rules = (
-            device.keep(self._target),
-            self.rules._replace(odds=device.keep(self.rules.odds)),
-        )
-        try:
-            with device.batch():
-                return [(batch, work(BatchMapping(device, target, rules, batch, self._efforts[0])))]
-        except OutOfMemoryError:
-            halves = split(batch, len(batch.reads) // 2 or 1)
-            if len(halves) < 2:
-                raise
-        return [part for half in halves for part in self._in_parts(device, half, work)]
+        def attempt(part: Reads) -> tuple[Reads, Result]:
+            target, rules = device.keep((self._target, self.rules))
+            return part, work(BatchMapping(device, target, rules, part, self._efforts[0]))
+
+        return in_parts(device, batch, attempt, halve) if len(batch.reads) else []
 
     def _try(self, device: Device, sample: Reads) -> bytes:
-        formatter = formatter_for(self._index, SamOptions())
+        formatter = SamFormatter(self._index._sequences.targets, SamOptions())
         parts = [
             part for few in split(sample, SELF_CHECK_READS)[:1] for part in self.map(device, few)
         ]

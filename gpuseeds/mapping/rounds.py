@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gpuseeds.devices.base import Device
-from gpuseeds.stages import extend, search
+from gpuseeds.mapping.extension import extend
+from gpuseeds.stages import search
 from gpuseeds_kernels.host.sam import Reads, Results
 from gpuseeds_kernels.language import Int16, Int32, Int64, UInt32
 from gpuseeds_kernels.lists import Lists
@@ -13,7 +14,7 @@ from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Findings, Placement, Round, Span
 from gpuseeds_kernels.primitives import TILE
 from gpuseeds_kernels.seed_search import Seed
-from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds_kernels.suffixes import Table
 from gpuseeds_kernels.text import Reference
 
 
@@ -21,7 +22,7 @@ class Target(NamedTuple):
     """The index as kernels take it."""
 
     reference: Reference
-    suffixes: SuffixArray
+    table: Table
 
 
 class BatchMapping:
@@ -88,14 +89,13 @@ class BatchMapping:
         return placements
 
     def _search_seeds(self) -> Lists[Seed]:
-        round, (reference, suffixes) = self.round, self.target
-        picked = self.device.lists(seeds.pick_seeds, 2 * self.slots, round, suffixes)
-        texts = reference.text, suffixes, round.text
-        search(self.device, *texts, picked.items, round.effort.min_length, round.effort.max_hits)
+        round, table, effort = self.round, self.target.table, self.round.effort
+        picked = self.device.lists(seeds.pick_seeds, 2 * self.slots, round, table.suffixes)
+        search(self.device, table, round.text, picked.items, effort.min_length, effort.max_hits)
         return picked
 
     def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:
-        device, suffixes = self.device, self.target.suffixes
+        device, suffixes = self.device, self.target.table.suffixes
         found = device.counted(hits.count_hits, self.slots, hits.Hit, searched)
         seen = device.empty(2 * len(found.items), Int32)
         device.launch(hits.collect_hits, self.slots, self.round, suffixes, searched, seen, found)
@@ -130,10 +130,8 @@ class BatchMapping:
         workers = device.workers(len(windows.items), 2 * tile_cells)
         cells = device.empty(workers // TILE * tile_cells, Int16)
         scratch = rescue.Scratch(workers, cells, tile_cells, rolling)
-        loci, texts = (
-            device.empty(2 * len(windows.items), Int64),
-            (round.reference.text, round.text),
-        )
+        loci = device.empty(2 * len(windows.items), Int64)
+        texts = round.reference.text, round.text
         device.launch(rescue.search_windows, workers, *texts, windows.items, scratch, loci)
         merged = device.counted(
             rescue.sift_rescued, self.slots, Placement, placements, windows, loci

@@ -21,6 +21,7 @@ UInt16 = Annotated[int, np.uint16]
 Int32 = Annotated[int, np.int32]
 UInt32 = Annotated[int, np.uint32]
 Int64 = Annotated[int, np.int64]
+Float64 = Annotated[float, np.float64]  # For routines only: rounding differs between devices.
 
 Item = TypeVar("Item")
 Function = TypeVar("Function", bound=Callable[..., Any])

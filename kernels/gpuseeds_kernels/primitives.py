@@ -109,6 +109,33 @@ def largest(values: Lanes) -> int:
     return values
 
 
+def look_up(table: Array[Any], at: int, codes: Lanes) -> Lanes:
+    """Each lane's item of the `TILE` 16-bit ones from `at` on. Codes must be below `TILE`."""
+    return int(table[at + codes])
+
+
+# Across lanes, for a task whose lanes are consecutive cells. Its result must not depend on how many.
+
+
+def lane_numbers() -> Lanes:
+    return 0
+
+
+def lane_bits(condition: Mask) -> int:
+    """One bit for each lane, the first one lowest."""
+    return int(condition)
+
+
+def running_largest(values: Lanes) -> Lanes:
+    """In each lane, the maximum up to that lane."""
+    return values
+
+
+def last_lane(values: Lanes) -> Lanes:
+    """The last lane's value, in every lane."""
+    return values
+
+
 # Bytes, for the host's parsing and formatting
 
 

@@ -55,6 +55,14 @@ class SuffixArray(NamedTuple):
     bucket_depth: int
 
 
+class Table(NamedTuple):
+    """The index of one volume of the reference, under one pattern."""
+
+    text: Text  # The volume's part of the reference, with masked letters unknown.
+    suffixes: SuffixArray
+    origin: int  # Where that part starts. The entries' positions count from there.
+
+
 @inline
 def digits_in(pattern: Pattern, bits: int) -> int:
     return bits * pattern.reciprocal >> 16

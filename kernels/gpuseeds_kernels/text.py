@@ -43,8 +43,20 @@ def letter_at(text: Text, position: int) -> int:
 
 
 @inline
+def bit_at(bits: Array[UInt32], position: int) -> int:
+    return bits[position >> 5] >> 31 - (position & 31) & 1
+
+
+@inline
+def word_at(text: Text, position: int) -> int:
+    """The word of letters that starts at a position."""
+    bit = position * text.letter_bits
+    return join_words(text.letters[bit >> 6], text.letters[(bit >> 6) + 1], bit & 63)
+
+
+@inline
 def bases_at(text: Text, position: int) -> int:
-    """The word of DNA that starts at a position."""
+    """The same, and a little faster, for DNA."""
     word = position >> 5
     return join_words(text.letters[word], text.letters[word + 1], 2 * (position & 31))
 

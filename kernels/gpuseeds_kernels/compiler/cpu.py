@@ -17,7 +17,12 @@ from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.language import ROLES, Role
 from gpuseeds_kernels.layout import symbol_of
 
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "fastmath": {"reassoc"},  # Lets sums of floats be vectorised.
+}
 SIGNATURE = types.int64(types.int64, types.int64, types.CPointer(types.int64))
 
 

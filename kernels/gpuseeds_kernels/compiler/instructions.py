@@ -21,7 +21,7 @@ from gpuseeds_kernels.compiler.values import (
     Target,
     define,
 )
-from gpuseeds_kernels.primitives import BYTE_RUN, LANE_MAX, LANE_MIN, Lanes, Mask
+from gpuseeds_kernels.primitives import BYTE_RUN, LANE_MAX, LANE_MIN, TILE, Lanes, Mask
 
 INT16, BIT = ir.IntType(16), ir.IntType(1)
 SCALAR_TYPES = {int: types.int64, bool: types.boolean, Lanes: LANES, Mask: MASK}
@@ -102,6 +102,44 @@ class Emitter:
         if not self.target.is_cuda:
             values = self.call(f"llvm.vector.reduce.smax.v{self.target.lanes}i16", INT16, values)
         return self.ir.sext(values, WORD)
+
+    def look_up(self, table: Memory, at: Any, codes: Any) -> Any:
+        count, builder = self.target.lanes, self.ir
+        if self.target.is_cuda:
+            return self.load(table, builder.add(at, builder.zext(codes, WORD)))
+        # LLVM turns this into a permutation of each register's worth of the table.
+        places, found = builder.and_(codes, self.splat(WORD(count - 1))), None
+        for start in range(0, TILE, count):
+            items, picked = self.load(table, builder.add(at, WORD(start))), codes
+            for lane in map(INT32, range(count)):
+                item = builder.extract_element(items, builder.extract_element(places, lane))
+                picked = builder.insert_element(picked, item, lane)
+            is_earlier = builder.icmp_signed("<", codes, self.splat(WORD(start)))
+            found = picked if found is None else builder.select(is_earlier, found, picked)
+        return found
+
+    def lane_numbers(self) -> Any:
+        numbers = list(range(self.target.lanes))
+        return self.target.vector(INT16)(0 if self.target.is_cuda else numbers)
+
+    def lane_bits(self, condition: Any) -> Any:
+        return self.ir.zext(self.ir.bitcast(condition, ir.IntType(self.target.lanes)), WORD)
+
+    def shuffle(self, values: Any, lanes: list[int]) -> Any:
+        if self.target.is_cuda:
+            return values
+        return self.ir.shuffle_vector(values, values, ir.VectorType(INT32, len(lanes))(lanes))
+
+    def running_largest(self, values: Any) -> Any:
+        """Sklansky's scan, whose early steps stay within the halves of a register."""
+        lanes = range(self.target.lanes)
+        for half in (1 << level for level in range(self.target.lanes.bit_length() - 1)):
+            sources = [(lane & -half) - 1 if lane & half else lane for lane in lanes]
+            values = self.larger(values, self.shuffle(values, sources))
+        return values
+
+    def last_lane(self, values: Any) -> Any:
+        return self.shuffle(values, [self.target.lanes - 1] * self.target.lanes)
 
     def saturating(self, operation: str, a: Any, b: Any) -> Any:
         if not self.target.is_cuda:

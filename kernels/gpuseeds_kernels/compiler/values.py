@@ -86,12 +86,16 @@ class Memory:
 
 
 def _value_type(dtype: np.dtype[Any]) -> Any:
-    return RecordType(dtype) if dtype.names else types.int64
+    if dtype.names:
+        return RecordType(dtype)
+    return types.float64 if dtype.kind == "f" else types.int64
 
 
 def _read(builder: Any, address: Any, dtype: np.dtype[Any]) -> Any:
     if dtype.names:
         return address
+    if dtype.kind == "f":
+        return builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
     value = builder.load(builder.bitcast(address, ir.IntType(8 * dtype.itemsize).as_pointer()))
     return builder.sext(value, WORD) if dtype.kind == "i" else builder.zext(value, WORD)
 
@@ -100,7 +104,7 @@ def _write(builder: Any, address: Any, dtype: np.dtype[Any], value: Any) -> None
     if dtype.names:
         unit = ir.ArrayType(ir.IntType(8 * dtype.alignment), dtype.itemsize // dtype.alignment)
         value = builder.load(builder.bitcast(value, unit.as_pointer()))
-    else:
+    elif dtype.kind != "f":
         value = builder.trunc(value, ir.IntType(8 * dtype.itemsize))
     builder.store(value, builder.bitcast(address, value.type.as_pointer()))
 

@@ -4,21 +4,13 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.banded import DELETION, INSERTION
 from gpuseeds_kernels.gapless import Diagonal, flaws_at
-from gpuseeds_kernels.host.packing import Run
-from gpuseeds_kernels.host.printing import put_byte, put_number, short
+from gpuseeds_kernels.host.printing import put_byte, put_number
+from gpuseeds_kernels.host.spelling import Spelling, spell
 from gpuseeds_kernels.language import Array, UInt8, UInt32, inline
 from gpuseeds_kernels.primitives import leading_zeros
-from gpuseeds_kernels.text import WORD_LETTERS, Text, first_letters, letter_at, unknown_at
+from gpuseeds_kernels.text import WORD_LETTERS, first_letters
 
-BASES = short("ACGT")
 N, CARET = b"N^"
-
-
-class Spelling(NamedTuple):
-    """What it takes to spell a packed text out again."""
-
-    text: Text
-    runs: Array[Run]
 
 
 class Query(NamedTuple):
@@ -28,23 +20,6 @@ class Query(NamedTuple):
     first: int  # Of the aligned strand.
     step: int
     complement: Array[UInt8]
-
-
-@inline
-def spell(spelling: Spelling, position: int) -> int:
-    if not unknown_at(spelling.text, position) >> 31:
-        return BASES >> 8 * letter_at(spelling.text, position) & 255
-    low, high = 0, len(spelling.runs)
-    while low < high:
-        middle = (low + high) >> 1
-        run = spelling.runs[middle]
-        if position < run.position:
-            high = middle
-        elif position >= run.position + run.length:
-            low = middle + 1
-        else:
-            return run.letter
-    return N
 
 
 @inline

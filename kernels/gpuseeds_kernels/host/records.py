@@ -199,7 +199,7 @@ def scan_records(
 def gather_sequences(
     data: Array[UInt8], entries: Array[Entry], allowed: Array[UInt8], joined: Array[UInt8]
 ) -> int:
-    """Copy the sequences, each but an empty one followed by a zero. `allowed` is a table by byte.
+    """Copy the sequences, each followed by a zero. `allowed` is a table by byte.
 
     Returns the first entry that holds a byte which is not allowed, or the number of entries.
     """
@@ -211,8 +211,7 @@ def gather_sequences(
             is_valid &= allowed[data[at]]
         if not is_valid:
             return i
-        if entry.length:
-            copy_bytes(joined, to, data, entry.sequence, entry.length)
-            joined[to + entry.length] = 0
-            to += entry.length + 1
+        copy_bytes(joined, to, data, entry.sequence, entry.length)
+        joined[to + entry.length] = 0
+        to += entry.length + 1
     return len(entries)

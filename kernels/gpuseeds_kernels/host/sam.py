@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.gapless import Diagonal
 from gpuseeds_kernels.host.comments import comment_of
-from gpuseeds_kernels.host.edits import Query, Spelling, put_edits
+from gpuseeds_kernels.host.edits import Query, put_edits
 from gpuseeds_kernels.host.printing import (
     NEWLINE,
     STAR,
     TAB,
-    Strings,
     put_byte,
     put_bytes,
     put_field,
@@ -19,6 +18,7 @@ from gpuseeds_kernels.host.printing import (
     short,
 )
 from gpuseeds_kernels.host.records import Entry
+from gpuseeds_kernels.host.spelling import Targets
 from gpuseeds_kernels.language import Array, Int64, Record, UInt8, UInt32, inline, routine
 from gpuseeds_kernels.lists import Lists, bounds
 from gpuseeds_kernels.mapping.state import (
@@ -47,13 +47,6 @@ NM, MD, AS, XS, MC, MQ, SA = map(
 )
 NO_PLACE, NO_ALIGNMENT, NO_SEQUENCE = short("\t*\t0"), short("\t0\t*"), short("\t*\t*")
 AHEAD = 8
-
-
-class Targets(NamedTuple):
-    spelling: Spelling
-    starts: Array[Int64]
-    names: Strings
-    longest_name: int
 
 
 class Reads(NamedTuple):

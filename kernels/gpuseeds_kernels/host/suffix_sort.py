@@ -3,9 +3,7 @@
 While sorting, entries are 64 bits wide, and a tail holds the digits at the depth being sorted.
 """
 
-from typing import NamedTuple
-
-from gpuseeds_kernels.language import Array, Int64, UInt32, inline, routine
+from gpuseeds_kernels.language import Array, Int64, inline, routine
 from gpuseeds_kernels.primitives import leading_zeros, shift_right
 from gpuseeds_kernels.sampling import VISIBLE, Sampling, word_starts
 from gpuseeds_kernels.suffixes import (
@@ -26,11 +24,6 @@ PARTITION_BITS = 12
 AHEAD = 16
 
 
-class Selection(NamedTuple):
-    sampling: Sampling
-    masked: Array[UInt32]  # One bit for each position that is left out. May be empty.
-
-
 @inline
 def _entry(text: Text, suffixes: SuffixArray, position: int, depth: int) -> int:
     key, known = key_at(text, suffixes.pattern, position, depth)
@@ -48,15 +41,12 @@ def _every_other_bit(mask: int) -> int:
 
 
 @inline
-def _selected(text: Text, selection: Selection, position: int) -> int:
+def _selected(text: Text, sampling: Sampling, position: int) -> int:
     """One bit for each of the 32 positions from a multiple of 32 on."""
-    sampling = selection.sampling
     chosen = ~unknown_at(text, position) & low_bits(WORD_LETTERS)
     if sampling.is_by_word:
         later = shift_right(word_starts(text, position + VISIBLE), 2 * VISIBLE)
         chosen &= _every_other_bit(word_starts(text, position) | later)
-    if len(selection.masked):
-        chosen &= ~selection.masked[position >> 5]
     if sampling.step > 1:
         multiples = 0
         for i in range(-position % sampling.step, WORD_LETTERS, sampling.step):
@@ -69,14 +59,14 @@ def _selected(text: Text, selection: Selection, position: int) -> int:
 def scatter_suffixes(
     text: Text,
     suffixes: SuffixArray,
-    selection: Selection,
+    sampling: Sampling,
     begin: int,
     end: int,
     cursors: Array[Int64],
 ) -> int:
     """Advance a partition's cursor for each suffix in a range, and write it if there are entries."""
     for base in range(begin, end, WORD_LETTERS):
-        chosen = _selected(text, selection, base)
+        chosen = _selected(text, sampling, base)
         while chosen:
             i = leading_zeros(chosen) - 32
             chosen ^= 1 << 31 - i

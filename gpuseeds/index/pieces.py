@@ -1,0 +1,117 @@
+"""Reads whole sequences, some megabytes at a time."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuseeds.devices.host import allocate, call
+from gpuseeds.errors import InputError
+from gpuseeds.formats.sequences import Block, SequenceReader, excerpt
+from gpuseeds.formats.sniffing import looks_like_protein
+from gpuseeds.index.alphabets import DNA, Alphabet
+from gpuseeds_kernels.host.records import Entry, gather_sequences
+
+log = logging.getLogger(__name__)
+
+PIECE_RECORDS, PIECE_BYTES = 1 << 14, 1 << 24
+MAX_WARNINGS = 5
+
+
+@dataclass
+class Piece:
+    """Some sequences in ASCII, each followed by a zero."""
+
+    names: list[bytes]
+    lengths: NDArray[np.int64]
+    letters: NDArray[np.uint8]
+
+    @property
+    def starts(self) -> NDArray[np.int64]:
+        return np.concatenate([[0], np.cumsum(self.lengths + 1)])
+
+    def head(self, size: int) -> "Piece":
+        """A copy of the first letters. The last sequence may be cut short."""
+        starts = self.starts[:-1]
+        starts = starts[starts < size]
+        lengths = np.minimum(self.lengths[: len(starts)], size - starts)
+        letters = np.append(self.letters[: starts[-1] + lengths[-1]], np.uint8(0))
+        return Piece(self.names[: len(starts)], lengths, letters)
+
+
+def _refusal(sequence: bytes, alphabet: Alphabet) -> str:
+    if alphabet is DNA and looks_like_protein(sequence[:100_000]):
+        return "this looks like protein, where DNA is needed"
+    allowed = bytes(np.flatnonzero(alphabet.spelling).astype(np.uint8))
+    letter = chr(sequence.translate(None, allowed)[0])
+    return f"{letter!a} is not {'a nucleotide' if alphabet is DNA else 'an amino acid'}"
+
+
+def _gather(reader: SequenceReader, block: Block, entries: Any, alphabet: Alphabet) -> Piece:
+    before, lengths = reader.count - len(entries), entries["length"].copy()
+    letters = np.empty(lengths.sum() + len(lengths), np.uint8)
+    allowed = (alphabet.spelling > 0).view(np.uint8)
+    if (bad := call(gather_sequences, block.data, entries, allowed, letters)) < len(entries):
+        cause = _refusal(block.sequence(entries[bad]), alphabet)
+        raise reader.fault(before + bad, block.name(entries[bad]), cause)
+    titles = zip(entries["title"].tolist(), entries["title_length"].tolist(), strict=True)
+    names = [b"".join(block.part(*title).split(maxsplit=1)[:1]) for title in titles]
+    if b"" in names:
+        raise reader.fault(before + names.index(b""), b"", "the sequence has no name")
+    return Piece(names, lengths, letters)
+
+
+def _without_empty(piece: Piece) -> Piece:
+    kept = np.flatnonzero(piece.lengths)
+    letters = np.delete(piece.letters, piece.starts[:-1][piece.lengths == 0])
+    return Piece([piece.names[i] for i in kept], piece.lengths[kept], letters)
+
+
+def read_pieces(
+    reader: SequenceReader, alphabet: Alphabet, size: int = PIECE_BYTES, keeps_empty: bool = False
+) -> Iterator[Piece]:
+    """Empty sequences are skipped with a warning, unless they are wanted."""
+    skipped = 0
+    while True:
+        block, entries = Block(), allocate(PIECE_RECORDS, Entry)
+        if not (count := reader.read(block, entries, enough=size)):
+            break
+        piece = _gather(reader, block, entries[:count], alphabet)
+        del block
+        if not (keeps_empty or piece.lengths.all()):
+            for i in np.flatnonzero(piece.lengths == 0):
+                if (skipped := skipped + 1) <= MAX_WARNINGS:
+                    name = excerpt(piece.names[i])
+                    log.warning("%s: skipping %s, which is empty", reader.name, name)
+            piece = _without_empty(piece)
+        if piece.names:
+            yield piece
+    if skipped > MAX_WARNINGS:
+        log.warning("%s: skipped %d empty sequences in all", reader.name, skipped)
+
+
+def _piece_of(names: list[bytes], sequences: list[bytes]) -> Piece:
+    letters = np.frombuffer(bytearray(b"\0".join([*sequences, b""])), np.uint8)
+    return Piece(names, np.array(list(map(len, sequences)), np.int64), letters)
+
+
+def pieces_from(
+    sequences: Iterable[tuple[str, str]], alphabet: Alphabet, size: int = PIECE_BYTES
+) -> Iterator[Piece]:
+    """From pairs of a name and letters."""
+    allowed = bytes(np.flatnonzero(alphabet.spelling).astype(np.uint8))
+    names, parts, total = [], [], 0
+    for number, (name, text) in enumerate(sequences, 1):
+        names.append(name.encode(errors="replace"))
+        parts.append(text.encode(errors="replace"))
+        if parts[-1].translate(None, allowed):
+            cause = _refusal(parts[-1], alphabet)
+            raise InputError(f"sequence {number} ({excerpt(names[-1])}): {cause}")
+        if (total := total + len(text) + 1) >= size:
+            yield _piece_of(names, parts)
+            names, parts, total = [], [], 0
+    if names:
+        yield _piece_of(names, parts)

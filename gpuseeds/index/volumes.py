@@ -1,0 +1,72 @@
+"""Splits a reference into volumes, and keeps those that are not in use out of memory.
+
+A volume is a range of positions, whatever sequences lie there. Seeds are counted within a volume,
+and extensions run over the whole text.
+"""
+
+import mmap
+import tempfile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import Output, scratch_beside
+from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
+
+
+class Volume(NamedTuple):
+    text: Text  # From `origin` to a block past its last position, which no seed outgrows.
+    origin: int
+    letters: int
+
+
+def _slice(text: Any, begin: int, end: int) -> Text:
+    bits = text.letter_bits
+    return Text(
+        text.letters[begin * bits // 64 : end * bits // 64],
+        text.unknown[begin // WORD_LETTERS : end // WORD_LETTERS],
+        text.blocks[begin // BLOCK_LETTERS : end // BLOCK_LETTERS + 1],
+        bits,
+    )
+
+
+def volumes_of(sequences: SequenceSet, parameters: IndexParameters) -> list[Volume]:
+    text, end = sequences.seeding_text(parameters.mask), sequences.reference.starts[len(sequences)]
+    unit = BLOCK_LETTERS * parameters.step  # So that every volume samples the same multiples.
+    size = max(parameters.volume_letters // unit, 1) * unit
+    if end <= size:
+        return [Volume(text, 0, int(end))]
+    return [
+        Volume(_slice(text, at, at + size + BLOCK_LETTERS), at, min(size, int(end) - at))
+        for at in range(0, end, size)
+    ]
+
+
+def spilled(suffixes: SuffixArray, beside: PathLike) -> SuffixArray:
+    """A copy whose large arrays are mapped from files that have no name."""
+
+    def mapped(array: Any) -> Any:
+        with scratch_beside(beside) as folder, tempfile.TemporaryFile(dir=folder) as file:
+            Output(file.fileno(), folder).write(array.view(np.uint8))
+            file.truncate(max(array.nbytes, 1))
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return np.frombuffer(content, array.dtype, len(array))
+
+    large = {name: mapped(getattr(suffixes, name)) for name in ("entries", "shared", "buckets")}
+    return suffixes._replace(**large)
+
+
+def release(array: Any) -> None:
+    """If an array is mapped from a file, let its pages go. They come back when they are read."""
+    owner = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    content = getattr(owner, "obj", owner)
+    if isinstance(content, mmap.mmap) and array.nbytes:
+        begin = array.ctypes.data - np.frombuffer(content, np.uint8).ctypes.data
+        slack = begin % mmap.PAGESIZE
+        content.madvise(mmap.MADV_DONTNEED, begin - slack, array.nbytes + slack)

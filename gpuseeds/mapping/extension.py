@@ -1,0 +1,38 @@
+"""Runs banded extensions on a device."""
+
+from typing import Any
+
+from gpuseeds.devices.base import Device
+from gpuseeds_kernels import banded
+from gpuseeds_kernels.language import Int16, Int64, UInt8, UInt16, UInt32
+from gpuseeds_kernels.lists import Lists
+from gpuseeds_kernels.primitives import TILE
+from gpuseeds_kernels.scoring import Scoring
+from gpuseeds_kernels.text import Text
+
+
+def extend(
+    device: Device,
+    texts: tuple[Text, Text],
+    scoring: Scoring,
+    extensions: Any,
+    largest: tuple[int, int],
+    operations: Lists[UInt32] | None = None,
+) -> banded.Work:
+    """Score extensions of a query on a reference, and trace them if there is room for `operations`.
+
+    `largest` bounds their letters and the width of their bands.
+    """
+    sizes = device.empty(len(extensions), UInt16)
+    device.launch(banded.size_extensions, len(extensions), extensions, sizes)
+    no_operations = Lists(device.empty(0, Int64), device.empty(0, UInt32))
+    work = banded.Work(extensions, device.order(sizes), operations or no_operations)
+    tile_cells, *offsets = banded.scratch_layout(*largest)
+    tile_moves = TILE * largest[0] * largest[1] if operations else 0
+    workers = device.workers(len(extensions), 2 * tile_cells + tile_moves)
+    cells = device.empty(workers // TILE * tile_cells, Int16)
+    moves = device.empty(workers // TILE * tile_moves, UInt8)
+    scratch = banded.Scratch(workers, cells, moves, tile_cells, tile_moves, *offsets)
+    kernel = banded.trace_extensions if operations else banded.score_extensions
+    device.launch(kernel, workers, *texts, scoring, work, scratch)
+    return work
