@@ -27,3 +27,13 @@ class DeviceError(GpuseedsError):
 
 class OutOfMemoryError(DeviceError):
     """A device has no room for an array. Jobs answer by halving the batch."""
+
+
+def check_ranges(options: object, ranges: dict[str, tuple[int, int]]) -> None:
+    """Each named attribute must be None, or one or more integers in its range."""
+    for name, (low, high) in ranges.items():
+        given = getattr(options, name)
+        for value in given if isinstance(given, tuple) else (given,):
+            if value is not None and not (isinstance(value, int) and low <= value <= high):
+                words = name.replace("_", " ")
+                raise OptionError(f"{words} must be from {low:,} to {high:,}, not {value}")

@@ -8,6 +8,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Worker = TypeVar("Worker")
 
+Progress = Callable[[int, float | None], object]
+"""Takes how much is done, and the share of the input that has been read if that is known."""
+
 PARTING_SECONDS = 1.0
 """After a failure, how long to wait for threads. One may be stuck reading a pipe."""
 
@@ -79,13 +82,14 @@ def in_order(
     items: Iterable[Item],
     work: Callable[[Worker, Item], Result],
     deliver: Callable[[Result], object],
+    backlog: int = 0,
 ) -> None:
     """Call `deliver(work(worker, item))` for each item, in order, with one thread per worker.
 
     The same threads draw the items and deliver the results, one at a time, so N workers keep just N
-    cores busy. Few items are in hand at once. The first failure in the items' order is raised.
+    cores busy. Few items are in hand at once, or `backlog` if that is given. The first failure in the items' order is raised.
     """
-    pipeline = _Pipeline(items, work, deliver, backlog=2 * len(workers))
+    pipeline = _Pipeline(items, work, deliver, backlog or 2 * len(workers))
     threads = [
         threading.Thread(target=pipeline.serve, args=(each,), daemon=True) for each in workers
     ]

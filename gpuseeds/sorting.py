@@ -1,8 +1,11 @@
-"""Sorting of integer keys on the host."""
+"""Sorts and joins arrays on the host."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+from gpuseeds_kernels.layout import dtype_of
 
 
 def stable_order(keys: Any) -> Any:
@@ -21,3 +24,10 @@ def order_by(*keys: Any) -> Any:
     for key in reversed(keys[:-1]):
         order = order[stable_order(key[order])]
     return order
+
+
+def joined(arrays: Sequence[Any], item: Any) -> Any:
+    """Arrays of a NumPy or kernel type as one. NumPy would copy records field by field."""
+    dtype = np.dtype(item) if item is np.int64 else dtype_of(item)
+    parts = [np.ascontiguousarray(array, dtype).view(np.uint8) for array in arrays]
+    return np.concatenate([np.empty(0, np.uint8), *parts]).view(dtype)

@@ -1,6 +1,7 @@
 """The options and messages that commands share."""
 
 import contextlib
+import dataclasses
 import logging
 import re
 import shlex
@@ -90,6 +91,28 @@ def output_option(description: str) -> Callable[[Command], Command]:
         metavar="FILE",
         help=f"{description}  [default: standard output]",
     )
+
+
+comparison_options = options(
+    click.option(
+        "--batch-size", type=click.IntRange(1), metavar="TASKS", help="Does not change results."
+    ),
+    device_option,
+    threads_option,
+    quiet_option,
+)
+
+
+def report_comparison(stats: Any, things: str) -> None:
+    queries = f"{stats.queries:,} {'query' if stats.queries == 1 else 'queries'}"
+    counts = f"{stats.found:,} {things} for {queries} of {stats.letters:,} letters"
+    log.info("found %s, in %.1f s", counts, stats.seconds)
+
+
+def take_fields(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
+    """Remove the settings that are a dataclass's fields."""
+    names = {field.name for field in dataclasses.fields(kind)}
+    return {name: settings.pop(name) for name in names & settings.keys()}
 
 
 def command_line() -> str:

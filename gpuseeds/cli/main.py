@@ -9,8 +9,10 @@ from typing import NoReturn
 
 import click
 
+from gpuseeds.cli.align import align_command
 from gpuseeds.cli.index import index_command
 from gpuseeds.cli.map import map_command
+from gpuseeds.cli.mems import mems_command
 from gpuseeds.errors import GpuseedsError, OptionError
 from gpuseeds.version import __version__
 
@@ -36,7 +38,7 @@ def gpuseeds() -> None:
     """
 
 
-for command in (index_command, map_command):
+for command in (index_command, map_command, align_command, mems_command):
     gpuseeds.add_command(command)
 
 

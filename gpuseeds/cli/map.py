@@ -15,6 +15,7 @@ from gpuseeds.cli.common import (
     output_option,
     progress_bar,
     quiet_option,
+    take_fields,
     threads_option,
 )
 from gpuseeds.mapping.options import InsertSize, MapOptions
@@ -97,12 +98,6 @@ mapping_options = options(
     threads_option,
     quiet_option,
 )
-
-
-def take_fields(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
-    """Remove the settings that are a dataclass's fields."""
-    names = {field.name for field in dataclasses.fields(kind)}
-    return {name: settings.pop(name) for name in names & settings.keys()}
 
 
 def summary(stats: "MapStats") -> str:

@@ -103,6 +103,10 @@ class Device(ABC):
         """How many tasks a lane kernel should have in hand at once."""
         return TILE * min(-(-tasks // TILE), self.resident_tiles(tile_bytes))
 
+    def lone_workers(self, tasks: int, each_bytes: int) -> int:
+        """The same, for a kernel whose every task has all the lanes."""
+        return self.workers(tasks, TILE * each_bytes) if self.hides_latency else 1
+
     def counted(self, kernel: Callable[..., None], tasks: int, item: Any, *args: Any) -> Lists[Any]:
         """Unfilled lists, of the lengths that a kernel writes to its last argument."""
         starts = self.empty(tasks + 1, Int64)

@@ -43,6 +43,15 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpuseeds")
 
 
+def save_atomically(path: Path, content: bytes) -> None:
+    """Other processes may be reading or writing the same file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+        file.write(content)
+    os.chmod(file.name, 0o644)
+    os.replace(file.name, path)
+
+
 def declared(*roles: Role) -> list[Entry]:
     """The entry points of the modules imported so far, which are those that the job may need."""
     return [entry for entry, role in list(ROLES.items()) if role in roles]
@@ -145,7 +154,8 @@ class CodeStore:
         self._unsaved.update(zip(entries, codes, strict=True))
         try:
             for entry in entries:
-                self._save(self._path(entry), pickle.dumps(self._unsaved[entry]))
+                content = pickle.dumps(self._unsaved[entry])
+                save_atomically(self._path(entry), _digest(content) + content)
         except OSError as error:
             advice = "set GPUSEEDS_CACHE to a folder that can be written"
             log.warning(
@@ -155,14 +165,6 @@ class CodeStore:
             log.info(
                 "compiled in %.0f s and cached in %s", time.perf_counter() - started, cache_folder()
             )
-
-    @staticmethod
-    def _save(path: Path, content: bytes) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(_digest(content) + content)
-        os.chmod(file.name, 0o644)
-        os.replace(file.name, path)
 
 
 @cache

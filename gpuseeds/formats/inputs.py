@@ -10,13 +10,13 @@ import os
 import queue
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
-from gpuseeds.errors import InputError
+from gpuseeds.errors import InputError, OptionError
 
 PathLike: TypeAlias = str | os.PathLike[str]
-HEAD_BYTES = 1024
+HEAD_BYTES = 1 << 14
 AHEAD_BYTES, AHEAD_CHUNKS = 1 << 20, 8
 
 
@@ -203,3 +203,16 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 def read_text(path: PathLike, limit: int) -> str:
     """For formats in which only comments may be other than ASCII."""
     return read_bytes(path, limit).decode(errors="replace")
+
+
+def check_readable(paths: Iterable[PathLike]) -> list[int]:
+    """Refuse missing files before any work. Returns their sizes, which are zero for pipes."""
+    names, sizes = [os.fspath(path) for path in paths], []
+    if names.count("-") > 1:
+        raise OptionError("standard input can be read only once")
+    for name in names:
+        try:
+            sizes.append(os.stat(0 if name == "-" else name).st_size)
+        except OSError as error:
+            raise InputError(f"{display_name(name)}: {error.strerror}") from None
+    return sizes

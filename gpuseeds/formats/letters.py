@@ -17,3 +17,7 @@ SPELLING = byte_table(NUCLEOTIDES + b"U.X-", NUCLEOTIDES + b"TNNN")
 """The standard spelling of a nucleotide, or zero for what is none."""
 
 COMPLEMENT = byte_table(NUCLEOTIDES, b"TGCAYRSWMKVHDBN")
+
+CASED_COMPLEMENT = COMPLEMENT[SPELLING] | np.where(np.arange(256) >= ord("a"), 0x20, 0).astype(
+    np.uint8
+)

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from isal import igzip
+
 from gpuseeds.errors import OutputError
 from gpuseeds.formats.inputs import PathLike, display_name
 
@@ -127,3 +129,20 @@ def open_output(path: PathLike) -> Iterator[Output]:
         finally:
             with explaining(path):
                 os.close(descriptor)
+
+
+class _Gzipped(Output):
+    """Each write is a gzip member."""
+
+    def write(self, data: Any) -> None:
+        super().write(igzip.compress(data, 1, mtime=0))  # type: ignore[no-untyped-call]
+
+
+@contextlib.contextmanager
+def open_text(path: PathLike) -> Iterator[Output]:
+    """Compressed, if the name ends with .gz."""
+    with open_output(path) as output:
+        if os.fspath(path).lower().endswith(".gz"):
+            output = _Gzipped(output.descriptor, path)
+            output.write(b"")
+        yield output

@@ -14,10 +14,11 @@ import numpy as np
 from gpuseeds.devices.host import allocate, call
 from gpuseeds.errors import InputError
 from gpuseeds.formats.letters import SPELLING
+from gpuseeds.formats.sam import BAD_NAME
 from gpuseeds.formats.sequences import CHUNK_BYTES, Block, SequenceReader, excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
 from gpuseeds_kernels.host import reads as routines
-from gpuseeds_kernels.host.reads import FAULT_BITS, LONGEST_NAME, LONGEST_READ
+from gpuseeds_kernels.host.reads import FAULT_BITS, LONGEST_READ
 from gpuseeds_kernels.host.records import Entry
 from gpuseeds_kernels.host.sam import Reads
 from gpuseeds_kernels.mapping.state import Read
@@ -151,7 +152,7 @@ def describe_fault(kind: int, sequence: bytes) -> str:
         limit = f"its {len(sequence):,} bases are over the limit of {LONGEST_READ:,}"
         return limit + " (are reads and reference swapped?)" * (len(sequence) > 3 * LONGEST_READ)
     if kind == routines.BAD_NAME:
-        return f"SAM allows a name of up to {LONGEST_NAME} printable ASCII characters"
+        return BAD_NAME
     if kind == routines.BAD_QUALITY:
         return "a quality is outside the range '!' to '~'"
     if looks_like_protein(sequence):

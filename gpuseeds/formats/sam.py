@@ -1,5 +1,6 @@
 """SAM text: the header, and a mapped batch's records."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from gpuseeds_kernels.layout import dtype_of
 LONGEST_SEQUENCE = (1 << 31) - 1
 BYTES_PER_RECORD = 160
 """A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer."""
+QUERY_NAME = re.compile(rb"[!-?A-~][!-~]{0,253}")
+BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first not '@'"
 HEADER_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9]:[^\x00-\x1f\x7f]+")
 
 
@@ -50,7 +53,7 @@ def read_group_fields(line: str) -> dict[str, str]:
     return tags
 
 
-def _header_text(text: str) -> str:
+def header_text(text: str) -> str:
     """Control characters, which would end a field or a line, are written as escapes."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
@@ -69,10 +72,15 @@ def sam_header(names: list[bytes], lengths: Any, options: SamOptions) -> bytes:
     lines += [b"@SQ\tSN:%s\tLN:%d" % pair for pair in zip(names, lengths.tolist(), strict=True)]
     if options.read_group:
         fields = [f"{tag}:{value}" for tag, value in read_group_fields(options.read_group).items()]
-        lines.append("\t".join(["@RG", *map(_header_text, fields)]).encode())
-    command = f"\tCL:{_header_text(options.command_line)}" if options.command_line else ""
+        lines.append("\t".join(["@RG", *map(header_text, fields)]).encode())
+    command = f"\tCL:{header_text(options.command_line)}" if options.command_line else ""
     lines.append(f"@PG\tID:gpuseeds\tPN:gpuseeds\tVN:{__version__}{command}\n".encode())
     return b"\n".join(lines)
+
+
+def check_query_names(names: list[bytes]) -> None:
+    for name in itertools.filterfalse(QUERY_NAME.fullmatch, names):
+        raise InputError(f"query {excerpt(name)}: {BAD_NAME}")
 
 
 class SamFormatter:

@@ -44,3 +44,9 @@ def looks_like_protein(letters: bytes) -> bool:
     """Whether over a tenth of the letters are amino acids that no nucleotide code shares."""
     letters = letters.upper()
     return 10 * sum(map(letters.count, b"EFILPQ")) > len(letters)
+
+
+def holds_protein(head: bytes) -> bool:
+    """By the start of a FASTA file."""
+    lines = [line for line in head.splitlines() if not line.lstrip().startswith(b">")]
+    return looks_like_protein(re.sub(rb"[^A-Za-z]|[Xx]", b"", b"".join(lines)))

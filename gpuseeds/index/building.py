@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
+from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.patterns import unroll
 from gpuseeds.index.volumes import Volume
@@ -147,8 +148,10 @@ def build_suffix_array(
     entries, starts = _partition(volume, shape, parameters.sampling, threads)
     _sort(text, shape._replace(entries=entries), starts, threads)
 
-    # The bucket table may take half as much memory as wide entries, or an eighth of narrow ones.
-    slots = min(len(entries) // (1 if parameters.entry_bits == 64 else 8), MAX_SLOTS)
+    # The bucket table may take half as much memory as the entries. That of a dense DNA index gets
+    # an eighth, which keeps the whole within six bytes a base.
+    share = 1 if parameters.entry_bits == 64 else 8 if parameters.alphabet is DNA else 2
+    slots = min(len(entries) // share, MAX_SLOTS)
     depth = bucket_depth or _bucket_depth(pattern, slots)
     shared = np.zeros(len(entries) + 1, np.uint8)
     buckets = np.zeros(bucket_spans(pattern, depth)[0], np.uint32)

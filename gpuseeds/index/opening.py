@@ -5,12 +5,15 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from gpuseeds.cores import thread_count
 from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sequences import SequenceReader
+from gpuseeds.formats.sniffing import holds_protein
+from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, Source
 from gpuseeds.index.parameters import IndexParameters, parameters_for
@@ -131,6 +134,43 @@ def find_index(
     index = index_fasta(reference, parameters, threads)
     log.info("indexed %s in memory; 'gpuseeds index' saves this step", display_name(path))
     return index
+
+
+def _check_suits(index: Index, preset: str | None, *changes: Any) -> None:
+    """What is asked of an index that is named outright must be what it was built with."""
+    built, (seeds, step, mask) = index._parameters, changes
+    wanted = parameters_for(preset or ("genome" if built.alphabet is DNA else "protein"), *changes)
+    differences = (
+        built.by_word or built.alphabet is not wanted.alphabet,
+        (preset or seeds) and built.patterns != wanted.patterns,
+        step not in (None, built.step),
+        mask not in (None, built.mask),
+    )
+    if any(differences):
+        raise IndexFileError(
+            f"{display_name(index._path or 'the index')}: it was not built for this alignment; "
+            "run 'gpuseeds index' with --preset genome, near or protein, and the same seeds and mask"
+        )
+
+
+def index_for_alignment(
+    reference: Index | PathLike,
+    threads: int,
+    preset: str | None = None,
+    seeds: Sequence[str] = (),
+    step: int | None = None,
+    mask: str | None = None,
+    memory: int | None = None,
+) -> Index:
+    if isinstance(reference, Index) or is_index_file(reference):
+        index = reference if isinstance(reference, Index) else load_named(reference, threads)
+        _check_suits(index, preset, seeds, step, mask)
+        return index
+    with SequenceReader(reference) as reader:
+        preset = preset or ("protein" if holds_protein(reader.input.head) else "genome")
+        return find_index(
+            reader, preset, parameters_for(preset, seeds, step, mask, memory), threads
+        )
 
 
 def open_index(reference: PathLike, *, preset: str = "reads", threads: int | None = None) -> Index:

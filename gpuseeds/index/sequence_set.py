@@ -61,6 +61,9 @@ class SequenceSet:
         longest_name = int(np.diff(np.asarray(self.name_table.starts)).max(initial=0))
         return Targets(spelling, self.reference.starts, self.name_table, longest_name)
 
+    def sequence_of(self, positions: Any) -> Any:
+        return np.searchsorted(np.asarray(self.reference.starts), positions, "right") - 1
+
     def seeding_text(self, mask: str) -> Text:
         """The text with its masked letters unknown, so that no seed covers one."""
         text = self.reference.text

@@ -6,15 +6,18 @@ and extensions run over the whole text.
 
 import mmap
 import tempfile
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuseeds.devices.base import map_arrays
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, scratch_beside
+from gpuseeds.index.model import Index
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.sequence_set import SequenceSet
-from gpuseeds_kernels.suffixes import SuffixArray
+from gpuseeds_kernels.suffixes import SuffixArray, Table
 from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
 
 
@@ -70,3 +73,14 @@ def release(array: Any) -> None:
         begin = array.ctypes.data - np.frombuffer(content, np.uint8).ctypes.data
         slack = begin % mmap.PAGESIZE
         content.madvise(mmap.MADV_DONTNEED, begin - slack, array.nbytes + slack)
+
+
+def tables_in_turn(index: Index) -> Iterator[Table]:
+    """If there are volumes, each table leaves the host's and the devices' memory after its turn."""
+    for table in index._tables:
+        if not index._has_volumes:
+            yield table
+            continue
+        # A device keeps its copy of an array as long as that very object lives.
+        yield map_arrays(lambda array: array[:], table)
+        map_arrays(release, table.suffixes)

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
-from gpuseeds.parallel import in_order
+from gpuseeds.parallel import Progress, in_order
 from gpuseeds.stopwatch import Stopwatch, total_seconds
 from gpuseeds_kernels.host.reads import LONGEST_READ
 from gpuseeds_kernels.host.records import Entry
@@ -39,8 +39,6 @@ MAX_BATCH_READS = 1 << 18
 """Both strands of so many of the longest reads still have 32-bit positions."""
 READ_AHEAD_THREADS = 3
 """From this many threads on, each compressed file gets one more to unpack it."""
-
-Progress = Callable[[int, float | None], object]
 
 
 class _Run:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpuseeds.errors import OptionError
+from gpuseeds.errors import OptionError, check_ranges
 
 MAX_MATCH, MAX_COST = 10, 1000
 """The longest read's score must fit 16 bits."""
@@ -57,10 +57,4 @@ class MapOptions:
             "min_score": (0, 1 << 15),
             "min_seed_length": (MIN_SEED, MAX_SEED),
         }
-        for name, (low, high) in ranges.items():
-            given = getattr(self, name)
-            for value in given if isinstance(given, tuple) else (given,):
-                if value is not None and not (isinstance(value, int) and low <= value <= high):
-                    raise OptionError(
-                        f"{name.replace('_', ' ')} must be from {low} to {high}, not {value}"
-                    )
+        check_ranges(self, ranges)

@@ -13,8 +13,8 @@ From its highest bits down, an entry holds
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
-from gpuseeds_kernels.primitives import leading_zeros, prefetch, shift_right
-from gpuseeds_kernels.text import Text, bases_at, letter_at, unknown_at
+from gpuseeds_kernels.primitives import leading_zeros, prefetch, shift_right, trailing_zeros
+from gpuseeds_kernels.text import WORD_LETTERS, Text, bases_at, letter_at, unknown_at, word_at
 from gpuseeds_kernels.words import low_bits
 
 KEY_BITS = 62
@@ -89,11 +89,40 @@ def key_at(text: Text, pattern: Pattern, position: int, depth: int) -> tuple[int
 
 
 @inline
+def _compare_by_table(
+    pattern: Pattern, a: tuple[Text, int], b: tuple[Text, int], depth: int, limit: int
+) -> tuple[int, bool]:
+    """Identical letters are skipped a word at a time, and only the others are looked up."""
+    letter_shift = trailing_zeros(a[0].letter_bits)
+    while depth < limit:
+        a_known = leading_zeros(unknown_at(a[0], a[1] + depth)) - 32
+        known = min(a_known, leading_zeros(unknown_at(b[0], b[1] + depth)) - 32)
+        same = 0
+        while same < known:
+            changed = word_at(a[0], a[1] + depth + same) ^ word_at(b[0], b[1] + depth + same)
+            same += leading_zeros(changed) >> letter_shift
+            if changed:
+                break
+        depth += min(same, known)
+        if same < known:
+            ours = pattern.digits[depth * ROW + letter_at(a[0], a[1] + depth)]
+            theirs = pattern.digits[depth * ROW + letter_at(b[0], b[1] + depth)]
+            if ours != theirs:
+                return min(depth, limit), (depth < limit) & (ours < theirs)
+            depth += 1
+        elif known < WORD_LETTERS:
+            return min(depth, limit), (depth < limit) & (known < a_known)
+    return limit, False
+
+
+@inline
 def compare_suffixes(
     pattern: Pattern, a: tuple[Text, int], b: tuple[Text, int], depth: int, limit: int
 ) -> tuple[int, bool]:
     """How far two suffixes match, up to a limit, given that they do up to `depth`; and whether the
     first sorts before the second within that limit."""
+    if not len(pattern.masks):
+        return _compare_by_table(pattern, a, b, depth, limit)
     while depth < limit:
         a_key, a_known = key_at(a[0], pattern, a[1], depth)
         b_key, b_known = key_at(b[0], pattern, b[1], depth)

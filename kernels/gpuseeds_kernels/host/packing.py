@@ -1,7 +1,13 @@
 """Packs a text's ASCII letters, and lists what packing loses."""
 
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, UInt32, inline, routine
-from gpuseeds_kernels.primitives import BYTE_RUN, bytes_below, bytes_equal, leading_zeros
+from gpuseeds_kernels.primitives import (
+    BYTE_RUN,
+    bytes_below,
+    bytes_equal,
+    copy_bytes,
+    leading_zeros,
+)
 from gpuseeds_kernels.text import BLOCK_SHIFT, WORD_LETTERS, Text, to_letter_mask
 
 UNKNOWN = 255
@@ -77,3 +83,17 @@ def list_unknown_runs(data: Array[UInt8], upper: Array[UInt8], text: Text, runs:
                 run.position, run.letter = position + 1 - run.length, letter
             run_end, run_letter = position + 1, letter
     return count
+
+
+@routine
+def add_reverse_strands(
+    letters: Array[UInt8], starts: Array[Int64], complement: Array[UInt8], both: Array[UInt8]
+) -> int:
+    """Follow each sequence and its zero with its reverse complement and another."""
+    for sequence in range(len(starts) - 1):
+        begin, size = starts[sequence], starts[sequence + 1] - starts[sequence]
+        copy_bytes(both, 2 * begin, letters, begin, size)
+        for i in range(size - 1):
+            both[2 * begin + size + i] = complement[letters[begin + size - 2 - i]]
+        both[2 * (begin + size) - 1] = 0
+    return 0

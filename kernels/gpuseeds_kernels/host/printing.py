@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gpuseeds_kernels.language import Array, Int64, UInt8, inline
 from gpuseeds_kernels.primitives import copy_bytes, leading_zeros, store_word, trailing_zeros
 
-TAB, NEWLINE, MINUS, STAR = b"\t\n-*"
+TAB, NEWLINE, SPACE, MINUS, POINT, STAR = b"\t\n -.*"
 
 
 class Strings(NamedTuple):
@@ -82,3 +82,34 @@ def put_number(out: Array[UInt8], at: int, value: int) -> int:
 def put_field(out: Array[UInt8], at: int, prefix: int, value: int) -> int:
     """A short string, then a number."""
     return put_number(out, put_short(out, at, prefix), value)
+
+
+@inline
+def put_repeated(out: Array[UInt8], at: int, byte: int, count: int) -> int:
+    for i in range(count):
+        out[at + i] = byte
+    return at + max(count, 0)
+
+
+@inline
+def digit_count(value: int) -> int:
+    count = 1
+    while value >= 10:
+        value, count = value // 10, count + 1
+    return count
+
+
+@inline
+def put_padded(out: Array[UInt8], at: int, value: int, width: int) -> int:
+    """A number that is not negative, after enough spaces to fill a width."""
+    return put_number(out, put_repeated(out, at, SPACE, width - digit_count(value)), value)
+
+
+@inline
+def put_decimal(out: Array[UInt8], at: int, value: int, unit: int) -> int:
+    """`value / unit`, where the unit is a power of ten."""
+    out[at] = MINUS
+    at = put_number(out, at + (value < 0), abs(value) // unit)
+    end = put_number(out, at, unit + abs(value) % unit)
+    out[at] = POINT
+    return end

@@ -37,6 +37,15 @@ def _is_printable(data: Array[UInt8], at: int, length: int) -> bool:
 
 
 @inline
+def _is_fit_name(data: Array[UInt8], entry: Entry) -> bool:
+    """A record that began with '@' would pass for a header line."""
+    is_fit = entry.name_length <= LONGEST_NAME and (
+        not entry.name_length or data[entry.title] != AT
+    )
+    return is_fit and _is_printable(data, entry.title, entry.name_length)
+
+
+@inline
 def _has_suffix(data: Array[UInt8], entry: Entry, separator: int, digit: int) -> bool:
     end = entry.title + entry.name_length
     return entry.name_length > 2 and data[end - 2] == separator and data[end - 1] == digit
@@ -179,9 +188,7 @@ def pack_reads(
         read.reverse_start = len(text.letters) * WORD_LETTERS - start - entry.length
         if entry.length > LONGEST_READ:
             fault = LONG_READ
-        elif entry.name_length > LONGEST_NAME or not _is_printable(
-            data, entry.title, entry.name_length
-        ):
+        elif not _is_fit_name(data, entry):
             fault = BAD_NAME
         elif entry.quality >= 0 and not _is_printable(data, entry.quality, entry.length):
             fault = BAD_QUALITY

@@ -1,0 +1,1 @@
+"""Local alignment of genomes and proteins (Kiełbasa et al. 2011)."""

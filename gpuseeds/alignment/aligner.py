@@ -1,0 +1,91 @@
+"""Takes a group of queries through the stages of local alignment."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.options import AlignOptions
+from gpuseeds.alignment.rounds import Rounds, without_shared_ends
+from gpuseeds.alignment.schemes import scores_for
+from gpuseeds.crew import Crew
+from gpuseeds.devices.base import Device
+from gpuseeds.index.model import Index
+from gpuseeds.index.volumes import tables_in_turn
+from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, look_up
+from gpuseeds.sorting import joined, order_by
+from gpuseeds_kernels.alignment.screening import keep_hits, screen_hits
+from gpuseeds_kernels.alignment.segments import extend_diagonals
+from gpuseeds_kernels.alignment.state import Comparison, Segment
+from gpuseeds_kernels.lookups import Hit
+from gpuseeds_kernels.suffixes import Table
+
+DIAGONALS_PER_TASK = 1 << 13
+
+
+class Aligner:
+    def __init__(self, index: Index, options: AlignOptions) -> None:
+        self.index, self._options = index, options
+        self.scores = scores_for(options, index._sequences)
+        alphabet, mask = index._parameters.alphabet, index._parameters.mask
+        strands = self.scores.significance.strands
+        self.preparation = Preparation(alphabet, strands, mask, options.query_step)
+
+    def results(self, crew: Crew, queries: Queries) -> list[Found]:
+        """By query, and the best first."""
+        comparison = self._comparison(queries)
+        hits = [
+            part
+            for table in tables_in_turn(self.index)
+            for part in self._screened_hits(crew, comparison, queries, table)
+        ]
+        segments = _segments(crew, comparison, joined(hits, Hit))
+        del hits
+        found = Rounds(crew, comparison, self.scores.final_drop, segments).run()
+        found = without_shared_ends(crew, found)
+        first = found.first_blocks
+        query = queries.sequence_of(first["query"]) // queries.strands
+        merit = -found.summaries["score"]
+        return [found.take(order_by(query, merit, first["query"], first["reference"]))]
+
+    def _comparison(self, queries: Queries) -> Comparison:
+        theirs, ours = self.index._sequences, queries.sequences
+        is_masked = self.preparation.mask != "none" and self._options.mask_extensions
+        masks = (each.lower if is_masked else each.lower[:0] for each in (theirs, ours))
+        return Comparison(
+            theirs.reference, ours.reference, next(masks), next(masks), self.scores.scheme
+        )
+
+    def _screened_hits(
+        self, crew: Crew, comparison: Comparison, queries: Queries, table: Table
+    ) -> list[Any]:
+        def work(device: Device, part: range) -> Any:
+            is_continued = part.start > 0
+            numbers = range(part.start - is_continued, part.stop)
+            hits = look_up(device, table, queries.samples, numbers, self._options.rarity)
+            with device.stage("screening"):
+                there = device.keep(comparison)
+                device.launch(screen_hits, len(hits.items), there, hits.items)
+                kept = device.lists(keep_hits, len(numbers), there, hits, is_continued)
+                return device.download(kept.items)
+
+        return crew.map(work, queries.sample_count, SEEDS_PER_TASK)
+
+
+def _segments(crew: Crew, comparison: Comparison, hits: Any) -> Any:
+    """In order of diagonal and position."""
+    diagonals = hits["reference"] - hits["query"]
+    order = order_by(diagonals, hits["query"])
+    hits, diagonals = hits.take(order), diagonals[order]
+    starts = np.append(np.flatnonzero(np.diff(diagonals, prepend=diagonals[:1] - 1)), len(hits))
+    del order, diagonals
+
+    def work(device: Device, part: range) -> Any:
+        with device.stage("gapless"):
+            ours = device.upload(hits[starts[part.start] : starts[part.stop]])
+            segments = device.empty(len(ours), Segment)
+            device.launch(extend_diagonals, len(ours), device.keep(comparison), ours, segments)
+            segments = device.download(segments)
+        return segments.take(np.flatnonzero(segments["score"]))
+
+    return joined(crew.map(work, len(starts) - 1, DIAGONALS_PER_TASK), Segment)

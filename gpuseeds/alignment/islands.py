@@ -1,0 +1,75 @@
+"""Estimates Gumbel parameters from the islands of random alignments (Altschul et al. 2001).
+
+The sequences are seeded, so every machine gets the same estimate, and it is cached.
+"""
+
+import contextlib
+import hashlib
+import json
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.cores import available_cores
+from gpuseeds.devices.compilation import cache_folder, save_atomically
+from gpuseeds.devices.host import allocate, call
+from gpuseeds.errors import OptionError
+from gpuseeds.index.matrices import Matrix, implied_statistics
+from gpuseeds.parallel import map_in_threads
+from gpuseeds_kernels.host.islands import Cell, Costs, Island, find_islands
+from gpuseeds_kernels.layout import dtype_of
+
+log = logging.getLogger(__name__)
+
+METHOD = 1
+"""Part of the cache's key."""
+LENGTH, BORDER, PAIRS = 2400, 300, 32
+"""Islands that start within the border are left out, as the edges would cut them short."""
+LOWEST_NATS = 6
+"""Lower islands are too many to be worth noting."""
+HIGHEST_ISLANDS = 4000
+"""The estimate's error is one over the root of this. Lower islands would bias it."""
+
+
+def _islands(matrix: Matrix, costs: tuple[int, int], number: int) -> Any:
+    scale, theirs, ours = implied_statistics(matrix)
+    random = np.random.RandomState(number)  # Unlike the newer generators', its stream is frozen.
+    texts = [random.choice(len(each), LENGTH, p=each).astype(np.uint8) for each in (theirs, ours)]
+    scores = np.ascontiguousarray(matrix.scores, np.int64).ravel()
+    islands: Any = np.zeros(LENGTH * LENGTH // 16, dtype_of(Island))
+    arguments = Costs(scores, len(theirs), *costs), texts[0], texts[1], allocate(LENGTH + 1, Cell)
+    count = call(find_islands, *arguments, BORDER, math.ceil(LOWEST_NATS / scale), islands)
+    return islands[:count].copy()
+
+
+def _fit(islands: Any, unit: int) -> list[float]:
+    scores, lengths = islands["score"].astype(float), islands["length"].astype(float)
+    if len(scores) < HIGHEST_ISLANDS or lengths.max() > LENGTH / 2:
+        raise OptionError(
+            "these gap costs are too low for the scores: even random sequences align end to end"
+        )
+    cutoff = np.sort(scores)[-HIGHEST_ISLANDS]
+    scores, lengths = scores[scores >= cutoff], lengths[scores >= cutoff]
+    scale = math.log(1 + unit / max(scores.mean() - cutoff, 1e-3)) / unit
+    k = len(scores) * math.exp(scale * cutoff) / (PAIRS * (LENGTH - 2 * BORDER) ** 2)
+    slope, intercept = np.polyfit(scores, lengths, 1)
+    spread = np.mean((lengths - slope * scores - intercept) ** 2) / scores.mean()
+    return [scale, k, float(slope), float(intercept), max(float(spread), 1e-3), 0.0]
+
+
+def estimate_gumbel(matrix: Matrix, gap_open: int, gap_extend: int) -> list[float]:
+    """The scale, K, and the slope and intercept of the lengths' mean and of their variance."""
+    costs = gap_open, gap_extend
+    key = hashlib.sha256(repr((METHOD, matrix.scores.tolist(), costs)).encode()).hexdigest()[:32]
+    path = cache_folder() / "gumbel" / f"{key}.json"
+    with contextlib.suppress(OSError, ValueError):
+        return list(map(float, json.loads(path.read_bytes())))
+    log.info("estimating the statistics of this scoring scheme; this happens once")
+    islands = map_in_threads(lambda k: _islands(matrix, costs, k), range(PAIRS), available_cores())
+    estimate = _fit(np.concatenate(islands), math.gcd(*costs, *matrix.scores.ravel().tolist()))
+    estimate = [float(f"{value:.6g}") for value in estimate]
+    with contextlib.suppress(OSError):
+        save_atomically(path, json.dumps(estimate).encode())
+    return estimate

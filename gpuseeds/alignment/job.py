@@ -1,0 +1,173 @@
+"""Aligns files or sequences in memory."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.alignment.aligner import Aligner
+from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.options import AlignOptions
+from gpuseeds.comparing import Comparing, ComparisonStats, check_files
+from gpuseeds.cores import thread_count
+from gpuseeds.errors import OptionError
+from gpuseeds.formats.bam import Destination, open_alignments
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import Output, check_destination, open_text
+from gpuseeds.formats.pairwise import choose_format, format_pairwise, ratings_of
+from gpuseeds.formats.sam import SamOptions, check_query_names, header_text, sam_header
+from gpuseeds.index.alphabets import DNA
+from gpuseeds.index.model import Index
+from gpuseeds.index.opening import fasta_of, index_for_alignment
+from gpuseeds.index.pieces import pieces_from
+from gpuseeds.parallel import Progress
+from gpuseeds.queries import GROUP_LETTERS, Queries
+from gpuseeds.version import __version__
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalAlignment:
+    """Ranges are zero-based, half-open, and on the forward strand of each sequence."""
+
+    query: str
+    query_start: int
+    query_end: int
+    is_reverse: bool
+    reference: str
+    reference_start: int
+    reference_end: int
+    cigar: str
+    """Along the reference, with M, I and D."""
+    score: int
+    identical: int
+    bit_score: float
+    evalue: float
+
+
+def _rate(aligner: Aligner, queries: Queries, found: Found) -> tuple[Any, Any, Any]:
+    """The logs of the E-values and of the alignments expected per area, and ranks by query."""
+    sequences, scores = queries.sequence_of(found.first_blocks["query"]), found.summaries["score"]
+    significance, query = aligner.scores.significance, sequences // queries.strands
+    logs = significance.log_evalues(scores, queries.sequences.lengths[sequences])
+    ranks = np.arange(found.size) - np.searchsorted(query, query)
+    return logs, significance.log_per_area(scores), ranks
+
+
+def _texts(aligner: Aligner, kind: str, queries: Queries, found: Found) -> Iterator[Any]:
+    sequences = aligner.index._sequences.targets, queries.sequences.targets, queries.strands
+    return format_pairwise(kind, sequences, found, ratings_of(*_rate(aligner, queries, found)))
+
+
+def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
+    """With the names that LAST's tools look for."""
+    (matrix, scheme, final_drop, significance), sequences = aligner.scores, aligner.index._sequences
+    gaps, letters = (scheme.gap_open, scheme.gap_extend), sequences.alphabet.letters
+    drops = scheme.drop, scheme.gapless_drop, final_drop
+    values = *gaps, *gaps, scheme.min_score, scheme.gapless_score, *drops
+    rows = zip([" ", *letters], [list(letters), *matrix.scores.tolist()], strict=True)
+    return [
+        f"gpuseeds {__version__}",
+        *([header_text(command_line)] if command_line else []),
+        " ".join(f"{name}={value}" for name, value in zip("abABedxyz", values, strict=True)),
+        f"Reference sequences={len(sequences)} normal letters={sequences.letter_count}",
+        f"lambda={significance.gumbel.scale:g} K={significance.gumbel.k:g}",
+        "",
+        *(letter + "".join(f" {score:>4}" for score in scores) for letter, scores in rows),
+        "",
+    ]
+
+
+@contextlib.contextmanager
+def _opened(
+    aligner: Aligner, kind: str, path: PathLike, command_line: str | None, threads: int
+) -> Iterator[Output]:
+    sequences = aligner.index._sequences
+    if kind == "sam":
+        if sequences.alphabet is not DNA:
+            raise OptionError("SAM cannot hold protein alignments")
+        header = sam_header(
+            sequences.raw_names, sequences.lengths, SamOptions(command_line=command_line)
+        )
+        longest = int(sequences.lengths.max())
+        opening = open_alignments(
+            Destination(path, False, threads, longest, fasta_of(aligner.index))
+        )
+    else:
+        lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
+        headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}
+        header, opening = (
+            "".join(f"{line}\n" for line in headers.get(kind, [])).encode(),
+            open_text(path),
+        )
+    with opening as output:
+        output.write(header)
+        yield output
+
+
+def align_files(
+    reference: Index | PathLike,
+    queries: PathLike | Sequence[PathLike],
+    *,
+    output: PathLike,
+    format: str | None = None,
+    options: AlignOptions | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+    batch_size: int | None = None,
+    command_line: str | None = None,
+    progress: Progress | None = None,
+) -> ComparisonStats:
+    """Align FASTA or FASTQ queries, and write maf, tab, blast, paf or sam.
+
+    The format follows the output's extension unless it is given, and is otherwise MAF.
+    """
+    threads, kind = thread_count(threads), choose_format(format, output, "maf")
+    files, options = check_files(reference, queries, output, device), options or AlignOptions()
+    index = index_for_alignment(reference, threads)
+    check_destination(output, filter(None, [index._path, fasta_of(index), options.matrix]))
+    aligner = Aligner(index, options)
+    pieces = files.pieces(index._parameters.alphabet)
+    comparing = Comparing(pieces, aligner.preparation, aligner.results, device, threads, batch_size)
+
+    def texts(group: Queries, found: Found) -> tuple[int, Iterator[Any]]:
+        if kind == "sam":
+            check_query_names(group.sequences.raw_names)
+        return found.size, _texts(aligner, kind, group, found)
+
+    with _opened(aligner, kind, output, command_line, threads) as sink:
+        return comparing.write(sink, texts, files, progress)
+
+
+def align(
+    reference: Index | PathLike,
+    queries: Iterable[tuple[str, str]],
+    *,
+    options: AlignOptions | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+) -> Iterator[LocalAlignment]:
+    """Align pairs of a name and letters. Results come by query, and the best first."""
+    threads = thread_count(threads)
+    aligner = Aligner(index_for_alignment(reference, threads), options or AlignOptions())
+    pieces = pieces_from(queries, aligner.preparation.alphabet, GROUP_LETTERS)
+    comparing = Comparing(pieces, aligner.preparation, aligner.results, device, threads)
+    return itertools.chain.from_iterable(_objects(aligner, *each) for each in comparing)
+
+
+def _objects(aligner: Aligner, queries: Queries, found: Found) -> Iterator[LocalAlignment]:
+    logs, log_per_area, _ = _rate(aligner, queries, found)
+    for i, (place, cigar) in enumerate(
+        zip(found.places(aligner.index._sequences, queries), found.cigars(), strict=True)
+    ):
+        yield LocalAlignment(
+            **place,
+            cigar=cigar,
+            score=int(found.summaries["score"][i]),
+            identical=int(found.summaries["identical"][i]),
+            bit_score=float(-log_per_area[i] / math.log(2)),
+            evalue=math.exp(logs[i]),
+        )

@@ -1,0 +1,119 @@
+"""Chooses the segments to extend with gaps, in rounds that the data defines.
+
+Extending them best first, and skipping those that an alignment has taken in, would be serial. So a
+round extends the best in each cell of a grid, and the grid gets finer until none is left.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.gapped import extend_segments
+from gpuseeds.crew import Crew
+from gpuseeds.devices.base import Device
+from gpuseeds.sorting import order_by, stable_order
+from gpuseeds_kernels.alignment import verdicts
+from gpuseeds_kernels.alignment.state import Comparison
+
+LENGTH_CLASSES = (4096, 256, 0)
+"""Long segments go first. In a self-comparison they rule out tandem repeats, which would otherwise
+stray onto the main diagonal and follow it to the end."""
+GRIDS = ((12, 40), (9, 16), (7, 11), (6, 8))
+"""The log of a cell's width in diagonals, and of its length."""
+SEGMENTS_PER_TASK = 512
+
+
+class Rounds:
+    def __init__(self, crew: Crew, comparison: Comparison, final_drop: int, segments: Any) -> None:
+        """The segments are in order of diagonal and position."""
+        self._crew, self._comparison, self._segments = crew, comparison, segments
+        self._final = comparison._replace(scheme=comparison.scheme._replace(drop=final_drop))
+        self._is_done = np.zeros(len(segments), np.uint8)
+
+    def run(self) -> Found:
+        found = [self._extend(chosen) for chosen in self._choose()]
+        return Found.join(found)
+
+    def _choose(self) -> Iterator[Any]:
+        segments = self._segments
+        best_first = stable_order(-segments["score"])
+        lengths = (segments["end"] - segments["begin"])[best_first]
+        for least in LENGTH_CLASSES:
+            waiting = best_first[lengths >= least]
+            for grid in (*GRIDS, None):
+                if len(waiting := waiting[self._is_done[waiting] == 0]):
+                    yield waiting[self._leaders(segments.take(waiting), *grid)] if grid else waiting
+
+    def _leaders(self, segments: Any, width: int, length: int) -> Any:
+        """Those that come first in their cells, also when the grid is shifted by half a cell."""
+        ours, theirs = segments["begin"], segments["begin"] + segments["diagonal"]
+        our_starts = np.asarray(self._comparison.query.starts)
+        their_starts = np.asarray(self._comparison.reference.starts)
+        query = np.searchsorted(our_starts, ours, "right") - 1
+        pair = query * len(their_starts) + np.searchsorted(their_starts, theirs, "right")
+        # From the query's own start, so that its neighbours in the file do not matter.
+        offsets = ours - our_starts[query]
+        is_leader = np.ones(len(segments), bool)
+        for shift in (0, 1):
+            across = theirs - offsets + (shift << width - 1) >> width
+            along = offsets + (shift << length - 1) >> length
+            order = order_by(pair, across, along)
+            is_same = np.all([np.diff(key[order]) == 0 for key in (pair, across, along)], axis=0)
+            is_leader[order[1:][is_same]] = False
+        return is_leader
+
+    def _extend(self, chosen: Any) -> Found:
+        # The best take the longest, so they are dealt out like cards.
+        hands = 4 * len(self._crew.devices)
+        chosen = chosen[stable_order(np.arange(len(chosen)) % hands)]
+
+        def work(device: Device, part: range) -> tuple[Any, Found]:
+            numbers = chosen[part.start : part.stop]
+            with device.stage("gapped"):
+                found = extend_segments(device, self._comparison, self._segments.take(numbers))
+                if self._final.scheme.drop != self._comparison.scheme.drop:
+                    numbers = numbers[found.summaries["is_good"] != 0]
+                    found = extend_segments(device, self._final, self._segments.take(numbers))
+            good = np.flatnonzero(found.summaries["is_good"])
+            return numbers[good], found.take(good)
+
+        numbers, parts = zip(*self._crew.map(work, len(chosen), SEGMENTS_PER_TASK), strict=True)
+        sources = np.concatenate(numbers)
+        found = Found.join(parts).take(stable_order(sources))
+        self._is_done[chosen] = True
+        self._prune(found, self._segments.take(sources))
+        return found
+
+    def _prune(self, found: Found, sources: Any) -> None:
+        def work(device: Device, _: range) -> Any:
+            with device.stage("pruning"):
+                segments = device.keep(self._segments)
+                blocks, anchored, is_done = device.upload((found.blocks, sources, self._is_done))
+                device.launch(verdicts.mark_overlapped, len(blocks), blocks, segments, is_done)
+                device.launch(verdicts.mark_tandem, len(anchored), anchored, segments, is_done)
+                return device.download(is_done)
+
+        if found.size:
+            [self._is_done] = self._crew.run(work, range(1))
+
+
+def without_shared_ends(crew: Crew, found: Found) -> Found:
+    """Drop each alignment that starts or ends where a better one does."""
+    first, last, merit = found.first_blocks, found.last_blocks, -found.summaries["score"]
+    orders = (
+        order_by(first["query"], first["reference"], merit),
+        order_by(last["query"] + last["length"], last["reference"] + last["length"], merit),
+    )
+
+    def work(device: Device, _: range) -> Any:
+        with device.stage("pruning"):
+            blocks, marks = device.upload((found.lists, np.zeros(found.size, np.uint8)))
+            for is_last, order in enumerate(device.upload(orders)):
+                device.launch(
+                    verdicts.mark_shared_ends, found.size, blocks, order, is_last == 1, marks
+                )
+            return device.download(marks)
+
+    return found.take(np.flatnonzero(crew.run(work, range(1))[0] == 0))

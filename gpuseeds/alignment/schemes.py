@@ -1,0 +1,92 @@
+"""Settles the scores and thresholds that the options leave open."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuseeds.alignment.options import LARGEST_DROP, RANGES, AlignOptions
+from gpuseeds.alignment.significance import Significance, gumbel_for
+from gpuseeds.errors import InputError
+from gpuseeds.index.alphabets import DNA, Alphabet
+from gpuseeds.index.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
+from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds_kernels.alignment.state import Scheme, Step
+from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.primitives import TILE
+
+GAP_COSTS = {"dna": (7, 1), "protein": (11, 2)}
+GAPLESS_DROP_NATS = 10
+LETTERS_PER_CHANCE_SEGMENT, GAPLESS_K = 2500, 0.15
+"""By default, chance gives each allowed hit one gapped extension in this many query letters, at a
+typical K. That keeps the gapped stage about as costly as the gapless one."""
+OPTION_LETTERS = {
+    "a": "gap_open",
+    "b": "gap_extend",
+    "d": "gapless_score",
+    "e": "min_score",
+    "x": "drop",
+    "y": "gapless_drop",
+    "z": "final_drop",
+}
+
+
+class Scores(NamedTuple):
+    matrix: Matrix
+    scheme: Scheme
+    final_drop: int
+    significance: Significance
+
+
+def score_table(matrix: Matrix) -> Any:
+    """Letters outside the alphabet get the matrix's lowest score."""
+    margin = TILE - len(matrix.scores)
+    return np.pad(matrix.scores, (0, margin), constant_values=matrix.scores.min()).astype(np.int16)
+
+
+def step_table(table: Any, alphabet: Alphabet) -> Any:
+    shifts = np.arange(8 - alphabet.letter_bits, -1, -alphabet.letter_bits)
+    codes = np.arange(256)[:, None] >> shifts & (1 << alphabet.letter_bits) - 1 & TILE - 1
+    pairs = table[codes[None, :, :], codes[:, None, :]].reshape(-1, len(shifts))
+    sums = np.concatenate([pairs, pairs[:, ::-1]]).cumsum(axis=1)
+    steps = np.empty(len(sums), dtype_of(Step))
+    steps["total"], steps["peak"] = sums[:, -1], sums.max(axis=1)
+    return steps
+
+
+def _matrix_for(options: AlignOptions, alphabet: Alphabet) -> Matrix:
+    if options.matrix is None and (alphabet is DNA or options.match or options.mismatch):
+        return uniform_matrix(alphabet, options.match or 1, options.mismatch or 1)
+    return load_matrix("BLOSUM62" if options.matrix is None else options.matrix, alphabet)
+
+
+def _given(options: AlignOptions, matrix: Matrix) -> dict[str, int]:
+    """The options that are set, or that the matrix sets, by lastal's letters."""
+    given = dict(matrix.defaults)
+    for letter, name in OPTION_LETTERS.items():
+        if (value := getattr(options, name)) is not None:
+            given[letter] = value
+        elif letter in given and not RANGES[name][0] <= given[letter] <= RANGES[name][1]:
+            raise InputError(f"{options.matrix}: -{letter}{given[letter]} is out of range")
+    return given
+
+
+def scores_for(options: AlignOptions, reference: SequenceSet) -> Scores:
+    alphabet, letters = reference.alphabet, reference.letter_count
+    matrix = _matrix_for(options, alphabet)
+    given, nat = _given(options, matrix), 1 / implied_statistics(matrix).scale
+    gaps = given.get("a", GAP_COSTS[alphabet.name][0]), given.get("b", GAP_COSTS[alphabet.name][1])
+    strands, longest = 2 if alphabet is DNA else 1, int(reference.lengths.max())
+    significance = Significance(gumbel_for(matrix, *gaps), strands, letters, longest)
+    min_score = given.get("e") or significance.default_score()
+    final_drop = given.get("z", min(min_score - 1, LARGEST_DROP))
+    drop = given.get("x", final_drop)
+    area = letters * LETTERS_PER_CHANCE_SEGMENT / (options.max_hits or 10)
+    by_chance = max(math.ceil(nat * math.log(GAPLESS_K * area)), 1)
+    gapless = (
+        given.get("y", min(round(GAPLESS_DROP_NATS * nat), drop)),
+        given.get("d", min(by_chance, min_score)),
+    )
+    table = score_table(matrix)
+    scheme = Scheme(table.ravel(), step_table(table, alphabet), *gaps, *gapless, drop, min_score)
+    return Scores(matrix, scheme, final_drop, significance)

@@ -1,0 +1,128 @@
+"""The course of every job that compares long queries with a reference."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from gpuseeds.crew import Crew
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.selection import describe, parse_device, select_devices
+from gpuseeds.errors import OptionError
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import Output, check_destination
+from gpuseeds.index.model import Index
+from gpuseeds.index.pieces import Piece
+from gpuseeds.parallel import Progress, in_order
+from gpuseeds.queries import Preparation, Queries, QueryFiles, peeked
+from gpuseeds.stopwatch import total_seconds
+
+Result = TypeVar("Result")
+
+GROUPS_AT_ONCE = 2
+"""While one group is being sorted or written, the devices work on another."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparisonStats:
+    queries: int
+    letters: int
+    found: int
+    """Alignments or matches."""
+    device: str
+    threads: int
+    seconds: float
+    stage_seconds: dict[str, float]
+    """Summed over threads."""
+
+
+def check_files(
+    reference: Index | PathLike, queries: Any, output: PathLike | None, device: str
+) -> QueryFiles:
+    """What can be refused before any work."""
+    parse_device(device)
+    given = reference._path if isinstance(reference, Index) else reference
+    files = QueryFiles(queries, *filter(None, [given]))
+    if output is not None:
+        check_destination(output, filter(None, [given, *files.paths]))
+    return files
+
+
+class Comparing(Generic[Result]):
+    """`work` gives a group's results, which must be equal on every device."""
+
+    def __init__(
+        self,
+        pieces: Iterable[Piece],
+        preparation: Preparation,
+        work: Callable[[Crew, Queries], Iterable[Result]],
+        device: str,
+        threads: int,
+        batch_size: int | None = None,
+    ) -> None:
+        if batch_size is not None and batch_size < 1:
+            raise OptionError(f"the batch size must be at least 1, not {batch_size}")
+        self._started, self._threads = time.perf_counter(), threads
+        self._preparation, self._work = preparation, work
+        head, self._pieces = peeked(pieces)
+
+        def sample(each: Device) -> list[Any]:
+            results = work(Crew([each]), preparation.apply(head)) if head else ()
+            return [_fingerprint(result) for result in results]
+
+        self._crew = Crew(select_devices(device, threads, sample), batch_size)
+        self._queries = self._letters = 0
+
+    def _prepare(self, piece: Piece) -> Queries:
+        return self._preparation.apply(piece, self._threads)
+
+    def __iter__(self) -> Iterator[tuple[Queries, Result]]:
+        for queries in map(self._prepare, self._pieces):
+            for result in self._work(self._crew, queries):
+                yield queries, result
+
+    def write(
+        self,
+        output: Output,
+        texts: Callable[[Queries, Result], tuple[int, Iterable[Any]]],
+        files: QueryFiles,
+        progress: Progress | None,
+    ) -> ComparisonStats:
+        """`texts` gives how many records a result holds, and their text."""
+        found = 0
+
+        def start(_: int, piece: Piece) -> tuple[Queries, Iterable[Result]]:
+            queries = self._prepare(piece)
+            return queries, self._work(self._crew, queries)
+
+        def finish(group: tuple[Queries, Iterable[Result]]) -> None:
+            nonlocal found
+            queries, results = group
+            for result in results:
+                count, pages = texts(queries, result)
+                found += count
+                for page in pages:
+                    output.write(page)
+            self._queries += len(queries.sequences) // queries.strands
+            self._letters += queries.letter_count
+            if progress:
+                progress(self._letters, files.share_read)
+
+        at_once = min(self._threads, GROUPS_AT_ONCE)
+        in_order(range(at_once), self._pieces, start, finish, backlog=at_once)
+        return ComparisonStats(
+            queries=self._queries,
+            letters=self._letters,
+            found=found,
+            device=describe(list(self._crew.devices)),
+            threads=self._threads,
+            seconds=time.perf_counter() - self._started,
+            stage_seconds=total_seconds(each.stopwatch for each in self._crew.devices),
+        )
+
+
+def _fingerprint(result: Any) -> Any:
+    """Results are arrays, or tuples of results. The padding between a record's fields is garbage."""
+    if isinstance(result, tuple):
+        return list(map(_fingerprint, result))
+    return result.tolist() if hasattr(result, "tolist") else result

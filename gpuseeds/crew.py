@@ -1,0 +1,49 @@
+"""Shares the stages of a job among devices, so that even one long query keeps them all busy."""
+
+import queue
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from gpuseeds.devices.base import Device
+from gpuseeds.parallel import in_order
+from gpuseeds.stages import in_parts
+
+Result = TypeVar("Result")
+
+
+def halve(numbers: range) -> list[range]:
+    middle = len(numbers) // 2
+    return [half for half in (numbers[:middle], numbers[middle:]) if half]
+
+
+class Crew:
+    """Several threads may use it at once. Each part of their work borrows a device."""
+
+    def __init__(self, devices: Sequence[Device], largest_part: int | None = None) -> None:
+        self.devices, self._largest_part = devices, largest_part
+        self._idle: queue.SimpleQueue[Device] = queue.SimpleQueue()
+        for device in devices:
+            self._idle.put(device)
+
+    def parts(self, count: int, usual: int) -> Iterable[range]:
+        """Ranges of a usual size, or smaller ones if some devices would get none."""
+        size = usual * min(device.batch_scale for device in self.devices)
+        size = max(min(size, self._largest_part or size, -(-count // (4 * len(self.devices)))), 1)
+        return (range(at, min(at + size, count)) for at in range(0, count, size))
+
+    def run(self, work: Callable[[Device, range], Result], part: range) -> list[Result]:
+        """The results of the part, or of its halves if memory runs out."""
+        device = self._idle.get()
+        try:
+            return in_parts(device, part, lambda numbers: work(device, numbers), halve)
+        finally:
+            self._idle.put(device)
+
+    def map(self, work: Callable[[Device, range], Result], count: int, usual: int) -> list[Result]:
+        """The results of consecutive ranges that cover `range(count)`."""
+        results: list[Result] = []
+        parts = list(self.parts(count, usual))
+        in_order(
+            self.devices, parts, lambda _, part: self.run(work, part), results.extend, len(parts)
+        )
+        return results

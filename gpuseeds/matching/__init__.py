@@ -1,0 +1,1 @@
+"""Maximal exact matches from a sparse index (Khan et al. 2009), in the manner of `mummer`."""

@@ -1,0 +1,124 @@
+"""Finds exact matches for files or for sequences in memory."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.alignment.found import Found
+from gpuseeds.comparing import Comparing, ComparisonStats, check_files
+from gpuseeds.cores import thread_count
+from gpuseeds.devices.host import allocate, call
+from gpuseeds.errors import OptionError
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import open_text
+from gpuseeds.formats.pairwise import format_pairwise, pages
+from gpuseeds.index.alphabets import DNA
+from gpuseeds.index.model import Index
+from gpuseeds.index.pieces import pieces_from
+from gpuseeds.matching.matcher import Matcher, Matches, index_for_matches
+from gpuseeds.matching.options import MemOptions, MummerStyle
+from gpuseeds.parallel import Progress
+from gpuseeds.queries import GROUP_LETTERS, Queries
+from gpuseeds_kernels.host.matches import Page, Style, format_matches
+from gpuseeds_kernels.host.pairwise import Rating
+
+LINE_BYTES = 64
+"""No less than a line takes, apart from names and letters."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Match:
+    """Ranges are zero-based, half-open, and on the forward strand of each sequence."""
+
+    query: str
+    query_start: int
+    query_end: int
+    is_reverse: bool
+    reference: str
+    reference_start: int
+    reference_end: int
+
+
+def _as_mummer(index: Index, style: Style, queries: Queries, matches: Matches) -> Iterator[Any]:
+    theirs, ours, blocks = index._sequences.targets, queries.sequences.targets, matches.blocks
+
+    def page(blocks: Any, titled: range, room: int) -> Any:
+        out = np.empty(room + len(titled) * (LINE_BYTES + ours.longest_name), np.uint8)
+        arguments = Page(theirs, ours, queries.strands, style, out), blocks
+        return out[: call(format_matches, *arguments, titled.start, titled.stop)]
+
+    sizes = (
+        LINE_BYTES + theirs.longest_name + style.shows_letters * blocks["length"].astype(np.int64)
+    )
+    titled = matches.titled.start
+    for begin, end, room in pages(sizes):
+        reached = int(queries.sequence_of(blocks["query"][end - 1])) + 1
+        yield page(blocks[begin:end], range(titled, titled := reached), room)
+    yield page(blocks[:0], range(titled, matches.titled.stop), 0)
+
+
+def find_mems_files(
+    reference: Index | PathLike,
+    queries: PathLike | Sequence[PathLike],
+    *,
+    output: PathLike,
+    format: str | None = None,
+    options: MemOptions | None = None,
+    style: MummerStyle | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+    batch_size: int | None = None,
+    progress: Progress | None = None,
+) -> ComparisonStats:
+    """Write the exact matches of FASTA or FASTQ queries in the format mummer or paf."""
+    threads, options, style = thread_count(threads), options or MemOptions(), style or MummerStyle()
+    format = format or (
+        "paf" if str(output).lower().removesuffix(".gz").endswith(".paf") else "mummer"
+    )
+    if format not in ("mummer", "paf"):
+        raise OptionError(f"the format must be mummer or paf, not {format!r}")
+    files = check_files(reference, queries, output, device)
+    matcher = Matcher(index := index_for_matches(reference, options, threads), options)
+    is_named = style.four_columns or len(index._sequences) > 1
+    layout = Style(
+        options.strand == "reverse",
+        style.forward_positions,
+        is_named,
+        style.query_lengths,
+        style.letters,
+    )
+
+    def texts(group: Queries, matches: Matches) -> tuple[int, Iterator[Any]]:
+        if format == "mummer":
+            return len(matches.blocks), _as_mummer(index, layout, group, matches)
+        sequences = index._sequences.targets, group.sequences.targets, group.strands
+        found = Found.of_matches(matches.blocks)
+        return len(matches.blocks), format_pairwise("paf", sequences, found, allocate(0, Rating))
+
+    pieces = files.pieces(DNA, keeps_empty=True)
+    comparing = Comparing(pieces, matcher.preparation, matcher.results, device, threads, batch_size)
+    with open_text(output) as sink:
+        return comparing.write(sink, texts, files, progress)
+
+
+def find_mems(
+    reference: Index | PathLike,
+    queries: Iterable[tuple[str, str]],
+    *,
+    options: MemOptions | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+) -> Iterator[Match]:
+    """The exact matches of pairs of a name and letters, by query, strand and position."""
+    threads, options = thread_count(threads), options or MemOptions()
+    matcher = Matcher(index := index_for_matches(reference, options, threads), options)
+    pieces = pieces_from(queries, DNA, GROUP_LETTERS)
+    return (
+        Match(**place)
+        for group, matches in Comparing(
+            pieces, matcher.preparation, matcher.results, device, threads
+        )
+        for place in Found.of_matches(matches.blocks).places(index._sequences, group)
+    )

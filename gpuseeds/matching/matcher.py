@@ -1,0 +1,160 @@
+"""Finds the maximal exact matches of a group of queries.
+
+If every K-th reference position is indexed and every J-th query position is looked up, with K and J
+coprime, then both are sampled once in each K * J letters of a match (Grabowski and Bieniecki 2019).
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuseeds.crew import Crew
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.host import call
+from gpuseeds.errors import IndexFileError
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.index.alphabets import DNA
+from gpuseeds.index.model import Index
+from gpuseeds.index.opening import index_fasta, load_named
+from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
+from gpuseeds.index.storage import is_index_file
+from gpuseeds.matching.options import MemOptions
+from gpuseeds.queries import EVERY_HIT, SEEDS_PER_TASK, Preparation, Queries, look_up
+from gpuseeds.sorting import joined, order_by
+from gpuseeds_kernels.alignment.state import Block
+from gpuseeds_kernels.exact import Rule, grow_matches
+from gpuseeds_kernels.host.matches import mark_rare
+from gpuseeds_kernels.language import Int32
+from gpuseeds_kernels.suffixes import SORTED_DEPTH
+
+SHORTEST_SEED = 15
+"""Shorter seeds have many chance hits in a large genome."""
+PARTS_AT_ONCE = 8
+"""For each device. Their matches are all that is held in memory."""
+
+
+class Matches(NamedTuple):
+    """Those that start before a query position, and after the earlier ones, in order."""
+
+    blocks: Any
+    titled: range  # The query sequences that start in that stretch.
+
+
+def _period(min_length: int) -> int:
+    """The greatest K * J. Seeds keep over half the length, so that most of their hits are wanted."""
+    return max(
+        min(min_length + 1 - SHORTEST_SEED, min_length * 2 // 5), min_length + 1 - SORTED_DEPTH, 1
+    )
+
+
+def _query_step(min_length: int, step: int) -> int:
+    return next(
+        j for j in range(max(_period(min_length) // step, 1), 0, -1) if math.gcd(j, step) == 1
+    )
+
+
+def _usual_step(options: MemOptions) -> int:
+    """Only a dense index lets a seed tell that its matches are too frequent without listing them."""
+    if options.limit:
+        return 1
+    period = min(_period(options.min_length), MAX_STEP)
+    steps = range(math.isqrt(period - 1) + 1, min(2 * math.isqrt(period) + 1, period) + 1)
+    return max(steps, key=lambda step: step * _query_step(options.min_length, step))
+
+
+def index_for_matches(reference: Index | PathLike, options: MemOptions, threads: int) -> Index:
+    if not isinstance(reference, Index) and not is_index_file(reference):
+        step = options.step or _usual_step(options)
+        parameters = IndexParameters(
+            step=step, entry_bits=32 if step == 1 else 64, volume_letters=WHOLE
+        )
+        return index_fasta(reference, parameters, threads)
+    index = reference if isinstance(reference, Index) else load_named(reference, threads)
+    step = index._parameters.step
+    is_plain = replace(index._parameters, step=1, entry_bits=32) == IndexParameters()
+    if not is_plain or step > options.min_length or step != (options.step or step):
+        raise IndexFileError(
+            f"{display_name(index._path or 'the index')}: it does not suit these exact matches; run "
+            f"'gpuseeds index --preset near --seed 1 --step {options.step or _usual_step(options)}'"
+        )
+    return index
+
+
+def _rare(matches: Any, begins: Any, limit: int) -> Any:
+    """A match's letters occur once for each match whose range holds its own."""
+    begins = begins.astype(np.int64)
+    order = order_by(begins, -matches["length"])
+    begins, is_rare = begins[order], np.empty(len(order), np.uint8)
+    call(
+        mark_rare, begins, begins + matches["length"][order], np.zeros(limit + 1, np.int64), is_rare
+    )
+    return matches.take(np.sort(order[is_rare != 0]))
+
+
+class Matcher:
+    def __init__(self, index: Index, options: MemOptions) -> None:
+        self.index, self._options, step = index, options, index._parameters.step
+        is_adaptive = bool(options.limit) and step == 1 and not index._has_volumes
+        query_step = 1 if is_adaptive else _query_step(options.min_length, step)
+        self._period = step * query_step
+        length = min(options.min_length + 1 - self._period, SORTED_DEPTH)
+        self._rarity = length, (options.limit or 0) if is_adaptive else EVERY_HIT
+        strands, reach = (
+            1 if options.strand == "forward" else 2,
+            SORTED_DEPTH if is_adaptive else length,
+        )
+        self.preparation = Preparation(DNA, strands, step=query_step, reach=reach)
+
+    def results(self, crew: Crew, queries: Queries) -> Iterator[Matches]:
+        stretches = self._stretches(crew, queries)
+        if not self._options.limit:
+            return stretches
+        matches = joined([each.blocks for each in stretches], Block)
+        matches = _rare(matches, matches["query"], self._options.limit)
+        if self._options.mode == "mum":
+            # Each query sequence gets a copy of the reference to itself.
+            copies = (
+                queries.sequence_of(matches["query"]) * self.index._sequences.reference.starts[-1]
+            )
+            matches = _rare(matches, copies + matches["reference"], 1)
+        return iter([Matches(matches, range(len(queries.sequences)))])
+
+    def _stretches(self, crew: Crew, queries: Queries) -> Iterator[Matches]:
+        size = PARTS_AT_ONCE * len(crew.devices) * SEEDS_PER_TASK
+        cuts, titled = [*range(0, queries.sample_count or 1, size), queries.sample_count], 0
+        for begin, end in itertools.pairwise(cuts):
+
+            def work(device: Device, part: range, begin: int = begin) -> Any:
+                return self._find(device, queries, range(begin + part.start, begin + part.stop))
+
+            blocks = joined(crew.map(work, end - begin, SEEDS_PER_TASK), Block)
+            starts = np.asarray(queries.samples.starts)[:-1]
+            reached = int(np.searchsorted(starts, queries.position_of(end)))
+            yield Matches(blocks, range(titled, titled := reached))
+
+    def _find(self, device: Device, queries: Queries, numbers: range) -> Any:
+        """The matches that start from the first of some samples up to the one after the last."""
+        bounds = queries.position_of(numbers.start), queries.position_of(numbers.stop)
+        # Such a match may have its first common sample up to a period further on.
+        further = range(
+            numbers.start, min(numbers.stop + self.index._parameters.step, queries.sample_count)
+        )
+        texts = self.index._sequences.reference.text, queries.samples.text
+        rule, found = device.keep(Rule(*texts, self._options.min_length, self._period, *bounds)), []
+        for table in self.index._tables:
+            hits = look_up(device, table, queries.samples, further, self._rarity, True).items
+            with device.stage("matches"):
+                lengths = device.empty(len(hits), Int32)
+                found.append(
+                    device.download(
+                        device.lists(grow_matches, len(hits), rule, hits, lengths).items
+                    )
+                )
+        matches = joined(found, Block)
+        if self._options.strand == "reverse":
+            matches = matches.take(np.flatnonzero(queries.sequence_of(matches["query"]) % 2))
+        return matches.take(order_by(matches["query"], matches["reference"]))

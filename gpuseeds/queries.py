@@ -1,0 +1,154 @@
+"""Long queries, as the jobs that compare sequences take them: in groups, with both strands."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.host import call
+from gpuseeds.errors import InputError, OptionError
+from gpuseeds.formats.inputs import PathLike, check_readable
+from gpuseeds.formats.letters import CASED_COMPLEMENT
+from gpuseeds.formats.sequences import SequenceReader, excerpt
+from gpuseeds.index.alphabets import Alphabet
+from gpuseeds.index.masking import mask_simple_repeats
+from gpuseeds.index.pieces import Piece, read_pieces
+from gpuseeds.index.sequence_set import SequenceSet, pack_pieces
+from gpuseeds.stages import search, seed_group
+from gpuseeds_kernels.host.packing import add_reverse_strands
+from gpuseeds_kernels.lists import Lists
+from gpuseeds_kernels.lookups import Hit, Samples, list_hits, start_seeds
+from gpuseeds_kernels.seed_search import Seed
+from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table
+
+log = logging.getLogger(__name__)
+
+GROUP_LETTERS = 1 << 19
+"""Queries are taken about this many letters at a time, or one at a time if they are longer."""
+LONGEST_QUERY = 10**9
+"""Both strands must have 32-bit positions."""
+SEEDS_PER_TASK = 1 << 15
+SELF_CHECK_LETTERS = 10_000
+EVERY_HIT = (1 << 32) - 1
+
+
+@dataclass(frozen=True)
+class Queries:
+    sequences: SequenceSet
+    strands: int  # If 2, each sequence is followed by its reverse complement.
+    samples: Samples
+
+    @property
+    def sample_count(self) -> int:
+        return int(self.samples.firsts[len(self.sequences)])
+
+    @property
+    def letter_count(self) -> int:
+        return self.sequences.letter_count // self.strands
+
+    def position_of(self, number: int) -> int:
+        """Of a sample. The one after the last lies past every sequence."""
+        firsts, starts = np.asarray(self.samples.firsts), self.samples.starts
+        sequence = int(np.searchsorted(firsts, number, "right")) - 1
+        return int(starts[sequence] + (number - firsts[sequence]) * self.samples.step)
+
+    def sequence_of(self, positions: Any) -> Any:
+        return self.sequences.sequence_of(positions)
+
+
+def _with_reverse_strands(piece: Piece) -> Piece:
+    both = np.empty(2 * len(piece.letters), np.uint8)
+    call(add_reverse_strands, piece.letters, piece.starts, CASED_COMPLEMENT, both)
+    return Piece([name for name in piece.names for _ in range(2)], piece.lengths.repeat(2), both)
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """How a job wants its queries."""
+
+    alphabet: Alphabet
+    strands: int
+    mask: str = "none"
+    step: int = 1
+    reach: int = SORTED_DEPTH
+
+    def apply(self, piece: Piece, threads: int = 1) -> Queries:
+        if piece.lengths.max() > LONGEST_QUERY:
+            name = excerpt(piece.names[piece.lengths.argmax()])
+            raise InputError(f"query {name} is over the limit of {LONGEST_QUERY:,} letters")
+        if self.mask == "simple":
+            mask_simple_repeats(piece, self.alphabet, threads)
+        pieces = [_with_reverse_strands(piece) if self.strands == 2 else piece]
+        return self.sample(pack_pieces(pieces, self.alphabet))
+
+    def sample(self, sequences: SequenceSet) -> Queries:
+        firsts = np.concatenate([[0], np.cumsum(-(-sequences.lengths // self.step))])
+        text, starts = sequences.seeding_text(self.mask), sequences.reference.starts
+        return Queries(
+            sequences, self.strands, Samples(text, starts, firsts, self.step, self.reach)
+        )
+
+
+class QueryFiles:
+    """Files of queries, which are checked at once and opened in turn."""
+
+    def __init__(self, paths: PathLike | Sequence[PathLike], *others: PathLike) -> None:
+        self.paths = list(paths) if isinstance(paths, list | tuple) else [paths]
+        self.sizes = check_readable([*others, *self.paths])[len(others) :]
+        if not self.paths:
+            raise OptionError("give at least one file of queries")
+        self._finished = 0
+        self._reader: SequenceReader | None = None
+
+    def pieces(self, alphabet: Alphabet, keeps_empty: bool = False) -> Iterator[Piece]:
+        for path, size in zip(self.paths, self.sizes, strict=True):
+            with SequenceReader(path) as self._reader:
+                yield from read_pieces(self._reader, alphabet, GROUP_LETTERS, keeps_empty)
+                if not self._reader.count:
+                    log.warning("%s holds no sequences", self._reader.name)
+            self._finished, self._reader = self._finished + size, None
+
+    @property
+    def share_read(self) -> float | None:
+        reader = self._reader
+        consumed = self._finished + (reader.input.consumed if reader else 0)
+        return consumed / sum(self.sizes) if all(self.sizes) else None
+
+
+def peeked(pieces: Iterable[Piece]) -> tuple[Piece | None, Iterator[Piece]]:
+    """The first letters, for a self-check, and all the pieces."""
+    rest = iter(pieces)
+    waiting = [piece] if (piece := next(rest, None)) else []
+
+    def every() -> Iterator[Piece]:
+        while waiting:
+            yield waiting.pop()
+        yield from rest
+
+    return piece.head(SELF_CHECK_LETTERS) if piece else None, every()
+
+
+def start(device: Device, table: Table, samples: Samples, numbers: range) -> Any:
+    """The seeds of some samples, ready to be searched. The arguments must be on the device."""
+    seeds, group = device.empty(len(numbers), Seed), seed_group(device)
+    device.launch(start_seeds, -(-len(seeds) // group), table, samples, numbers.start, group, seeds)
+    return seeds
+
+
+def look_up(
+    device: Device,
+    table: Table,
+    samples: Samples,
+    numbers: range,
+    rarity: tuple[int, int],
+    is_exhaustive: bool = False,
+) -> Lists[Hit]:
+    """Each sample's hits. `rarity` is the seeds' least length and their most hits."""
+    with device.stage("seeds"):
+        table, samples = device.keep((table, samples))
+        seeds = start(device, table, samples, numbers)
+        search(device, table, samples.text, seeds, *rarity)
+        return device.lists(list_hits, len(seeds), table, seeds, is_exhaustive)

@@ -1,0 +1,1 @@
+"""The stages of local alignment, after the search for seeds."""

@@ -1,0 +1,123 @@
+"""Scores finished alignments, and finds the segments and alignments that others make redundant."""
+
+from gpuseeds_kernels.alignment.state import Block, Comparison, Segment, has_masks, masked, pair_at
+from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
+from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.primitives import choose
+
+LONGEST_PERIOD = 1000
+"""Tandem repeats of a longer period lie too far off a diagonal for an extension to stray onto it."""
+
+
+class Summary(Record):
+    score: Int64
+    pairs: Int32
+    identical: Int32
+    is_good: UInt8  # It is optimal and scores enough, and so does a part of it with masks heeded.
+
+
+@inline
+def gap_between(before: Block, after: Block) -> tuple[int, int]:
+    """How many reference letters and query letters lie between two blocks."""
+    skipped = after.reference - before.reference - before.length
+    return skipped, after.query - before.query - before.length
+
+
+@inline
+def _gap_cost(comparison: Comparison, before: Block, after: Block) -> int:
+    deleted, inserted = gap_between(before, after)
+    scheme = comparison.scheme
+    return ((deleted > 0) + (inserted > 0)) * scheme.gap_open + (
+        deleted + inserted
+    ) * scheme.gap_extend
+
+
+@kernel
+def judge_alignments(
+    task: int, comparison: Comparison, blocks: Lists[Block], summaries: Array[Summary]
+) -> None:
+    total = best = worst_fall = part = best_part = pairs = identical = 0
+    lowest = 1
+    for i in indices(blocks, task):
+        block = blocks.items[i]
+        if i > blocks.starts[task]:
+            cost = _gap_cost(comparison, blocks.items[i - 1], block)
+            best, total, part = max(best, total), total - cost, max(part - cost, 0)
+        diagonal, pairs = block.reference - block.query, pairs + block.length
+        for position in range(block.query, block.query + block.length):
+            score, is_identical = pair_at(comparison, diagonal, position)
+            best = max(best, total)
+            worst_fall, total = max(worst_fall, best - total), total + score
+            lowest, identical = min(lowest, total), identical + is_identical
+            if has_masks(comparison):
+                part = max(part + masked(comparison, diagonal, position, score), 0)
+                best_part = max(best_part, part)
+    summary, scheme = summaries[task], comparison.scheme
+    summary.score, summary.pairs, summary.identical = total, pairs, identical
+    is_optimal = lowest > 0 and total >= best and worst_fall <= scheme.drop
+    summary.is_good = (
+        is_optimal and (best_part if has_masks(comparison) else total) >= scheme.min_score
+    )
+
+
+@inline
+def _first_past(segments: Array[Segment], diagonal: int, position: int) -> int:
+    """The first that is on a later diagonal, or on this one and ends after a query position."""
+    low, high = 0, len(segments)
+    while low < high:
+        middle = (low + high) >> 1
+        there = segments[middle]
+        is_before = there.diagonal * 2 + (there.end > position) <= diagonal * 2
+        low, high = choose(is_before, middle + 1, low), choose(is_before, high, middle)
+    return low
+
+
+@kernel
+def mark_overlapped(
+    task: int, blocks: Array[Block], segments: Array[Segment], is_done: Array[UInt8]
+) -> None:
+    """Mark the segments that share a pair with a block. They are in order of diagonal and end."""
+    block = blocks[task]
+    diagonal = block.reference - block.query
+    for i in range(_first_past(segments, diagonal, block.query), len(segments)):
+        if segments[i].diagonal != diagonal or segments[i].begin >= block.query + block.length:
+            return
+        is_done[i] = True
+
+
+@kernel
+def mark_tandem(
+    task: int, sources: Array[Segment], segments: Array[Segment], is_done: Array[UInt8]
+) -> None:
+    """Mark the tandem repeats inside an alignment's anchor (supplement, 1.5.3)."""
+    source = sources[task]
+    begin, end = source.anchor_begin, source.anchor_end
+    period = min(end - begin, LONGEST_PERIOD)
+    i = _first_past(segments, source.diagonal - period, begin)
+    while i < len(segments) and segments[i].diagonal <= source.diagonal + period:
+        segment = segments[i]
+        if segment.end <= begin or segment.begin >= end:
+            i = _first_past(segments, segment.diagonal + (segment.end > begin), begin)
+            continue
+        shift = segment.diagonal - source.diagonal
+        if segment.begin + min(shift, 0) >= begin and segment.end + max(shift, 0) <= end:
+            is_done[i] = True
+        i += 1
+
+
+@inline
+def _end_point(blocks: Lists[Block], alignment: int, is_last: int) -> tuple[int, int]:
+    begin, end = bounds(blocks, alignment)
+    block = blocks.items[end - 1 if is_last else begin]
+    return block.reference + is_last * block.length, block.query + is_last * block.length
+
+
+@kernel
+def mark_shared_ends(
+    task: int, blocks: Lists[Block], order: Array[Int64], is_last: bool, is_redundant: Array[UInt8]
+) -> None:
+    """`order` is by first or last point, and then by merit. Only the best at each point stays."""
+    if task:
+        ours, theirs = order[task], order[task - 1]
+        if _end_point(blocks, ours, is_last) == _end_point(blocks, theirs, is_last):
+            is_redundant[ours] = True

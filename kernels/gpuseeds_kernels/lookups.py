@@ -1,0 +1,74 @@
+"""Starts seeds at regular steps along long queries, and lists where they hit."""
+
+from typing import NamedTuple
+
+from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
+from gpuseeds_kernels.lists import Lists, is_filling, report_length
+from gpuseeds_kernels.seed_search import Seed, start_seed
+from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table, position_at, prefetch_entry
+from gpuseeds_kernels.text import Text, is_clean, known_run
+from gpuseeds_kernels.words import first_at_least
+
+AHEAD = 16
+
+
+class Samples(NamedTuple):
+    """Every `step`-th position of each query, from its first letter. They are numbered in order."""
+
+    text: Text  # With masked letters unknown.
+    starts: Array[Int64]  # Of the sequences.
+    firsts: Array[Int64]  # The number of each sequence's first sample, then how many there are.
+    step: int
+    reach: int  # No seed grows longer.
+
+
+class Hit(Record):
+    reference: Int64  # Where the seed starts in each text.
+    query: Int32
+    is_kept: UInt8
+
+
+@kernel
+def start_seeds(
+    task: int, table: Table, samples: Samples, first: int, group: int, seeds: Array[Seed]
+) -> None:
+    """Seed i is for sample `first + i`. A task takes a group of them."""
+    firsts, text, base = samples.firsts, samples.text, task * group
+    sequence = first_at_least(firsts, 1, len(firsts) - 1, first + base + 1) - 1
+    for i in range(base, min(base + group, len(seeds))):
+        while firsts[sequence + 1] <= first + i:
+            sequence += 1
+        position = samples.starts[sequence] + (first + i - firsts[sequence]) * samples.step
+        reach = samples.reach
+        if not is_clean(text, position, position + reach):
+            reach = known_run(text, position, reach)
+        start_seed(seeds[i], table.suffixes, text, position, reach)
+
+
+@inline
+def _deepest_matches(table: Table, seed: Seed) -> tuple[int, int]:
+    """The entries of a seed that the depth of sorting has kept from becoming rare."""
+    begin, end = seed.first, seed.first + 1
+    while table.suffixes.shared[begin] == SORTED_DEPTH:
+        begin -= 1
+    while table.suffixes.shared[end] == SORTED_DEPTH:
+        end += 1
+    return begin, end
+
+
+@kernel
+def list_hits(
+    task: int, table: Table, seeds: Array[Seed], is_exhaustive: bool, hits: Lists[Hit]
+) -> None:
+    """A crowded seed has no hits, unless it may be rare further on and none may be missed."""
+    seed = seeds[task]
+    begin, end = seed.first, seed.first + seed.count * (1 - seed.is_crowded)
+    if is_exhaustive and seed.is_crowded and seed.length > SORTED_DEPTH:
+        begin, end = _deepest_matches(table, seed)
+    report_length(hits, task, end - begin)
+    if is_filling(hits):
+        prefetch_entry(table.suffixes, seeds[min(task + AHEAD, len(seeds) - 1)].first)
+        for i in range(begin, end):
+            hit = hits.items[hits.starts[task] + i - begin]
+            hit.reference = table.origin + position_at(table.suffixes, i)
+            hit.query, hit.is_kept = seed.position, True
