@@ -19,8 +19,8 @@ from gpuseeds.stopwatch import total_seconds
 
 Result = TypeVar("Result")
 
-GROUPS_AT_ONCE = 2
-"""While one group is being sorted or written, the devices work on another."""
+GROUPS_AT_ONCE = 3
+"""While one group is being sorted or written, the devices work on the others."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,7 @@ class Comparing(Generic[Result]):
             if progress:
                 progress(self._letters, files.share_read)
 
-        at_once = min(self._threads, GROUPS_AT_ONCE)
+        at_once = GROUPS_AT_ONCE if self._threads > 1 else 1
         in_order(range(at_once), self._pieces, start, finish, backlog=at_once)
         return ComparisonStats(
             queries=self._queries,

@@ -26,12 +26,14 @@ from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table
 
 log = logging.getLogger(__name__)
 
-GROUP_LETTERS = 1 << 19
+GROUP_LETTERS = 1 << 18
 """Queries are taken about this many letters at a time, or one at a time if they are longer."""
 LONGEST_QUERY = 10**9
 """Both strands must have 32-bit positions."""
 SEEDS_PER_TASK = 1 << 15
 SELF_CHECK_LETTERS = 10_000
+HORIZON_BITS = 120
+"""Nearly every seed is rare within so much more text. A long match need not be followed further."""
 EVERY_HIT = (1 << 32) - 1
 
 
@@ -146,9 +148,10 @@ def look_up(
     rarity: tuple[int, int],
     is_exhaustive: bool = False,
 ) -> Lists[Hit]:
-    """Each sample's hits. `rarity` is the seeds' least length and their most hits."""
+    """Each sample's hits."""
     with device.stage("seeds"):
         table, samples = device.keep((table, samples))
         seeds = start(device, table, samples, numbers)
-        search(device, table, samples.text, seeds, *rarity)
+        horizon = HORIZON_BITS // table.text.letter_bits + rarity[0]
+        search(device, table, samples.text, seeds, rarity, horizon)
         return device.lists(list_hits, len(seeds), table, seeds, is_exhaustive)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from gpuseeds.devices.base import Device
 from gpuseeds.errors import OutOfMemoryError
 from gpuseeds_kernels import seed_search
-from gpuseeds_kernels.suffixes import Table
+from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table
 from gpuseeds_kernels.text import Text
 
 Batch = TypeVar("Batch")
@@ -39,9 +39,14 @@ def seed_group(device: Device) -> int:
 
 
 def search(
-    device: Device, table: Table, query: Text, seeds: Any, min_length: int, max_hits: int
+    device: Device,
+    table: Table,
+    query: Text,
+    seeds: Any,
+    rarity: tuple[int, int],
+    horizon: int = SORTED_DEPTH,
 ) -> None:
-    """Grow seeds that have been started."""
-    group = seed_group(device)
-    rule = seed_search.Search(table.text, table.suffixes, query, min_length, max_hits, group)
+    """Grow seeds that have been started. `rarity` is their least length and their most hits."""
+    group, horizon = seed_group(device), max(horizon, rarity[0], table.suffixes.bucket_depth + 1)
+    rule = seed_search.Search(table.text, table.suffixes, query, *rarity, group, horizon)
     device.launch(seed_search.search_seeds, -(-len(seeds) // group), rule, seeds)

@@ -14,7 +14,7 @@ from gpuseeds.index.model import Index
 from gpuseeds.index.volumes import tables_in_turn
 from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, look_up
 from gpuseeds.sorting import joined, order_by
-from gpuseeds_kernels.alignment.screening import keep_hits, screen_hits
+from gpuseeds_kernels.alignment.screening import drop_repeats, keep_hits, screen_hits
 from gpuseeds_kernels.alignment.segments import extend_diagonals
 from gpuseeds_kernels.alignment.state import Comparison, Segment
 from gpuseeds_kernels.lookups import Hit
@@ -59,15 +59,17 @@ class Aligner:
     def _screened_hits(
         self, crew: Crew, comparison: Comparison, queries: Queries, table: Table
     ) -> list[Any]:
+        groups = np.asarray(table.suffixes.pattern.digits)[: self.scores.matrix.size]
+        first_pair_gains = bool((self.scores.matrix.scores[groups[:, None] == groups] > 0).all())
+
         def work(device: Device, part: range) -> Any:
-            is_continued = part.start > 0
-            numbers = range(part.start - is_continued, part.stop)
+            numbers = range(max(part.start - 1, 0), part.stop)
             hits = look_up(device, table, queries.samples, numbers, self._options.rarity)
             with device.stage("screening"):
-                there = device.keep(comparison)
-                device.launch(screen_hits, len(hits.items), there, hits.items)
-                kept = device.lists(keep_hits, len(numbers), there, hits, is_continued)
-                return device.download(kept.items)
+                first = part.start - numbers.start
+                device.launch(drop_repeats, len(numbers), hits, first, first_pair_gains)
+                device.launch(screen_hits, len(hits.items), device.keep(comparison), hits.items)
+                return device.download(device.lists(keep_hits, len(numbers), hits).items)
 
         return crew.map(work, queries.sample_count, SEEDS_PER_TASK)
 

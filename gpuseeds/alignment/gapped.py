@@ -9,22 +9,22 @@ from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import allocate
 from gpuseeds.sorting import joined, order_by
 from gpuseeds_kernels.alignment import xdrop
-from gpuseeds_kernels.alignment.state import Block, Comparison, Scheme
+from gpuseeds_kernels.alignment.matrix import Row
+from gpuseeds_kernels.alignment.state import Block, Comparison
 from gpuseeds_kernels.alignment.verdicts import Summary, judge_alignments
 from gpuseeds_kernels.language import Int16
 from gpuseeds_kernels.layout import dtype_of
 from gpuseeds_kernels.lists import Lists
 from gpuseeds_kernels.text import LEFT, RIGHT, Reference
 
-FEWEST_ROWS, MOST_ROWS = 1024, 4096
-"""In a leg. It should be able to cross the longest gap that the drop can pay for, and go on."""
+LIMITS = xdrop.Limits(rows=8192, columns=12288, cells=1 << 22, is_trial=False)
+"""Legs are long, because in tandem repeats paths part for thousands of letters before one wins."""
+TRIAL_LIMITS = xdrop.Limits(rows=512, columns=768, cells=1 << 16, is_trial=True)
+"""Most extensions end within these. A GPU has the memory to run many more of them at once."""
 
 
-def limits_for(scheme: Scheme) -> xdrop.Limits:
-    longest_gap = max(scheme.drop - scheme.gap_open, 0) // scheme.gap_extend
-    rows = min(max(2 * longest_gap + FEWEST_ROWS // 2, FEWEST_ROWS), MOST_ROWS)
-    columns = 3 * rows // 2
-    return xdrop.Limits(rows, columns, rows * min(2 * longest_gap + xdrop.GUARD, columns))
+MOST_CELLS = (1 << 31) - 1
+"""A row's origin has 32 bits."""
 
 
 def _rooms(sequences: Reference, inside: Any, left: Any, right: Any) -> Any:
@@ -47,18 +47,25 @@ def _from_anchors(comparison: Comparison, segments: Any) -> Any:
     return extensions
 
 
+def _scratch(device: Device, tasks: int, limits: xdrop.Limits) -> xdrop.Scratch:
+    cells, rows = xdrop.leg_cells(limits), limits.rows + 1
+    workers = min(device.lone_workers(tasks, 2 * cells), MOST_CELLS // cells)
+    sizes = {Int16: cells, Row: rows, Block: rows}
+    arrays = (device.empty(workers * size, item) for item, size in sizes.items())
+    return xdrop.Scratch(workers, limits, *arrays)
+
+
 def _run(
     device: Device, comparison: Comparison, extensions: Any, limits: xdrop.Limits
 ) -> tuple[list[Any], list[Any]]:
     """All the blocks, and the extension that each belongs to."""
-    cells, rows = xdrop.worker_cells(limits), limits.rows + 1
-    workers = device.lone_workers(len(extensions), 2 * cells)
-    memory = device.empty(workers * cells, Int16), device.empty(workers * rows, xdrop.Row)
-    scratch = xdrop.Scratch(workers, limits, *memory, device.empty(workers * rows, Block))
     numbers, blocks, owners = np.arange(len(extensions)), [], []
+    trials = [TRIAL_LIMITS] if device.hides_latency and limits == LIMITS else []
     while len(numbers):
+        scratch = _scratch(device, len(numbers), trials.pop() if trials else limits)
         there, room = device.upload(extensions), device.empty(xdrop.BLOCKS * len(numbers), Block)
-        device.launch(xdrop.extend_gapped, workers, comparison, scratch, there, room)
+        device.launch(xdrop.extend_gapped, scratch.workers, comparison, scratch, there, room)
+        del scratch
         gathered = device.lists(xdrop.gather_blocks, len(numbers), there, room)
         extensions, items = device.download((there, gathered.items))
         blocks.append(items)
@@ -84,7 +91,7 @@ def _assemble(blocks: Any, owners: Any, count: int) -> Lists[Block]:
 
 
 def extend_segments(
-    device: Device, comparison: Comparison, segments: Any, limits: xdrop.Limits | None = None
+    device: Device, comparison: Comparison, segments: Any, limits: xdrop.Limits = LIMITS
 ) -> Found:
     """One alignment for each segment, good or not."""
     kept, count = device.keep(comparison), len(segments)
@@ -95,7 +102,7 @@ def extend_segments(
         segments["anchor_begin"],
     )
     anchors["length"] = segments["anchor_end"] - segments["anchor_begin"]
-    blocks, owners = _run(device, kept, extensions, limits or limits_for(comparison.scheme))
+    blocks, owners = _run(device, kept, extensions, limits)
     everyone = joined([np.arange(count), *owners], np.int64) % count
     lists = _assemble(joined([anchors, *blocks], Block), everyone, count)
     summaries = device.empty(count, Summary)

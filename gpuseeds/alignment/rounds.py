@@ -81,7 +81,8 @@ class Rounds:
 
         numbers, parts = zip(*self._crew.map(work, len(chosen), SEGMENTS_PER_TASK), strict=True)
         sources = np.concatenate(numbers)
-        found = Found.join(parts).take(stable_order(sources))
+        order = stable_order(sources)  # The dealing must leave no trace.
+        found, sources = Found.join(parts).take(order), sources[order]
         self._is_done[chosen] = True
         self._prune(found, self._segments.take(sources))
         return found
@@ -91,7 +92,10 @@ class Rounds:
             with device.stage("pruning"):
                 segments = device.keep(self._segments)
                 blocks, anchored, is_done = device.upload((found.blocks, sources, self._is_done))
-                device.launch(verdicts.mark_overlapped, len(blocks), blocks, segments, is_done)
+                merits = device.upload(sources["score"].repeat(np.diff(found.starts)))
+                device.launch(
+                    verdicts.mark_overlapped, len(blocks), blocks, merits, segments, is_done
+                )
                 device.launch(verdicts.mark_tandem, len(anchored), anchored, segments, is_done)
                 return device.download(is_done)
 

@@ -11,9 +11,9 @@ from gpuseeds.errors import InputError
 from gpuseeds.index.alphabets import DNA, Alphabet
 from gpuseeds.index.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
 from gpuseeds.index.sequence_set import SequenceSet
-from gpuseeds_kernels.alignment.state import Scheme, Step
+from gpuseeds_kernels.alignment.state import NO_LETTER, Scheme, Step
 from gpuseeds_kernels.layout import dtype_of
-from gpuseeds_kernels.primitives import TILE
+from gpuseeds_kernels.primitives import LANE_MIN, TILE
 
 GAP_COSTS = {"dna": (7, 1), "protein": (11, 2)}
 GAPLESS_DROP_NATS = 10
@@ -36,12 +36,6 @@ class Scores(NamedTuple):
     scheme: Scheme
     final_drop: int
     significance: Significance
-
-
-def score_table(matrix: Matrix) -> Any:
-    """Letters outside the alphabet get the matrix's lowest score."""
-    margin = TILE - len(matrix.scores)
-    return np.pad(matrix.scores, (0, margin), constant_values=matrix.scores.min()).astype(np.int16)
 
 
 def step_table(table: Any, alphabet: Alphabet) -> Any:
@@ -87,6 +81,8 @@ def scores_for(options: AlignOptions, reference: SequenceSet) -> Scores:
         given.get("y", min(round(GAPLESS_DROP_NATS * nat), drop)),
         given.get("d", min(by_chance, min_score)),
     )
-    table = score_table(matrix)
-    scheme = Scheme(table.ravel(), step_table(table, alphabet), *gaps, *gapless, drop, min_score)
+    table = matrix.table.astype(np.int16)
+    steps = step_table(table, alphabet)
+    table[:, NO_LETTER] = LANE_MIN
+    scheme = Scheme(table.ravel(), steps, *gaps, *gapless, drop, min_score)
     return Scores(matrix, scheme, final_drop, significance)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuseeds.formats.letters import SPELLING, byte_table
-from gpuseeds_kernels.host.packing import UNKNOWN
+from gpuseeds_kernels.text import FIRST_UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Alphabet:
     letters: str  # In the order of their codes.
     letter_bits: int  # In a packed text.
     digit_bits: int  # In a key.
-    unknown: str  # The letter that is not worth remembering.
+    others: str  # Unknown letters with codes of their own. The first stands for all the rest.
 
     @cached_property
     def spelling(self) -> NDArray[np.uint8]:
@@ -27,12 +27,16 @@ class Alphabet:
         return byte_table(latin + b".-", latin + b"XX")
 
     @cached_property
+    def by_code(self) -> dict[int, str]:
+        return dict(enumerate(self.letters)) | dict(enumerate(self.others, FIRST_UNKNOWN))
+
+    @cached_property
     def codes(self) -> NDArray[np.uint8]:
-        """By byte: its code, or `UNKNOWN`."""
-        standard = byte_table(self.letters.encode(), bytes(range(len(self.letters))), UNKNOWN)
-        return standard[self.spelling]
+        """By byte."""
+        letters = "".join(self.by_code.values()).encode()
+        return byte_table(letters, bytes(self.by_code), FIRST_UNKNOWN)[self.spelling]
 
 
 DNA = Alphabet("dna", "ACGT", 2, 2, "N")
-PROTEIN = Alphabet("protein", "ACDEFGHIKLMNPQRSTVWY", 8, 5, "X")
+PROTEIN = Alphabet("protein", "ACDEFGHIKLMNPQRSTVWY", 8, 5, "XBZJUO*")
 ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}

@@ -10,16 +10,16 @@ import numpy as np
 
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import display_name, read_text
-from gpuseeds.index.alphabets import Alphabet
+from gpuseeds.index.alphabets import DNA, Alphabet
+from gpuseeds_kernels.primitives import TILE
 
 LARGEST_SCORE = 1000
 LONGEST_FILE = 1 << 20
 SHIPPED = Path(__file__).with_name("matrix_files")
-"""Biopython has the others. Its BLOSUM80 is on another scale."""
+"""Biopython has the others. Its BLOSUM80 is on another scale, and its BLOSUM62 scores X otherwise."""
 FROM_BIOPYTHON = (
     "BLOSUM45",
     "BLOSUM50",
-    "BLOSUM62",
     "BLOSUM90",
     "PAM30",
     "PAM70",
@@ -32,8 +32,13 @@ GAP_COSTS = {"HOXD70": {"a": 400, "b": 30}, "PAM30": {"a": 13, "b": 3}}
 @dataclass(frozen=True, eq=False)
 class Matrix:
     name: str  # Of a built-in one, or like "+1/-1"; empty for a file.
-    scores: Any  # By the codes of a reference letter and a query letter.
+    size: int  # Of the alphabet.
+    table: Any  # By the codes of a reference letter and a query letter, unknown ones too.
     defaults: dict[str, int] = field(default_factory=dict)  # By lastal's short option.
+
+    @property
+    def scores(self) -> Any:
+        return self.table[: self.size, : self.size]
 
 
 class Implied(NamedTuple):
@@ -48,31 +53,29 @@ def built_in_names() -> list[str]:
     return sorted([*FROM_BIOPYTHON, *os.listdir(SHIPPED)])
 
 
-def uniform_matrix(alphabet: Alphabet, match: int, mismatch: int) -> Matrix:
-    is_same = np.eye(len(alphabet.letters), dtype=bool)
-    return Matrix(f"+{match}/-{mismatch}", np.where(is_same, match, -mismatch))
-
-
-def _arrange(name: str, pairs: dict[tuple[str, str], int], alphabet: Alphabet) -> Any:
-    letters = alphabet.letters
-    if missing := [each for each in letters if (each, each) not in pairs]:
+def _arrange(name: str, pairs: dict[tuple[str, str], int], alphabet: Alphabet) -> tuple[int, Any]:
+    """The letters that a matrix lacks get its lowest score, and so do all unknown bases."""
+    if missing := [each for each in alphabet.letters if (each, each) not in pairs]:
         raise InputError(f"{name}: the matrix has no score for {missing[0]}")
-    if alphabet.name == "dna" and ("L", "L") in pairs:
+    if alphabet is DNA and ("L", "L") in pairs:
         raise InputError(f"{name}: this matrix is for protein, and the reference is DNA")
-    lowest = min(pairs.values())
-    return np.array([[pairs.get((row, column), lowest) for column in letters] for row in letters])
+    named = dict(enumerate(alphabet.letters)) if alphabet is DNA else alphabet.by_code
+    letters, lowest = [named.get(code, "") for code in range(TILE)], min(pairs.values())
+    table = [[pairs.get((row, column), lowest) for column in letters] for row in letters]
+    return len(alphabet.letters), np.array(table)
 
 
-def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[Any, dict[str, int]]:
+def uniform_matrix(alphabet: Alphabet, match: int, mismatch: int) -> Matrix:
+    letters, name = alphabet.letters, f"+{match}/-{mismatch}"
+    pairs = {(a, b): match if a == b else -mismatch for a in letters for b in letters}
+    return Matrix(name, *_arrange(name, pairs, alphabet))
+
+
+def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[int, Any, dict[str, int]]:
     columns: list[str] = []
     pairs: dict[tuple[str, str], int] = {}
     for number, line in enumerate(text.splitlines(), 1):
-        words = (
-            line.partition("#")[0]
-            .upper()
-            .replace("U", "T" if alphabet.name == "dna" else "U")
-            .split()
-        )
+        words = line.partition("#")[0].upper().split()
         if words and not columns:
             columns = words
             if any(len(word) > 1 for word in words):
@@ -88,7 +91,7 @@ def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[Any, dict[str, int
             pairs |= {(words[0], each): score for each, score in zip(columns, scores, strict=True)}
     options = " ".join(re.findall(r"^#last\s(.*)", text, re.MULTILINE))
     defaults = {key: int(value) for key, value in re.findall(r"-([abABdexyz])\s*(\d+)", options)}
-    return _arrange(name, pairs, alphabet), defaults
+    return *_arrange(name, pairs, alphabet), defaults
 
 
 def load_matrix(source: str | os.PathLike[str], alphabet: Alphabet) -> Matrix:
@@ -99,7 +102,7 @@ def load_matrix(source: str | os.PathLike[str], alphabet: Alphabet) -> Matrix:
 
         table = substitution_matrices.load(name)  # type: ignore[no-untyped-call]
         pairs = {pair: int(score) for pair, score in table.items()}
-        return Matrix(name, _arrange(name, pairs, alphabet), GAP_COSTS.get(name, {}))
+        return Matrix(name, *_arrange(name, pairs, alphabet), GAP_COSTS.get(name, {}))
     if name in built_in_names():
         return Matrix(name, *_parse(name, (SHIPPED / name).read_text(), alphabet))
     if not os.path.exists(source):
@@ -115,14 +118,14 @@ def _frequencies(scores: Any, scale: float) -> tuple[Any, Any]:
 
 def _root(excess: Any, high: float) -> float:
     """The greatest scale at which a function crosses zero, or zero."""
-    scales = np.geomspace(high, high / 1000, 200)
-    signs = [excess(scale) > 0 for scale in scales]
-    if (crossing := next((i for i, sign in enumerate(signs) if sign != signs[0]), None)) is None:
-        return 0.0
-    low, high = scales[crossing], scales[crossing - 1]
-    for _ in range(50):
+    sign, floor, low = excess(high) > 0, high / 1000, high
+    while (excess(low) > 0) == sign:
+        high, low = low, 0.95 * low
+        if low < floor:
+            return 0.0
+    for _ in range(40):
         middle = (low + high) / 2
-        low, high = (low, middle) if (excess(middle) > 0) == signs[0] else (middle, high)
+        low, high = (low, middle) if (excess(middle) > 0) == sign else (middle, high)
     return float(high)
 
 

@@ -56,7 +56,9 @@ class SequenceSet:
     @cached_property
     def targets(self) -> Targets:
         """As formatters take them."""
-        letters = np.frombuffer((self.alphabet.letters + self.alphabet.unknown).encode(), np.uint8)
+        letters = np.frombuffer(
+            (self.alphabet.letters + self.alphabet.others[0]).encode(), np.uint8
+        )
         spelling = Spelling(self.reference.text, self.runs, self.lower, letters)
         longest_name = int(np.diff(np.asarray(self.name_table.starts)).max(initial=0))
         return Targets(spelling, self.reference.starts, self.name_table, longest_name)
@@ -96,7 +98,7 @@ def pack_pieces(pieces: list[Piece], alphabet: Alphabet, threads: int = 1) -> Se
         call(pack_text, letters, alphabet.codes, begin, end, text, lower)
 
     map_in_threads(pack, range(0, size, PACKING_LETTERS), threads)
-    kept = np.where(alphabet.spelling == ord(alphabet.unknown), 0, alphabet.spelling)
+    kept = np.where(alphabet.spelling == ord(alphabet.others[0]), 0, alphabet.spelling)
     runs: Any = np.zeros(
         call(list_unknown_runs, letters, kept, text, allocate(0, Run)), dtype_of(Run)
     )

@@ -91,7 +91,7 @@ class BatchMapping:
     def _search_seeds(self) -> Lists[Seed]:
         round, table, effort = self.round, self.target.table, self.round.effort
         picked = self.device.lists(seeds.pick_seeds, 2 * self.slots, round, table.suffixes)
-        search(self.device, table, round.text, picked.items, effort.min_length, effort.max_hits)
+        search(self.device, table, round.text, picked.items, (effort.min_length, effort.max_hits))
         return picked
 
     def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:

@@ -117,10 +117,6 @@ def look_up(table: Array[Any], at: int, codes: Lanes) -> Lanes:
 # Across lanes, for a task whose lanes are consecutive cells. Its result must not depend on how many.
 
 
-def lane_numbers() -> Lanes:
-    return 0
-
-
 def lane_bits(condition: Mask) -> int:
     """One bit for each lane, the first one lowest."""
     return int(condition)

@@ -20,7 +20,7 @@ from gpuseeds_kernels.language import (
     inline,
     kernel,
 )
-from gpuseeds_kernels.primitives import choose, leading_zeros, prefetch, trailing_zeros
+from gpuseeds_kernels.primitives import choose, leading_zeros, prefetch, shift_right, trailing_zeros
 from gpuseeds_kernels.suffixes import (
     SORTED_DEPTH,
     SuffixArray,
@@ -67,6 +67,9 @@ class Search(NamedTuple):
     min_length: int
     max_hits: int
     group: int
+    horizon: int
+    """Matches are first compared only this far, which tells apart all but those of crowded seeds.
+    It changes no result."""
 
 
 @inline
@@ -142,16 +145,16 @@ def _needs_text(suffixes: SuffixArray, seed: Seed, entry: int) -> bool:
 def _compare(search: Search, seed: Seed, i: int) -> tuple[int, bool]:
     """How far an entry of the seed's bucket matches it, and whether the entry sorts before it."""
     suffixes = search.suffixes
-    entry = entry_at(suffixes, i)
+    entry, reach = entry_at(suffixes, i), min(seed.reach, search.horizon)
     depth = suffixes.bucket_depth + (0 if is_cut(suffixes, entry) else suffixes.tail_digits)
     if _needs_text(suffixes, seed, entry):
         theirs = search.reference, entry & low_bits(suffixes.position_bits)
         return compare_suffixes(
-            suffixes.pattern, theirs, (search.query, seed.position), depth, seed.reach
+            suffixes.pattern, theirs, (search.query, seed.position), depth, reach
         )
     tail = entry >> suffixes.position_bits + 1
     depth -= digits_in(suffixes.pattern, 63 - leading_zeros(tail ^ seed.tail)) + 1
-    return min(depth, seed.reach), (tail < seed.tail) & (depth < seed.reach)
+    return min(depth, reach), (tail < seed.tail) & (depth < reach)
 
 
 @inline
@@ -229,15 +232,32 @@ def _gather(search: Search, seed: Seed) -> None:
     _finish(seed, search.min_length, low, high, False)
 
 
-@kernel
-def search_seeds(task: int, search: Search, seeds: Array[Seed]) -> None:
-    base, unfinished, unplaced = task * search.group, 0, 0
-    for k in range(min(search.group, len(seeds) - base)):
+@inline
+def _search_group(search: Search, seeds: Array[Seed], base: int, wanted: int) -> int:
+    """Search the seeds with a bit in `wanted`. Returns those that have to look further."""
+    unfinished = unplaced = short_sighted = 0
+    while wanted:
+        k = trailing_zeros(wanted)
         _prefetch_ahead(search.suffixes, seeds, base + k)
         if not _look_up(search, seeds[base + k]):
             unfinished |= 1 << k
             unplaced |= (seeds[base + k].count > 0) << k
+        wanted &= wanted - 1
     _bisect_together(search, seeds, base, unplaced)
     while unfinished:
-        _gather(search, seeds[base + trailing_zeros(unfinished)])
+        seed = seeds[base + trailing_zeros(unfinished)]
+        _gather(search, seed)
+        if seed.length > search.horizon and seed.reach > search.horizon:
+            short_sighted |= unfinished & -unfinished
         unfinished &= unfinished - 1
+    return short_sighted
+
+
+@kernel
+def search_seeds(task: int, search: Search, seeds: Array[Seed]) -> None:
+    base = task * search.group
+    wanted = shift_right(-1, 64 - min(search.group, len(seeds) - base))
+    while wanted:
+        wanted = _search_group(search, seeds, base, wanted)
+        reference, suffixes, query, min_length, max_hits, group, _ = search
+        search = Search(reference, suffixes, query, min_length, max_hits, group, SORTED_DEPTH)

@@ -19,6 +19,9 @@ BLOCK_LETTERS = 1 << BLOCK_SHIFT
 MARGIN = 512
 """Unknown letters before and after a text, so that words and bands may reach past its ends."""
 
+FIRST_UNKNOWN = 24
+"""Unknown letters have codes from here to 31. A DNA text has no room for them, and holds zeros."""
+
 EVERY_LETTER = 0x5555555555555555
 LEFT, RIGHT = -1, 1
 

@@ -4,77 +4,87 @@ The screen scores a byte of each text at a time. It takes no note of unknown let
 ends of sequences, and looks at the drop once a word. All of that can only raise a score.
 """
 
-from gpuseeds_kernels.alignment.state import Comparison, masked, pair_at
+from gpuseeds_kernels.alignment.state import Comparison
 from gpuseeds_kernels.language import Array, inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, is_filling, report_length
+from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
 from gpuseeds_kernels.lookups import Hit
 from gpuseeds_kernels.primitives import choose, swap_bytes
 from gpuseeds_kernels.text import LEFT, MARGIN, RIGHT, WORD_LETTERS, prefetch_letters, word_at
 
 AHEAD = 12
 BYTE_PAIRS = 1 << 16
+EVEN_BYTES = 0x00FF00FF00FF00FF
 MOST_COMPARED = 64
 """A seed with more hits than this is not searched for the next one's."""
 
 
+@kernel
+def drop_repeats(task: int, hits: Lists[Hit], first: int, first_pair_gains: bool) -> None:
+    """A hit just after another, whose first pair gains, would extend to the very same alignment.
+
+    Seeds before `first` are only there for that comparison.
+    """
+    items, (begin, end) = hits.items, bounds(hits, task)
+    earlier = hits.starts[max(task - 1, 0)]
+    if task < first:
+        for i in range(begin, end):
+            items[i].is_kept = False
+    elif first_pair_gains and 0 < begin - earlier <= MOST_COMPARED and begin < end:
+        is_adjacent = items[earlier].query + 1 == items[begin].query
+        for i in range(begin, end if is_adjacent else begin):
+            is_repeat = False
+            for k in range(earlier, begin):
+                is_repeat |= items[k].reference + 1 == items[i].reference
+            items[i].is_kept = not is_repeat
+
+
 @inline
-def _bound(comparison: Comparison, hit: Hit, direction: int, enough: int) -> int:
-    """No less than the score of a gapless extension, or `enough` if that is less."""
-    scheme, theirs, ours = comparison.scheme, comparison.reference.text, comparison.query.text
-    letters = WORD_LETTERS if ours.letter_bits == 2 else 8
-    table, offset = (0, 0) if direction == RIGHT else (BYTE_PAIRS, -letters)
-    score = best = 0
-    while abs(offset) < MARGIN - 2 * WORD_LETTERS:
-        there, here = word_at(theirs, hit.reference + offset), word_at(ours, hit.query + offset)
-        if direction == RIGHT:
-            there, here = swap_bytes(there), swap_bytes(here)
-        for shift in range(0, 64, 8):
-            step = scheme.steps[table + ((here >> shift & 255) << 8 | there >> shift & 255)]
-            best = max(best, score + step.peak)
-            score += step.total
-        if (best - score > scheme.gapless_drop) | (best >= enough):
-            return best
-        offset += direction * letters
-    return enough
+def _advance(
+    comparison: Comparison, hit: Hit, offset: int, direction: int, score: int, best: int
+) -> tuple[int, int]:
+    """Take in the word at an offset from the hit."""
+    there = word_at(comparison.reference.text, hit.reference + offset)
+    here = word_at(comparison.query.text, hit.query + offset)
+    if direction == RIGHT:
+        there, here = swap_bytes(there), swap_bytes(here)
+    even = (here & EVEN_BYTES) << 8 | there & EVEN_BYTES
+    odd = here & ~EVEN_BYTES | there >> 8 & EVEN_BYTES
+    for byte in range(8):
+        pair = (odd if byte & 1 else even) >> 8 * (byte & 6) & 0xFFFF
+        step = comparison.scheme.steps[BYTE_PAIRS * (direction == LEFT) + pair]
+        best = choose(score + step.peak > best, score + step.peak, best)
+        score += step.total
+    return score, best
 
 
 @kernel
 def screen_hits(task: int, comparison: Comparison, hits: Array[Hit]) -> None:
+    """Both sides go on until both have dropped, which costs less than predicting each."""
+    scheme, reference, hit = comparison.scheme, comparison.reference.text, hits[task]
     ahead = hits[min(task + AHEAD, len(hits) - 1)].reference
-    prefetch_letters(comparison.reference.text, ahead - WORD_LETTERS)
-    prefetch_letters(comparison.reference.text, ahead + WORD_LETTERS)
-    hit, needed = hits[task], comparison.scheme.gapless_score
-    needed -= _bound(comparison, hit, RIGHT, needed)
-    hit.is_kept = _bound(comparison, hit, LEFT, needed) >= needed
-
-
-@inline
-def _repeats_earlier(comparison: Comparison, hits: Lists[Hit], seed: int, hit: Hit) -> bool:
-    """A hit just after another, whose first pair gains, would extend to the very same alignment."""
-    begin, end = bounds(hits, seed - 1)
-    if not 0 < end - begin <= MOST_COMPARED or hits.items[begin].query != hit.query - 1:
-        return False
-    is_found = False
-    for i in range(begin, end):
-        is_found |= hits.items[i].reference == hit.reference - 1
-    diagonal = hit.reference - hit.query
-    score, _ = pair_at(comparison, diagonal, hit.query - 1)
-    return is_found & (masked(comparison, diagonal, hit.query - 1, score) > 0)
+    letters = WORD_LETTERS if reference.letter_bits == 2 else 8
+    prefetch_letters(reference, ahead - 4 * letters)
+    prefetch_letters(reference, ahead + 3 * letters)
+    if not hit.is_kept:
+        return
+    left = right = best_left = best_right = 0
+    left_has_dropped = right_has_dropped = False
+    for offset in range(0, MARGIN - 2 * WORD_LETTERS, letters):
+        left, best_left = _advance(comparison, hit, -offset - letters, LEFT, left, best_left)
+        right, best_right = _advance(comparison, hit, offset, RIGHT, right, best_right)
+        left_has_dropped |= best_left - left > scheme.gapless_drop
+        right_has_dropped |= best_right - right > scheme.gapless_drop
+        hit.is_kept = is_enough = best_left + best_right >= scheme.gapless_score
+        if is_enough | left_has_dropped & right_has_dropped:
+            return
+    hit.is_kept = True
 
 
 @kernel
-def keep_hits(
-    seed: int, comparison: Comparison, hits: Lists[Hit], is_continued: bool, kept: Lists[Hit]
-) -> None:
-    """If these seeds continue from others, the first is the last of those, and only for context."""
+def keep_hits(task: int, hits: Lists[Hit], kept: Lists[Hit]) -> None:
     count = 0
-    if is_filling(kept) and kept.starts[seed] == kept.starts[seed + 1]:
-        return
-    begin, end = bounds(hits, seed)
-    for i in range(choose(is_continued != 0 and seed == 0, end, begin), end):
-        hit = hits.items[i]
-        if hit.is_kept and not (seed and _repeats_earlier(comparison, hits, seed, hit)):
-            if is_filling(kept):
-                kept.items[kept.starts[seed] + count] = hit
-            count += 1
-    report_length(kept, seed, count)
+    for i in indices(hits, task):
+        if is_filling(kept) and hits.items[i].is_kept:
+            kept.items[kept.starts[task] + count] = hits.items[i]
+        count += hits.items[i].is_kept
+    report_length(kept, task, count)

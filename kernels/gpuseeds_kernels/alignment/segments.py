@@ -1,6 +1,13 @@
 """Gapless X-drop extension, a diagonal at a time (Kiełbasa et al. 2011, supplement 1.4.1 and 1.5)."""
 
-from gpuseeds_kernels.alignment.state import Comparison, Segment, has_masks, masked, pair_at
+from gpuseeds_kernels.alignment.state import (
+    Comparison,
+    Segment,
+    first_pair,
+    has_masks,
+    masked,
+    pairs_at,
+)
 from gpuseeds_kernels.language import Array, inline, kernel
 from gpuseeds_kernels.lookups import Hit
 from gpuseeds_kernels.primitives import choose
@@ -8,7 +15,7 @@ from gpuseeds_kernels.text import LEFT, RIGHT, sequence_bounds, sequence_of
 
 
 @inline
-def room_around(comparison: Comparison, reference: int, query: int) -> tuple[int, int, int, int]:
+def _room_around(comparison: Comparison, reference: int, query: int) -> tuple[int, int, int, int]:
     """The bounds of the sequences that hold two positions."""
     theirs = sequence_bounds(comparison.reference, sequence_of(comparison.reference, reference))
     ours = sequence_bounds(comparison.query, sequence_of(comparison.query, query))
@@ -18,60 +25,70 @@ def room_around(comparison: Comparison, reference: int, query: int) -> tuple[int
 @inline
 def _reach(
     comparison: Comparison, diagonal: int, start: int, stop: int, direction: int, is_first: bool
-) -> int:
-    """Where the best extension from a point ends, the shortest on a tie.
+) -> tuple[int, int]:
+    """Where the best extension from a point ends, the shortest on a tie, and its score.
 
     The first extension heeds masks and the gapless drop, and the second is as a gapped one.
     """
     drop = comparison.scheme.gapless_drop if is_first else comparison.scheme.drop
-    fall, best_end, behind = 0, start, direction == LEFT
-    while start != stop and fall <= drop:
-        score, _ = pair_at(comparison, diagonal, start - behind)
+    total = best = best_length = theirs = ours = 0
+    for i in range(abs(stop - start)):
+        if i & 7 == 0:
+            theirs, ours = pairs_at(comparison, diagonal, start + direction * i, direction)
+        score, _ = first_pair(comparison.scheme, theirs, ours)
         if is_first and has_masks(comparison):
-            score = masked(comparison, diagonal, start - behind, score)
-        start, fall = start + direction, fall - score
-        best_end, fall = choose(fall < 0, start, best_end), max(fall, 0)
-    return best_end
+            score = masked(comparison, diagonal, start + direction * i - (direction == LEFT), score)
+        total, theirs, ours = total + score, theirs >> 8, ours >> 8
+        best_length, best = choose(total > best, i + 1, best_length), max(best, total)
+        if best - total > drop:
+            break
+    return start + direction * best_length, best
 
 
 @inline
-def _measure(
-    comparison: Comparison, segment: Segment, begin: int, end: int, is_first: bool
-) -> bool:
+def _measure(comparison: Comparison, segment: Segment, begin: int, end: int) -> bool:
     """Make the segment this range, if that is optimal: its every prefix and suffix gains, and it
     nowhere falls by more than the drop."""
-    drop = comparison.scheme.gapless_drop if is_first else comparison.scheme.drop
-    total = best = run = anchor_length = 0
-    anchor_end = begin
-    for position in range(begin, end):
-        score, is_identical = pair_at(comparison, segment.diagonal, position)
-        if is_first and has_masks(comparison):
-            score = masked(comparison, segment.diagonal, position, score)
-        best, total = max(best, total), total + score
+    scheme = comparison.scheme
+    drop = max(scheme.drop, scheme.gapless_drop)
+    total = best = run = anchor_length = anchor_end = theirs = ours = 0
+    for i in range(end - begin):
+        if i & 7 == 0:
+            theirs, ours = pairs_at(comparison, segment.diagonal, begin + i, RIGHT)
+        score, is_identical = first_pair(scheme, theirs, ours)
+        best, total, theirs, ours = max(best, total), total + score, theirs >> 8, ours >> 8
         if (total <= 0) | (best - total > drop):
             return False
         run = choose(is_identical, run + 1, 0)
-        anchor_end = choose(run > anchor_length, position + 1, anchor_end)
+        anchor_end = choose(run > anchor_length, i + 1, anchor_end)
         anchor_length = max(anchor_length, run)
-    if total <= best or total < comparison.scheme.gapless_score:
+    if total <= best:
         return False
     segment.begin, segment.end, segment.score = begin, end, total
-    segment.anchor_begin, segment.anchor_end = anchor_end - anchor_length, anchor_end
+    segment.anchor_begin, segment.anchor_end = (
+        begin + anchor_end - anchor_length,
+        begin + anchor_end,
+    )
     return True
 
 
 @inline
 def _extend(comparison: Comparison, hit: Hit, segment: Segment) -> None:
+    """The second extension spares a self-comparison the gapped one, where only masks or the lower
+    drop stopped the first."""
     scheme, diagonal = comparison.scheme, segment.diagonal
-    their_begin, their_end, our_begin, our_end = room_around(comparison, hit.reference, hit.query)
+    their_begin, their_end, our_begin, our_end = _room_around(comparison, hit.reference, hit.query)
     lowest, highest = max(our_begin, their_begin - diagonal), min(our_end, their_end - diagonal)
-    needs_second = has_masks(comparison) or scheme.drop != scheme.gapless_drop
-    begin = end = hit.query
-    for turn in range(1 + needs_second):
-        begin = _reach(comparison, diagonal, begin, lowest, LEFT, turn == 0)
-        end = _reach(comparison, diagonal, end, highest, RIGHT, turn == 0)
-        if not _measure(comparison, segment, begin, end, turn == 0):
+    begin, left = _reach(comparison, diagonal, hit.query, lowest, LEFT, True)
+    end, right = _reach(comparison, diagonal, hit.query, highest, RIGHT, True)
+    if left + right < scheme.gapless_score:
+        return
+    if has_masks(comparison) or scheme.drop > scheme.gapless_drop:
+        wider_begin, _ = _reach(comparison, diagonal, begin, lowest, LEFT, False)
+        wider_end, _ = _reach(comparison, diagonal, end, highest, RIGHT, False)
+        if _measure(comparison, segment, wider_begin, wider_end):
             return
+    _measure(comparison, segment, begin, end)
 
 
 @kernel

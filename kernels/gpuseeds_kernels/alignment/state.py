@@ -7,11 +7,12 @@ reference position less the query position that it is paired with.
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt32, inline
-from gpuseeds_kernels.primitives import TILE
-from gpuseeds_kernels.text import Reference, Text, bit_at, letter_at
+from gpuseeds_kernels.primitives import TILE, shift_right, swap_bytes
+from gpuseeds_kernels.text import FIRST_UNKNOWN, LEFT, Reference, Text, bit_at, unknown_at, word_at
+from gpuseeds_kernels.words import low_bits
 
-UNKNOWN = TILE - 1
-"""The code of every letter outside the alphabet."""
+NO_LETTER = FIRST_UNKNOWN - 1
+"""A code that scores `LANE_MIN` against any other."""
 
 
 class Step(Record):
@@ -62,16 +63,38 @@ class Segment(Record):
 
 
 @inline
-def code_at(text: Text, position: int) -> int:
-    return letter_at(text, position) | UNKNOWN * bit_at(text.unknown, position)
+def _spread(bits: int, width: int) -> int:
+    """Eight fields of a width, each in a byte of its own."""
+    bits = (bits | bits << 32 - 4 * width) & low_bits(4 * width) * 0x0000000100000001
+    bits = (bits | bits << 16 - 2 * width) & low_bits(2 * width) * 0x0001000100010001
+    return (bits | bits << 8 - width) & low_bits(width) * 0x0101010101010101
 
 
 @inline
-def pair_at(comparison: Comparison, diagonal: int, position: int) -> tuple[int, bool]:
-    """The score of a query position on a diagonal, and whether its letters are identical."""
-    theirs = code_at(comparison.reference.text, diagonal + position)
-    ours = code_at(comparison.query.text, position)
-    return comparison.scheme.scores[TILE * theirs + ours], (ours == theirs) & (ours != UNKNOWN)
+def codes_at(text: Text, point: int, direction: int) -> int:
+    """The codes of eight letters outward from a point between letters, the first one lowest."""
+    start = point - 8 * (direction == LEFT)
+    codes = word_at(text, start)
+    if text.letter_bits == 2:
+        codes = _spread(shift_right(codes, 48), 2)
+        unknown = unknown_at(text, start) >> 24
+        if unknown:
+            codes |= FIRST_UNKNOWN * _spread(unknown, 1)
+    return codes if direction == LEFT else swap_bytes(codes)
+
+
+@inline
+def pairs_at(comparison: Comparison, diagonal: int, point: int, direction: int) -> tuple[int, int]:
+    """The same for both texts, from a point of the query on a diagonal."""
+    theirs = codes_at(comparison.reference.text, diagonal + point, direction)
+    return theirs, codes_at(comparison.query.text, point, direction)
+
+
+@inline
+def first_pair(scheme: Scheme, theirs: int, ours: int) -> tuple[int, bool]:
+    """The score of the first of some pairs, and whether its letters are identical."""
+    theirs, ours = theirs & 255, ours & 255
+    return scheme.scores[TILE * theirs + ours], (ours == theirs) & (ours < FIRST_UNKNOWN)
 
 
 @inline

@@ -1,9 +1,18 @@
 """Scores finished alignments, and finds the segments and alignments that others make redundant."""
 
-from gpuseeds_kernels.alignment.state import Block, Comparison, Segment, has_masks, masked, pair_at
+from gpuseeds_kernels.alignment.state import (
+    Block,
+    Comparison,
+    Segment,
+    first_pair,
+    has_masks,
+    masked,
+    pairs_at,
+)
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
 from gpuseeds_kernels.lists import Lists, bounds, indices
 from gpuseeds_kernels.primitives import choose
+from gpuseeds_kernels.text import RIGHT
 
 LONGEST_PERIOD = 1000
 """Tandem repeats of a longer period lie too far off a diagonal for an extension to stray onto it."""
@@ -36,7 +45,7 @@ def _gap_cost(comparison: Comparison, before: Block, after: Block) -> int:
 def judge_alignments(
     task: int, comparison: Comparison, blocks: Lists[Block], summaries: Array[Summary]
 ) -> None:
-    total = best = worst_fall = part = best_part = pairs = identical = 0
+    total = best = worst_fall = part = best_part = pairs = identical = theirs = ours = 0
     lowest = 1
     for i in indices(blocks, task):
         block = blocks.items[i]
@@ -45,8 +54,10 @@ def judge_alignments(
             best, total, part = max(best, total), total - cost, max(part - cost, 0)
         diagonal, pairs = block.reference - block.query, pairs + block.length
         for position in range(block.query, block.query + block.length):
-            score, is_identical = pair_at(comparison, diagonal, position)
-            best = max(best, total)
+            if position - block.query & 7 == 0:
+                theirs, ours = pairs_at(comparison, diagonal, position, RIGHT)
+            score, is_identical = first_pair(comparison.scheme, theirs, ours)
+            best, theirs, ours = max(best, total), theirs >> 8, ours >> 8
             worst_fall, total = max(worst_fall, best - total), total + score
             lowest, identical = min(lowest, total), identical + is_identical
             if has_masks(comparison):
@@ -74,15 +85,21 @@ def _first_past(segments: Array[Segment], diagonal: int, position: int) -> int:
 
 @kernel
 def mark_overlapped(
-    task: int, blocks: Array[Block], segments: Array[Segment], is_done: Array[UInt8]
+    task: int,
+    blocks: Array[Block],
+    merits: Array[Int64],
+    segments: Array[Segment],
+    is_done: Array[UInt8],
 ) -> None:
-    """Mark the segments that share a pair with a block. They are in order of diagonal and end."""
+    """Mark the segments that share a pair with a block, unless they score more than the one that it
+    grew from. They are in order of diagonal and end."""
     block = blocks[task]
     diagonal = block.reference - block.query
     for i in range(_first_past(segments, diagonal, block.query), len(segments)):
         if segments[i].diagonal != diagonal or segments[i].begin >= block.query + block.length:
             return
-        is_done[i] = True
+        if segments[i].score <= merits[task]:
+            is_done[i] = True
 
 
 @kernel
@@ -97,7 +114,9 @@ def mark_tandem(
     while i < len(segments) and segments[i].diagonal <= source.diagonal + period:
         segment = segments[i]
         if segment.end <= begin or segment.begin >= end:
-            i = _first_past(segments, segment.diagonal + (segment.end > begin), begin)
+            is_last = i + 1 == len(segments) or segments[i + 1].diagonal > segment.diagonal
+            further = segment.diagonal + (segment.end > begin)
+            i = i + 1 if is_last else _first_past(segments, further, begin)
             continue
         shift = segment.diagonal - source.diagonal
         if segment.begin + min(shift, 0) >= begin and segment.end + max(shift, 0) <= end:

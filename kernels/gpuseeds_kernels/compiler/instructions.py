@@ -118,10 +118,6 @@ class Emitter:
             found = picked if found is None else builder.select(is_earlier, found, picked)
         return found
 
-    def lane_numbers(self) -> Any:
-        numbers = list(range(self.target.lanes))
-        return self.target.vector(INT16)(0 if self.target.is_cuda else numbers)
-
     def lane_bits(self, condition: Any) -> Any:
         return self.ir.zext(self.ir.bitcast(condition, ir.IntType(self.target.lanes)), WORD)
 

@@ -8,9 +8,9 @@ from gpuseeds_kernels.primitives import (
     copy_bytes,
     leading_zeros,
 )
-from gpuseeds_kernels.text import BLOCK_SHIFT, WORD_LETTERS, Text, to_letter_mask
+from gpuseeds_kernels.text import BLOCK_SHIFT, FIRST_UNKNOWN, WORD_LETTERS, Text, to_letter_mask
+from gpuseeds_kernels.words import low_bits
 
-UNKNOWN = 255
 RUN_BITS = (1 << BYTE_RUN) - 1
 A, C, G, T, LOWER_A = b"ACGTa"
 
@@ -36,8 +36,8 @@ def _pack_by_table(data: Array[UInt8], at: int, codes: Array[UInt8], text: Text)
     unknown = word = 0
     for position in range(at, at + WORD_LETTERS):
         code = codes[data[position]]
-        unknown = unknown << 1 | (code == UNKNOWN)
-        word = word << text.letter_bits | (0 if code == UNKNOWN else code)
+        unknown = unknown << 1 | (code >= FIRST_UNKNOWN)
+        word = word << text.letter_bits | code & low_bits(text.letter_bits)
         text.letters[position * text.letter_bits >> 6] = word
     return unknown
 

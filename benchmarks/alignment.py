@@ -1,0 +1,164 @@
+"""Local alignment beside LAST."""
+
+import math
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
+from benchmarks.workloads import Data
+
+
+@dataclass(frozen=True)
+class Workload:
+    reference: str
+    queries: str
+    our_index: str
+    last_index: str
+    scores: str
+
+
+WORKLOADS = {
+    "plasmodium": Workload(
+        "pf.fa",
+        "pk5k.fa",
+        "--preset genome --seed 1",
+        "-m1",
+        "-p at.mat -a15 -b3 -e200 -d120 -x90 -y90 -z90",
+    ),
+    "ecoli": Workload(
+        "ecoli_k12.fa", "ecoli_536.fa", "--preset genome", "-uYASS", "-r1 -q1 -a7 -b1 -e40"
+    ),
+    "protein": Workload(
+        "proteins.fa", "proteins.fa", "--preset protein", "-p", "-pBL62 -a11 -b1 -e100"
+    ),
+}
+
+
+class Row(NamedTuple):
+    name: str
+    start: int
+    end: int
+    strand: str
+    length: int
+
+
+class Aligned(NamedTuple):
+    score: int
+    evalue: float
+    reference: Row
+    query: Row
+
+
+def _row(words: Sequence[str]) -> Row:
+    return Row(words[0], int(words[1]), int(words[1]) + int(words[2]), words[3], int(words[4]))
+
+
+def read_maf(path: Path) -> Iterator[Aligned]:
+    with open(path) as lines:
+        for line in lines:
+            if line.startswith("a "):
+                fields = dict(word.split("=") for word in line.split()[1:])
+                rows = [_row(next(lines).split(maxsplit=6)[1:]) for _ in range(2)]
+                yield Aligned(int(fields["score"]), float(fields["E"]), *rows)
+
+
+def best_scores(alignments: Sequence[Aligned]) -> dict[str, int]:
+    best: dict[str, int] = defaultdict(int)
+    for each in alignments:
+        best[each.query.name] = max(best[each.query.name], each.score)
+    return best
+
+
+def covered(alignments: Sequence[Aligned]) -> dict[str, np.ndarray]:
+    """The letters of each query that are in an alignment."""
+    letters: dict[str, np.ndarray] = {}
+    for row in (each.query for each in alignments):
+        mask = letters.setdefault(row.name, np.zeros(row.length, bool))
+        (mask if row.strand == "+" else mask[::-1])[row.start : row.end] = True
+    return letters
+
+
+def _overlap(a: Row, b: Row) -> bool:
+    return a.start < b.end and b.start < a.end
+
+
+def agreement(ours: Sequence[Aligned], theirs: Sequence[Aligned]) -> list[str]:
+    """In percent: queries with a best score no lower, query letters covered, and alignments matched.
+
+    Then the greatest ratio of E-values, over identical alignments with one above 1e-100.
+    """
+    our_best, our_letters, by_pair = best_scores(ours), covered(ours), defaultdict(list)
+    best = [our_best[name] >= score for name, score in best_scores(theirs).items()]
+    letters = [our_letters.get(name, mask & False)[mask] for name, mask in covered(theirs).items()]
+    for each in ours:
+        by_pair[each.reference.name, each.query.name, each.query.strand].append(each)
+    matched, worst = [], 0.0
+    for wanted in theirs:
+        near = [
+            each
+            for each in by_pair[wanted.reference.name, wanted.query.name, wanted.query.strand]
+            if _overlap(each.query, wanted.query) and _overlap(each.reference, wanted.reference)
+        ]
+        matched.append(any(each.score >= wanted.score for each in near))
+        for each in near if wanted.evalue > 1e-100 else ():
+            if each.score == wanted.score:
+                worst = max(worst, abs(math.log(each.evalue / wanted.evalue)))
+    shares = best, np.concatenate(letters), matched
+    return [*(f"{100 * np.mean(each):.2f}" for each in shares), f"{math.exp(worst):.2f}"]
+
+
+def index_commands(data: Data, name: str, threads: int) -> dict[str, str]:
+    workload = WORKLOADS[name]
+    reference = data[workload.reference].name
+    for needed in (workload.queries, "at.mat"):
+        data[needed]
+    commands = {
+        "gpuseeds": f"{GPUSEEDS} index -t {threads} {workload.our_index} {reference} -o {name}.gsi"
+    }
+    if shutil.which("lastdb"):
+        commands["LAST"] = f"lastdb -P{threads} -R00 {workload.last_index} {name}.last {reference}"
+    return commands
+
+
+def _rows(data: Data, name: str, repeats: int, threads: int, device: str) -> Iterator[list[object]]:
+    workload, indexing = WORKLOADS[name], index_commands(data, name, threads)
+    outputs = {tool: data.folder / f"{name}.{tool}.maf" for tool in indexing}
+    starts = {
+        "gpuseeds": f"{GPUSEEDS} align -t {threads} --device {device} {workload.scores} {name}.gsi",
+        "LAST": f"lastal -P{threads} -R00 {workload.scores} {name}.last",
+    }
+    aligning = {tool: f"{starts[tool]} {workload.queries} > {outputs[tool]}" for tool in indexing}
+    measure(f"{indexing['gpuseeds']} && {starts['gpuseeds']} /dev/null", data.folder)  # Compiles.
+    built = side_by_side(indexing, data.folder, repeats)
+    costs = side_by_side(aligning, data.folder, repeats, outputs)
+    found = {tool: list(read_maf(path)) for tool, path in outputs.items()}
+    for tool, cost in costs.items():
+        times = [
+            text
+            for each in (built, costs)
+            for text in (
+                f"{each[tool].seconds:.2f}",
+                f"{each[tool].seconds / each['gpuseeds'].seconds:.1f}",
+            )
+        ]
+        figures = agreement(found["gpuseeds"], found[tool]) if tool == "LAST" else [""] * 4
+        yield [name, tool, *times, round(cost.megabytes), len(found[tool]), *figures]
+
+
+def compare(data: Data, names: Sequence[str], repeats: int, threads: int, device: str) -> None:
+    header = ["Workload", "Aligner", "Index, s", "Ratio", "Align, s", "Ratio", "MB", "Alignments"]
+    header += [
+        "Best scores reached %",
+        "Letters covered %",
+        "Alignments matched %",
+        "E-value factor",
+    ]
+    print_table(
+        header, (row for name in names for row in _rows(data, name, repeats, threads, device))
+    )

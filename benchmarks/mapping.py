@@ -1,0 +1,139 @@
+"""Read mapping beside the peers that are on PATH."""
+
+import json
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks import accuracy
+from benchmarks.timing import GPUSEEDS, Cost, measure, print_table, side_by_side
+from benchmarks.workloads import READ_SETS, Data, has_truth
+
+
+@dataclass(frozen=True)
+class Mapper:
+    index: str  # Commands, and the file that shows that the first has been run.
+    map: str
+    built: str
+
+
+MAPPERS = {
+    "gpuseeds": Mapper(
+        GPUSEEDS + " index -t {threads} {reference}",
+        GPUSEEDS + " map -t {threads} --device {device} {reference} {reads} --stats {stats}",
+        "",
+    ),
+    "strobealign": Mapper(
+        "strobealign -t {threads} -i {reference} {reads}",
+        "strobealign -t {threads} --use-index {reference} {reads}",
+        "",
+    ),
+    "minibwa": Mapper(
+        "minibwa index {reference}",
+        "minibwa map -t {threads} {reference} {reads}",
+        "{reference}.mbw",
+    ),
+    "minimap2": Mapper(
+        "minimap2 -t {threads} -x sr -d {reference}.mmi {reference}",
+        "minimap2 -t {threads} -ax sr {reference}.mmi {reads}",
+        "{reference}.mmi",
+    ),
+    "bwa": Mapper(
+        "bwa index {reference}", "bwa mem -t {threads} {reference} {reads}", "{reference}.sa"
+    ),
+}
+
+
+def present(peers: Sequence[str]) -> list[str]:
+    return ["gpuseeds", *(peer for peer in peers if shutil.which(peer))]
+
+
+def output_of(data: Data, workload: str, mapper: str) -> Path:
+    (data.folder / "out").mkdir(exist_ok=True)
+    return data.folder / "out" / f"{workload}.{mapper}.sam"
+
+
+def prepared(
+    data: Data, mapper: str, reference: str, reads: Sequence[str], **settings: object
+) -> str:
+    """Build the mapper's index, and give the command that maps to standard output."""
+    files = " ".join(data[name].name for name in reads)
+    words = {"threads": 2, "device": "cpu", "stats": "/dev/null"} | settings
+    words |= {"reference": data[reference].name, "reads": files}
+    how = MAPPERS[mapper]
+    if not (how.built and (data.folder / how.built.format(**words)).exists()):
+        measure(how.index.format(**words), data.folder)
+    return how.map.format(**words)
+
+
+def _run(
+    data: Data, workload: str, mappers: list[str], repeats: int, **settings: object
+) -> dict[str, Cost]:
+    reads, commands = READ_SETS[workload], {}
+    outputs = {name: output_of(data, workload, name) for name in mappers}
+    stats = outputs["gpuseeds"].with_suffix(".json")
+    for name in mappers:
+        command = prepared(data, name, reads.reference, reads.files, stats=stats, **settings)
+        commands[name] = f"{command} > {outputs[name]}"
+    measure(commands["gpuseeds"], data.folder)  # Compiles, and fills the page cache.
+    return side_by_side(commands, data.folder, repeats, outputs)
+
+
+def _rows(
+    data: Data, workloads: Sequence[str], mappers: list[str], repeats: int, **settings: object
+) -> Iterator[list[object]]:
+    for workload in workloads:
+        costs = _run(data, workload, mappers, repeats, **settings)
+        for name, cost in costs.items():
+            output = output_of(data, workload, name)
+            figures: Sequence[object] = f"{accuracy.mapped_percent(output):.2f} mapped", "", ""
+            if has_truth(workload):
+                figures = accuracy.score(output).summary()
+            ratio = cost.seconds / costs["gpuseeds"].seconds
+            yield [
+                workload,
+                name,
+                f"{cost.seconds:.2f}",
+                f"{ratio:.1f}",
+                round(cost.megabytes),
+                *figures,
+            ]
+
+
+def _stage_rows(data: Data, workloads: Sequence[str]) -> tuple[list[str], list[list[object]]]:
+    runs = {
+        workload: json.loads(output_of(data, workload, "gpuseeds").with_suffix(".json").read_text())
+        for workload in workloads
+    }
+    stages = list(dict.fromkeys(stage for run in runs.values() for stage in run["stage_seconds"]))
+    rows = [
+        [workload, run["device"], *(f"{run['stage_seconds'].get(each, 0):.2f}" for each in stages)]
+        for workload, run in runs.items()
+    ]
+    return ["Seconds, summed over threads", "device", *stages], rows
+
+
+def compare(
+    data: Data, workloads: Sequence[str], peers: Sequence[str], repeats: int, **settings: object
+) -> None:
+    header = [
+        "Workload",
+        "Mapper",
+        "Seconds",
+        "Ratio",
+        "MB",
+        "Correct %",
+        "Confident and correct %",
+    ]
+    rows = _rows(data, workloads, present(peers), repeats, **settings)
+    print_table([*header, "Confident and wrong"], rows)
+    print_table(*_stage_rows(data, workloads))
+    simulated = list(filter(has_truth, workloads))
+    bands = [f"MAPQ {band[0]}-{band[-1]}" for band in accuracy.BANDS]
+    print_table(["Wrong / allowed", *bands], (_calibration(data, each) for each in simulated))
+
+
+def _calibration(data: Data, workload: str) -> list[str]:
+    scored = accuracy.score(output_of(data, workload, "gpuseeds"))
+    return [workload, *("{} / {:.1f}".format(*scored.calibration(band)) for band in accuracy.BANDS)]

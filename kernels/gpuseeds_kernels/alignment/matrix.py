@@ -1,0 +1,199 @@
+"""The recurrence of gapped X-drop extension (Altschul et al. 1997), with a row's cells in lanes.
+
+Row i has used i reference letters, and column j as many query letters. A cell is *alive* if it is
+within the drop of every cell above and to the left of it; the others hold `LANE_MIN`. That treats
+both sequences alike. Only scores are stored, and the traceback works out the moves from them.
+"""
+
+from typing import NamedTuple
+
+from gpuseeds_kernels.alignment.state import NO_LETTER, Block, Scheme, codes_at
+from gpuseeds_kernels.language import Array, Int16, Int32, Record, inline
+from gpuseeds_kernels.primitives import (
+    LANE_MIN,
+    TILE,
+    Lanes,
+    lane_bits,
+    lane_count,
+    larger,
+    largest,
+    last_lane,
+    leading_zeros,
+    load,
+    look_up,
+    running_largest,
+    splat,
+    store,
+    trailing_zeros,
+    where,
+)
+from gpuseeds_kernels.text import Text
+
+
+class Row(Record):
+    origin: Int32  # Where column 0 would be stored.
+    begin: Int16  # From the first live column to the last.
+    end: Int16
+
+
+class Matrix(NamedTuple):
+    """One extension's share of the scratch memory."""
+
+    cells: Array[Int16]
+    rows: Array[Row]
+    path: Array[Block]  # In rows and columns, from the far end.
+    first_row: int  # In both `rows` and `path`.
+    codes: int  # Where in `cells` each part starts.
+    their_codes: int
+    deletions: int
+    peaks: int  # By column: the best score above and to the left. Past a row, the best of all.
+    ramp: int
+    scores: int
+
+
+@inline
+def stage_codes(
+    cells: Array[Int16], at: int, text: Text, origin: int, direction: int, first: int
+) -> None:
+    """Write the codes of the `TILE` rows or columns from one on."""
+    for i in range(first, first + TILE, 8):
+        codes = codes_at(text, origin + direction * (i - 1), direction)
+        for k in range(8):
+            cells[at + i + k] = codes >> 8 * k & 255
+
+
+@inline
+def stage_columns(
+    matrix: Matrix, text: Text, origin: int, direction: int, first: int, last: int
+) -> None:
+    """Make `TILE` columns ready for their first use. Those after the last score nothing."""
+    stage_codes(matrix.cells, matrix.codes, text, origin, direction, first)
+    for column in range(first, first + TILE):
+        matrix.cells[matrix.deletions + column] = LANE_MIN
+    for column in range(max(first, last + 1), first + TILE):
+        matrix.cells[matrix.codes + column] = NO_LETTER
+
+
+@inline
+def _settle(
+    scheme: Scheme, ramp: Lanes, score: Lanes, carried: Lanes, peak: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Add insertions and apply the drop. Returns the cells, and what the next lanes inherit.
+
+    With the ramp added, the best start for an insertion is a running maximum.
+    """
+    insertion = larger(running_largest(score + ramp), carried)
+    score = larger(score, insertion - (ramp + scheme.gap_open))
+    score = where(score < peak - scheme.drop, LANE_MIN, score)
+    return score, last_lane(insertion) - lane_count() * scheme.gap_extend
+
+
+@inline
+def _trim(cells: Array[Int16], row: Row, begin: int, stop: int) -> None:
+    """Find the live cells among those that were stored."""
+    alive = lane_bits(load(cells, row.origin + begin) > LANE_MIN)
+    while not alive and begin + lane_count() < stop:
+        begin += lane_count()
+        alive = lane_bits(load(cells, row.origin + begin) > LANE_MIN)
+    row.begin = row.end = begin + trailing_zeros(alive)
+    if alive:
+        alive = 0
+        while not alive:
+            stop -= lane_count()
+            alive = lane_bits(load(cells, row.origin + stop) > LANE_MIN)
+        row.end = stop + 64 - leading_zeros(alive)
+
+
+@inline
+def fill_row(scheme: Scheme, matrix: Matrix, i: int, last_column: int) -> int:
+    """Returns the best score so far. The row is stored between dead cells."""
+    cells, above = matrix.cells, matrix.rows[matrix.first_row + i - 1]
+    row, ramp = matrix.rows[matrix.first_row + i], load(cells, matrix.ramp)
+    source, target, j, last_below = (
+        above.origin,
+        row.origin,
+        above.begin,
+        min(above.end, last_column),
+    )
+    their_scores = TILE * cells[matrix.their_codes + i]
+    score = carried = peak = splat(LANE_MIN)
+    cells[target + j - 1] = LANE_MIN
+    while j <= last_below:
+        pair = look_up(scheme.scores, their_scores, load(cells, matrix.codes + j))
+        opened = load(cells, source + j) - scheme.gap_open
+        deletion = larger(load(cells, matrix.deletions + j), opened) - scheme.gap_extend
+        store(cells, matrix.deletions + j, deletion)
+        score = larger(load(cells, source + j - 1) + pair, deletion)
+        peak = larger(load(cells, matrix.peaks + j), peak)
+        if lane_bits(score > peak):
+            peak = larger(peak, running_largest(score))
+        store(cells, matrix.peaks + j, peak)
+        score, carried = _settle(scheme, ramp, score, carried, peak)
+        store(cells, target + j, score)
+        j, peak = j + lane_count(), last_lane(peak)
+    while lane_bits(score > LANE_MIN) >> lane_count() - 1 and j <= last_column:
+        score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
+        store(cells, matrix.peaks + j, peak)
+        store(cells, target + j, score)
+        j += lane_count()
+    store(cells, target + j, LANE_MIN)
+    _trim(cells, row, above.begin, j)
+    row.end = min(row.end, last_column + 1)
+    store(cells, matrix.peaks + row.end, peak)
+    return largest(peak)
+
+
+@inline
+def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> None:
+    row = matrix.rows[matrix.first_row]
+    affordable = max((scheme.drop - scheme.gap_open) // scheme.gap_extend, 0)
+    row.origin, row.begin, row.end = matrix.scores + 1, 0, min(affordable, last_column) + 1
+    matrix.cells[matrix.scores], matrix.cells[row.origin] = LANE_MIN, 0
+    for j in range(1, row.end):
+        matrix.cells[row.origin + j] = -scheme.gap_open - j * scheme.gap_extend
+    store(matrix.cells, row.origin + row.end, LANE_MIN)
+    for lane in range(TILE):
+        matrix.cells[matrix.ramp + lane] = lane * scheme.gap_extend
+    for j in range(0, row.end + TILE, lane_count()):
+        store(matrix.cells, matrix.peaks + j, 0)
+
+
+@inline
+def _score_at(matrix: Matrix, i: int, j: int) -> int:
+    if i < 0:
+        return LANE_MIN
+    row = matrix.rows[matrix.first_row + i]
+    return matrix.cells[row.origin + j] if row.begin <= j < row.end else LANE_MIN
+
+
+@inline
+def _gap_before(scheme: Scheme, matrix: Matrix, i: int, j: int) -> tuple[int, int]:
+    """The cell where the shortest gap that explains a score opens."""
+    opened, length = _score_at(matrix, i, j) + scheme.gap_open + scheme.gap_extend, 1
+    while True:
+        if _score_at(matrix, i - length, j) == opened:
+            return i - length, j
+        if _score_at(matrix, i, j - length) == opened:
+            return i, j - length
+        opened, length = opened + scheme.gap_extend, length + 1
+
+
+@inline
+def trace(scheme: Scheme, matrix: Matrix, best: int, i: int) -> int:
+    """Write the path from the first best cell of row i, and return its number of blocks."""
+    j, count = matrix.rows[matrix.first_row + i].begin, 0
+    while _score_at(matrix, i, j) != best:
+        j += 1
+    while i or j:
+        length = 0
+        while i and j:
+            code = TILE * matrix.cells[matrix.their_codes + i] + matrix.cells[matrix.codes + j]
+            if _score_at(matrix, i - 1, j - 1) + scheme.scores[code] != _score_at(matrix, i, j):
+                break
+            i, j, length = i - 1, j - 1, length + 1
+        if length:
+            block = matrix.path[matrix.first_row + count]
+            block.reference, block.query, block.length, count = i, j, length, count + 1
+        if i or j:
+            i, j = _gap_before(scheme, matrix, i, j)
+    return count
