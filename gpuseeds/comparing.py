@@ -11,7 +11,7 @@ from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, check_destination
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.pieces import Piece
 from gpuseeds.parallel import Progress, in_order
 from gpuseeds.queries import Preparation, Queries, QueryFiles, peeked
@@ -41,10 +41,9 @@ def check_files(
 ) -> QueryFiles:
     """What can be refused before any work."""
     parse_device(device)
-    given = reference._path if isinstance(reference, Index) else reference
-    files = QueryFiles(queries, *filter(None, [given]))
+    files = QueryFiles(queries, *paths_of(reference))
     if output is not None:
-        check_destination(output, filter(None, [given, *files.paths]))
+        check_destination(output, [*paths_of(reference), *files.paths])
     return files
 
 

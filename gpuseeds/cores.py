@@ -1,13 +1,16 @@
-"""How many cores this process may use."""
+"""How many cores this process may use, and how it uses them."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from gpuseeds.errors import OptionError
 
 MAX_THREADS = 1024
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def _read_words(path: Path) -> list[str]:
@@ -49,3 +52,13 @@ def thread_count(threads: int | None) -> int:
     if threads is not None and not 1 <= threads <= MAX_THREADS:
         raise OptionError(f"threads must be from 1 to {MAX_THREADS}, not {threads}")
     return threads or min(available_cores(), MAX_THREADS)
+
+
+def tune_process() -> None:
+    """For a process that is ours alone."""
+    # NumPy's linear algebra is hardly used, and would start a thread for each core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Each batch frees what the next will allocate. glibc would hand it back to the system between.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 128 << 20)

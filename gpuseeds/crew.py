@@ -1,7 +1,7 @@
 """Shares the stages of a job among devices, so that even one long query keeps them all busy."""
 
 import queue
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from gpuseeds.devices.base import Device
@@ -9,6 +9,9 @@ from gpuseeds.parallel import in_order
 from gpuseeds.stages import in_parts
 
 Result = TypeVar("Result")
+
+
+STRETCH_PARTS = 32
 
 
 def halve(numbers: range) -> list[range]:
@@ -47,3 +50,16 @@ class Crew:
             self.devices, parts, lambda _, part: self.run(work, part), results.extend, len(parts)
         )
         return results
+
+    def stream(
+        self, work: Callable[[Device, range], Result], count: int, usual: int
+    ) -> Iterator[tuple[range, list[Result]]]:
+        """The same a stretch at a time, for results that may be too many to hold. There is always
+        at least one stretch."""
+        for begin in range(0, count or 1, STRETCH_PARTS * usual):
+            stretch = range(begin, min(begin + STRETCH_PARTS * usual, count))
+
+            def shifted(device: Device, part: range, stretch: range = stretch) -> Result:
+                return work(device, stretch[part.start : part.stop])
+
+            yield stretch, self.map(shifted, len(stretch), usual)

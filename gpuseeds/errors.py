@@ -1,4 +1,4 @@
-"""The errors that gpuseeds raises. Each message is one line that names the cause."""
+"""The errors that gpuseeds raises. A message has one line for each problem, with its cause."""
 
 
 class GpuseedsError(Exception):
@@ -19,6 +19,10 @@ class OutputError(GpuseedsError):
 
 class OptionError(GpuseedsError, ValueError):
     """An option has a value that cannot be used."""
+
+
+class ClusterError(GpuseedsError):
+    """A Dask cluster cannot be started or reached."""
 
 
 class DeviceError(GpuseedsError):

@@ -13,8 +13,9 @@ from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike, check_readable
 from gpuseeds.formats.letters import CASED_COMPLEMENT
 from gpuseeds.formats.sequences import SequenceReader, excerpt
-from gpuseeds.index.alphabets import Alphabet
+from gpuseeds.index.alphabets import DNA, Alphabet
 from gpuseeds.index.masking import mask_simple_repeats
+from gpuseeds.index.model import Index
 from gpuseeds.index.pieces import Piece, read_pieces
 from gpuseeds.index.sequence_set import SequenceSet, pack_pieces
 from gpuseeds.stages import search, seed_group
@@ -76,6 +77,12 @@ class Preparation:
     mask: str = "none"
     step: int = 1
     reach: int = SORTED_DEPTH
+
+    @classmethod
+    def like(cls, index: Index, step: int) -> "Preparation":
+        """Masked as the reference is, and with both strands if it is DNA."""
+        alphabet = index._parameters.alphabet
+        return cls(alphabet, 2 if alphabet is DNA else 1, index._parameters.mask, step)
 
     def apply(self, piece: Piece, threads: int = 1) -> Queries:
         if piece.lengths.max() > LONGEST_QUERY:
@@ -140,6 +147,17 @@ def start(device: Device, table: Table, samples: Samples, numbers: range) -> Any
     return seeds
 
 
+def grow(
+    device: Device, table: Table, samples: Samples, numbers: range, rarity: tuple[int, int]
+) -> Any:
+    """The seeds of some samples, searched."""
+    table, samples = device.keep((table, samples))
+    seeds = start(device, table, samples, numbers)
+    horizon = HORIZON_BITS // table.text.letter_bits + rarity[0]
+    search(device, table, samples.text, seeds, rarity, horizon)
+    return seeds
+
+
 def look_up(
     device: Device,
     table: Table,
@@ -150,8 +168,5 @@ def look_up(
 ) -> Lists[Hit]:
     """Each sample's hits."""
     with device.stage("seeds"):
-        table, samples = device.keep((table, samples))
-        seeds = start(device, table, samples, numbers)
-        horizon = HORIZON_BITS // table.text.letter_bits + rarity[0]
-        search(device, table, samples.text, seeds, rarity, horizon)
-        return device.lists(list_hits, len(seeds), table, seeds, is_exhaustive)
+        seeds = grow(device, table, samples, numbers, rarity)
+        return device.lists(list_hits, len(seeds), device.keep(table), seeds, is_exhaustive)

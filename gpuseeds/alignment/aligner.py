@@ -27,9 +27,7 @@ class Aligner:
     def __init__(self, index: Index, options: AlignOptions) -> None:
         self.index, self._options = index, options
         self.scores = scores_for(options, index._sequences)
-        alphabet, mask = index._parameters.alphabet, index._parameters.mask
-        strands = self.scores.significance.strands
-        self.preparation = Preparation(alphabet, strands, mask, options.query_step)
+        self.preparation = Preparation.like(index, options.query_step)
 
     def results(self, crew: Crew, queries: Queries) -> list[Found]:
         """By query, and the best first."""

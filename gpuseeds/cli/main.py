@@ -1,6 +1,5 @@
 """The `gpuseeds` program: its commands, and how it ends."""
 
-import ctypes
 import os
 import signal
 import sys
@@ -10,14 +9,18 @@ from typing import NoReturn
 import click
 
 from gpuseeds.cli.align import align_command
+from gpuseeds.cli.batch import batch_command
+from gpuseeds.cli.doctor import doctor_command
+from gpuseeds.cli.dotplot import dotplot_command
 from gpuseeds.cli.index import index_command
 from gpuseeds.cli.map import map_command
 from gpuseeds.cli.mems import mems_command
+from gpuseeds.cli.seeds import seeds_command
+from gpuseeds.cores import tune_process
 from gpuseeds.errors import GpuseedsError, OptionError
 from gpuseeds.version import __version__
 
 FAILURE, BAD_USAGE, SIGNALLED = 1, 2, 128
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -38,7 +41,16 @@ def gpuseeds() -> None:
     """
 
 
-for command in (index_command, map_command, align_command, mems_command):
+for command in (
+    index_command,
+    map_command,
+    align_command,
+    mems_command,
+    seeds_command,
+    dotplot_command,
+    batch_command,
+    doctor_command,
+):
     gpuseeds.add_command(command)
 
 
@@ -52,17 +64,9 @@ def _unwind(number: int, frame: FrameType | None) -> NoReturn:
     raise Signalled(number)
 
 
-def _tune_process() -> None:
-    # NumPy's linear algebra is not used, and would start a thread for each core.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Each batch frees what the next will allocate. glibc would hand it back to the system between.
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(M_TRIM_THRESHOLD, 128 << 20)
-
-
 def _fail(message: str, status: int) -> int:
-    click.echo(f"gpuseeds: error: {' '.join(message.splitlines())}", err=True)
+    for line in message.split("\n"):
+        click.echo(f"gpuseeds: error: {line}", err=True)
     return status
 
 
@@ -89,7 +93,7 @@ def _exit_status() -> int:
 def run() -> NoReturn:
     if "_GPUSEEDS_COMPLETE" in os.environ:
         gpuseeds.main(prog_name="gpuseeds")
-    _tune_process()
+    tune_process()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _unwind)
     status = _exit_status()

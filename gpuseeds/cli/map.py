@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -19,9 +19,6 @@ from gpuseeds.cli.common import (
     threads_option,
 )
 from gpuseeds.mapping.options import InsertSize, MapOptions
-
-if TYPE_CHECKING:
-    from gpuseeds.mapping.stats import MapStats
 
 
 def costs(text: str) -> tuple[int, int]:
@@ -100,13 +97,6 @@ mapping_options = options(
 )
 
 
-def summary(stats: "MapStats") -> str:
-    text = f"mapped {stats.mapped:,} of {stats.reads:,} reads ({stats.mapped / max(stats.reads, 1):.2%})"
-    if stats.paired:
-        text += f", {stats.properly_paired / stats.paired:.2%} of mates in proper pairs"
-    return f"{text}, in {stats.seconds:.1f} s"
-
-
 @click.command("map")
 @click.argument("reference", type=FILE)
 @click.argument("reads", type=FILE)
@@ -143,4 +133,4 @@ def map_command(
     if stats_path:
         with open_output(stats_path) as output:
             output.write(json.dumps(dataclasses.asdict(stats), indent=1).encode() + b"\n")
-    log.info("%s", summary(stats))
+    log.info("%s", stats.summary())

@@ -29,6 +29,10 @@ PROTOTYPE = ctypes.CFUNCTYPE(
 )
 
 
+def declared_entries() -> list[Entry]:
+    return declared(Role.ROUTINE, Role.KERNEL, Role.LANE_KERNEL)
+
+
 class Loader:
     def __init__(self, checks_bounds: bool) -> None:
         llvm.initialize_native_target()
@@ -49,7 +53,7 @@ class Loader:
         return self._functions[entry]
 
     def _link(self, entry: Entry) -> Any:
-        code = self._store.get(entry, declared(Role.ROUTINE, Role.KERNEL, Role.LANE_KERNEL))
+        code = self._store.get(entry, declared_entries())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable
 from importlib.util import find_spec
+from typing import Any
 
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.cpu import CpuDevice
@@ -18,7 +19,7 @@ PACKAGES = {"cupy": "CuPy", "numba_cuda": "numba-cuda"}
 
 def parse_device(request: str) -> list[int] | None:
     """The GPUs that a request names, if it does."""
-    if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,4}(,[0-9]{1,4})*)?", request):
+    if not re.fullmatch(r"cpu|(auto|cuda)(:[0-9]{1,4}(,[0-9]{1,4})*)?", request):
         raise OptionError(f"the device must be auto, cpu, cuda or like cuda:0,2, not {request!r}")
     _, _, numbers = request.partition(":")
     return list(dict.fromkeys(map(int, numbers.split(",")))) if numbers else None
@@ -30,19 +31,24 @@ def might_have_gpu() -> bool:
     return not is_hidden and (os.name == "nt" or any(map(os.path.exists, DRIVER_FILES)))
 
 
-def open_gpus(numbers: list[int] | None, threads: int) -> list[Device]:
-    if missing := [name for module, name in PACKAGES.items() if not find_spec(module)]:
+def check_packages(*modules: str) -> None:
+    for missing in (module for module in modules if not find_spec(module)):
         raise DeviceError(
-            f"the package {missing[0]} is missing; run pip install 'gpuseeds[cuda13]', "
-            "or 'gpuseeds[cuda12]' for a driver older than 580"
+            f"the package {PACKAGES[missing]} is missing; install gpuseeds with the extra "
+            "[cuda13], or [cuda12] for a driver older than 580"
         )
+
+
+def load_cuda() -> Any:
+    """The module of the CUDA device."""
+    check_packages(*PACKAGES)
     try:
         from gpuseeds.devices import cuda
     except (ImportError, OSError, RuntimeError) as error:
         raise DeviceError(
             f"the package CuPy does not load: {' '.join(str(error).split())}"
         ) from None
-    return cuda.open_queues(numbers, threads)
+    return cuda
 
 
 def _check(gpus: list[Device], sample: Callable[[Device], object]) -> None:
@@ -56,19 +62,19 @@ def _check(gpus: list[Device], sample: Callable[[Device], object]) -> None:
 
 def select_devices(request: str, threads: int, sample: Callable[[Device], object]) -> list[Device]:
     """One device for each worker thread. `sample` does a little of the job, for the self-check."""
-    numbers, reason = parse_device(request), ""
-    if request.startswith("cuda") or (request == "auto" and might_have_gpu()):
+    numbers, kind, reason = parse_device(request), request.partition(":")[0], ""
+    if kind == "cuda" or (kind == "auto" and might_have_gpu()):
         try:
-            gpus = open_gpus(numbers, threads)
+            gpus: list[Device] = load_cuda().open_queues(numbers, threads)
             _check(gpus, sample)
         except DeviceError as error:
-            if request != "auto":
+            if kind == "cuda":
                 raise DeviceError(f"cannot use CUDA: {error}") from None
             log.warning("a GPU is present, but the CPU will be used: %s", error)
         else:
             log.info("using %s; the self-check passed", describe(gpus))
             return gpus
-    elif request == "auto":
+    elif kind == "auto":
         reason = ": no GPU was found"
     log.info("using the CPU with %d thread%s%s", threads, "s" * (threads > 1), reason)
     return [CpuDevice() for _ in range(threads)]

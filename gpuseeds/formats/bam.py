@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,7 +74,7 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
 def _samtools(
     arguments: list[str], path: PathLike, shared: list[int], scratch: Path
 ) -> Iterator[Output]:
-    command = [sys.executable, "-P", "-m", "gpuseeds.formats.htslib", *arguments, "-"]
+    command = [sys.executable, "-P", "-m", "gpuseeds.formats.htslib", *arguments]
     paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(scratch)}
     # Without REF_PATH, htslib may look for a CRAM's reference on the network.
     environment = os.environ | paths | {"REF_PATH": str(scratch)}
@@ -122,7 +122,23 @@ def open_alignments(destination: Destination) -> Iterator[Output]:
             ]
         else:
             arguments += ["-o", str(stack.enter_context(drafted(path)))]
-        with _samtools(arguments, path, shared, scratch) as output:
+        with _samtools([*arguments, "-"], path, shared, scratch) as output:
             yield output
         for stale in () if is_stream(path) else INDEX_SUFFIXES:
             Path(f"{os.fspath(path)}{stale}").unlink(missing_ok=True)
+
+
+def merge_sorted(parts: Sequence[PathLike], destination: Destination) -> None:
+    """Merge and index sorted BAM files that share their sequences."""
+    path, suffix = destination.path, destination.index_suffix or ""
+    with (
+        scratch_beside(path) as scratch,
+        drafted(f"{os.fspath(path)}{suffix}", suffix) as index,
+        drafted(path) as draft,
+    ):
+        arguments = ["merge", "-c", "-p", "-f", "--no-PG", "-O", "bam", "--write-index"]
+        arguments += ["-@", str(destination.threads), "-o", f"{draft}##idx##{index}", "-b"]
+        listing = scratch / "parts"
+        listing.write_bytes(b"".join(os.fsencode(os.path.abspath(part)) + b"\n" for part in parts))
+        with _samtools([*arguments, str(listing)], path, [], scratch):
+            pass

@@ -10,7 +10,7 @@ import os
 import queue
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
 from gpuseeds.errors import InputError, OptionError
@@ -164,7 +164,7 @@ class Input:
             return InputError(f"{self.name}: the compressed data is truncated")
         if isinstance(error, OSError) and error.strerror:
             return InputError(f"{self.name}: {error.strerror}")
-        return InputError(f"{self.name}: the data is damaged ({error})")
+        return InputError(f"{self.name}: the data is damaged ({' '.join(str(error).split())})")
 
     @property
     def head(self) -> bytes:
@@ -185,6 +185,15 @@ class Input:
         except Exception as error:  # Each decompressor has errors of its own.
             raise self._explained(error) from None
         return filled
+
+    def lines(self) -> Iterator[str]:
+        """As text, whatever their ends."""
+
+        def chunk() -> bytes:
+            buffer = bytearray(AHEAD_BYTES)
+            return bytes(buffer[: self.read_into(buffer)])
+
+        return iter(io.TextIOWrapper(io.BufferedReader(_Chunks(chunk)), "utf-8", "replace"))
 
     def close(self) -> None:
         self._is_closed = True

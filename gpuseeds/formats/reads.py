@@ -158,7 +158,7 @@ def describe_fault(kind: int, sequence: bytes) -> str:
     if looks_like_protein(sequence):
         return "this looks like protein, and reads must be DNA"
     letter = next(byte for byte in sequence if not SPELLING[byte])
-    return f"{ascii(chr(letter))} is not a nucleotide"
+    return f"{chr(letter)!a} is not a nucleotide"
 
 
 def _quality_offset(reader: SequenceReader, block: Block, entries: Any) -> int:

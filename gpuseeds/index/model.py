@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from isal import isal_zlib
 
+from gpuseeds.formats.inputs import PathLike
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.sequence_set import SequenceSet
 from gpuseeds_kernels.suffixes import Table
@@ -57,3 +58,9 @@ class Index:
     @property
     def lengths(self) -> tuple[int, ...]:
         return tuple(self._sequences.lengths.tolist())
+
+
+def paths_of(reference: Index | PathLike) -> list[PathLike]:
+    """The file that a job was given as its reference, if there is one."""
+    path = reference._path if isinstance(reference, Index) else reference
+    return [] if path is None else [path]

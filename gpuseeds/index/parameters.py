@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from gpuseeds.errors import OptionError
 from gpuseeds.index.alphabets import ALPHABETS, Alphabet
-from gpuseeds.index.patterns import parse_pattern, split_patterns
+from gpuseeds.index.patterns import NAMED, parse_pattern, split_patterns
 from gpuseeds_kernels.sampling import Sampling
 
 MASKS = ("none", "lowercase", "simple")
@@ -55,8 +55,8 @@ class IndexParameters:
 
 PRESETS = {
     "reads": IndexParameters(by_word=True, entry_bits=64, volume_letters=WHOLE),
-    "genome": IndexParameters(patterns=("1T1001100101",)),
-    "near": IndexParameters(patterns=("1111110",)),
+    "genome": IndexParameters(patterns=(NAMED["genome"],)),
+    "near": IndexParameters(patterns=(NAMED["near"],)),
     "protein": IndexParameters("protein"),
 }
 

@@ -17,13 +17,25 @@ from gpuseeds_kernels.text import WORD_LETTERS
 LONGEST_PATTERN = SORTED_DEPTH
 UNROLLED = SORTED_DEPTH + 3 * WORD_LETTERS
 POSITION = re.compile(r"\[([^\]]*)\]|(.)", re.DOTALL)
+IMAI = "[ILMV WYF P C GA STQN DE KRH]"
+NAMED = {
+    "genome": "1T1001100101",
+    "near": "1111110",
+    "imai": IMAI,
+    "cbabcb": f"1{IMAI}0{IMAI}1{IMAI}",
+}
+"""The last two are for protein (Kiełbasa et al. 2011, supplement 2.2)."""
 HIGH_BITS = (0, 0, 2, 2)
 BASE_MASKS = {(0, 0, 0, 0): 0, (0, 1, 0, 1): 1, HIGH_BITS: 2, (0, 1, 2, 3): 3}
 """The digits of A, C, G and T that masking their codes gives."""
 
 
 def split_patterns(text: str) -> list[str]:
-    """Split a list at the commas that are outside brackets."""
+    """Split a list at the commas that are outside brackets.
+
+    What `seeds design` prints is taken whole, with the sensitivity after it.
+    """
+    text = re.sub(r"\s+[01]\.\d+\s*$", "", text)
     return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
 
 
@@ -51,7 +63,7 @@ def _digits(groups: list[str], alphabet: Alphabet) -> tuple[int, ...]:
 def parse_pattern(text: str, alphabet: Alphabet) -> list[tuple[int, ...]]:
     """For each position, the digit of each letter."""
     try:
-        matches = list(POSITION.finditer(text[: 64 * LONGEST_PATTERN]))
+        matches = list(POSITION.finditer(NAMED.get(text.lower(), text)[: 64 * LONGEST_PATTERN]))
         if len(matches) > LONGEST_PATTERN:
             raise OptionError(f"it spans more than {LONGEST_PATTERN} positions")
         positions = [_digits(_groups(match, alphabet), alphabet) for match in matches]

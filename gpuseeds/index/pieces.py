@@ -115,3 +115,9 @@ def pieces_from(
             names, parts, total = [], [], 0
     if names:
         yield _piece_of(names, parts)
+
+
+def join_pieces(pieces: list[Piece]) -> Piece:
+    lengths = np.concatenate([piece.lengths for piece in pieces])
+    letters = np.concatenate([piece.letters for piece in pieces])
+    return Piece([name for piece in pieces for name in piece.names], lengths, letters)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import hashlib
 import itertools
 import json
 import mmap
@@ -180,3 +181,11 @@ def load_index(path: PathLike, threads: int) -> Index:
     except (ValueError, KeyError, TypeError) as error:
         advice = "run 'gpuseeds index' on the FASTA file again"
         raise IndexFileError(f"{display_name(path)}: {error}; {advice}") from None
+
+
+def fingerprint(index: Index) -> str:
+    """Tells apart indexes that may give different results, and no others."""
+    arrays = {name: array for name, array in _arrays(index).items() if "." not in name}
+    parameters = index._parameters
+    identity = parameters.patterns, parameters.mask, parameters.step, _checksums(arrays, False, 1)
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]

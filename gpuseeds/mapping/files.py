@@ -15,12 +15,12 @@ from gpuseeds.devices.host import allocate, call
 from gpuseeds.devices.selection import describe, parse_device
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.bam import Destination, open_alignments
-from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import Output, check_destination
 from gpuseeds.formats.reads import LONGEST_RECORD, RawBatch, ReadFiles, select, split
 from gpuseeds.formats.sam import SamFormatter, SamOptions, sam_header
 from gpuseeds.formats.sequences import Block, SequenceReader
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
@@ -123,12 +123,11 @@ def _check_arguments(
         raise OptionError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
 
 
-def _check_distinct(paths: list[PathLike]) -> None:
-    names = [os.fspath(path) for path in paths]
-    if names.count("-") > 1:
-        raise OptionError("standard input can be read only once")
-    if len(paths) == 3 and all(map(os.path.isfile, names[1:])) and os.path.samefile(*names[1:]):
-        log.warning("%s is given as both the reads and their mates", display_name(names[1]))
+def _check_files(given: list[PathLike], paths: list[PathLike], output: PathLike) -> None:
+    check_readable([*given, *paths])
+    if len(paths) == 2 and all(map(os.path.isfile, paths)) and os.path.samefile(*paths):
+        log.warning("%s is given as both the reads and their mates", display_name(paths[0]))
+    check_destination(output, [*given, *paths])
 
 
 def map_files(
@@ -153,11 +152,9 @@ def map_files(
     """
     started, threads, sam = time.perf_counter(), thread_count(threads), sam or SamOptions()
     paths = [reads] if mates is None else [reads, mates]
-    given = (reference._path or "") if isinstance(reference, Index) else reference
     parse_device(device)
     _check_arguments(paths, interleaved, phred, batch_size, shard)
-    _check_distinct([given, *paths])
-    check_destination(output, [given, *paths])
+    _check_files(paths_of(reference), paths, output)
     with contextlib.ExitStack() as stack:
         reads_ahead = threads >= READ_AHEAD_THREADS
         readers = [

@@ -1,5 +1,6 @@
 """What a run of mapping did."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,13 @@ class MapStats:
     stage_seconds: dict[str, float]
     """Summed over threads."""
 
+    def summary(self) -> str:
+        share = self.mapped / max(self.reads, 1)
+        text = f"mapped {self.mapped:,} of {self.reads:,} reads ({share:.2%})"
+        if self.paired:
+            text += f", {self.properly_paired / self.paired:.2%} of mates in proper pairs"
+        return f"{text}, in {self.seconds:.1f} s"
+
 
 def empty_tally(longest_insert: int) -> Tally:
     sizes = tally.COUNTS, MAX_QUALITY + 1, longest_insert + 1
@@ -54,3 +62,23 @@ def summarise(tallies: list[Tally], **run: Any) -> MapStats:
         insert_sizes=_histogram(inserts),
         **run,
     )
+
+
+def combine(parts: Sequence[MapStats]) -> MapStats:
+    """Of runs over different reads. Times are summed."""
+
+    def total(name: str) -> Any:
+        values = [getattr(part, name) for part in parts]
+        if isinstance(values[0], dict):
+            keys = sorted({key for value in values for key in value})
+            return {key: sum(value.get(key, 0) for value in values) for key in keys}
+        return sum(values)
+
+    ranges = [part.proper_range for part in parts if part.proper_range]
+    fields = {
+        "proper_range": (min(ranges)[0], max(high for _, high in ranges)) if ranges else None,
+        "device": ", ".join(dict.fromkeys(part.device for part in parts)),
+        "threads": max(part.threads for part in parts),
+    }
+    summed = {name: total(name) for name in vars(parts[0]) if name not in fields}
+    return MapStats(**fields, **summed)  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ If every K-th reference position is indexed and every J-th query position is loo
 coprime, then both are sampled once in each K * J letters of a match (Grabowski and Bieniecki 2019).
 """
 
-import itertools
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,8 +33,6 @@ from gpuseeds_kernels.suffixes import SORTED_DEPTH
 
 SHORTEST_SEED = 15
 """Shorter seeds have many chance hits in a large genome."""
-PARTS_AT_ONCE = 8
-"""For each device. Their matches are all that is held in memory."""
 
 
 class Matches(NamedTuple):
@@ -124,19 +122,14 @@ class Matcher:
         return iter([Matches(matches, range(len(queries.sequences)))])
 
     def _stretches(self, crew: Crew, queries: Queries) -> Iterator[Matches]:
-        size = PARTS_AT_ONCE * len(crew.devices) * SEEDS_PER_TASK
-        cuts, titled = [*range(0, queries.sample_count or 1, size), queries.sample_count], 0
-        for begin, end in itertools.pairwise(cuts):
+        work, starts = functools.partial(self._find, queries), np.asarray(queries.samples.starts)
+        titled = 0
+        for stretch, parts in crew.stream(work, queries.sample_count, SEEDS_PER_TASK):
+            reached = int(np.searchsorted(starts[:-1], queries.position_of(stretch.stop)))
+            yield Matches(joined(parts, Block), range(titled, reached))
+            titled = reached
 
-            def work(device: Device, part: range, begin: int = begin) -> Any:
-                return self._find(device, queries, range(begin + part.start, begin + part.stop))
-
-            blocks = joined(crew.map(work, end - begin, SEEDS_PER_TASK), Block)
-            starts = np.asarray(queries.samples.starts)[:-1]
-            reached = int(np.searchsorted(starts, queries.position_of(end)))
-            yield Matches(blocks, range(titled, titled := reached))
-
-    def _find(self, device: Device, queries: Queries, numbers: range) -> Any:
+    def _find(self, queries: Queries, device: Device, numbers: range) -> Any:
         """The matches that start from the first of some samples up to the one after the last."""
         bounds = queries.position_of(numbers.start), queries.position_of(numbers.stop)
         # Such a match may have its first common sample up to a period further on.

@@ -31,7 +31,8 @@ class CpuCompiler:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         features = llvm.get_host_cpu_features()
-        lanes = 32 if features.get("avx512bw") else 16  # As many as fill a vector register.
+        # As many as fill a vector register. Tests check bounds, and so cover the other width too.
+        lanes = 32 if features.get("avx512bw") and not checks_bounds else 16
         self.target = Target(extending, templates, lanes, checks_bounds=checks_bounds)
         self.machine = llvm.Target.from_default_triple().create_target_machine(
             llvm.get_host_cpu_name(), features.flatten(), opt=3, codemodel="jitdefault", jit=True

@@ -29,7 +29,7 @@ class CudaCompiler:
         self.target = Target(extending, templates, lanes=1, is_cuda=True)
         # To compile a helper, numba-cuda asks the current device for its compute capability.
         device = SimpleNamespace(compute_capability=self.capability)
-        mock.patch("numba.cuda.dispatcher.get_current_device", lambda: device).start()
+        mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device).start()
         entries.install(self.target)
 
     def thread_of(self, kernel: Callable[..., Any]) -> tuple[Callable[..., None], Any]:

@@ -1,0 +1,139 @@
+"""The folder of results. docs/batch.md describes its files.
+
+Tasks write only inside their run's own hidden folder. Only the client gives a file its final name,
+so a task that outlives a killed client can harm nothing.
+"""
+
+import contextlib
+import csv
+import dataclasses
+import errno
+import fcntl
+import io
+import json
+import logging
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gpuseeds.errors import OutputError
+from gpuseeds.formats.bam import INDEX_SUFFIXES
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.outputs import explaining, open_output
+from gpuseeds.mapping.stats import MapStats
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+SUMMARY, LOCK, WORK = "summary.tsv", ".gpuseeds.lock", ".gpuseeds-run-"
+COUNTS = ("reads", "mapped", "paired", "properly_paired")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleResult:
+    sample: str
+    status: str
+    """done, skipped if it was complete before, or failed."""
+    stats: MapStats | None = None
+    error: str | None = None
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would take these for formulas."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def _summary_row(result: SampleResult) -> list[object]:
+    figures: list[object] = [""] * (len(COUNTS) + 2)
+    if stats := result.stats:
+        share = f"{100 * stats.mapped / max(stats.reads, 1):.2f}"
+        figures = [*(getattr(stats, name) for name in COUNTS), share, f"{stats.seconds:.1f}"]
+    return [_as_text(result.sample), result.status, *figures, _as_text(result.error or "")]
+
+
+def _stats_from(stored: dict[str, Any]) -> MapStats:
+    fields = {field.name: stored[field.name] for field in dataclasses.fields(MapStats)}
+    for name in ("mapq", "insert_sizes"):
+        fields[name] = {int(value): count for value, count in fields[name].items()}
+    return MapStats(
+        **fields | {"proper_range": fields["proper_range"] and tuple(fields["proper_range"])}
+    )
+
+
+class Folder:
+    def __init__(self, path: Path, work: Path) -> None:
+        self.path, self.work = path, work
+
+    def _sizes(self, sample: str) -> dict[str, int]:
+        paths = {end: self.path / f"{sample}.bam{end}" for end in ("", *INDEX_SUFFIXES)}
+        return {f"bam{end}": path.stat().st_size for end, path in paths.items() if path.exists()}
+
+    def finished(self, sample: str, recipe: dict[str, Any]) -> MapStats | None:
+        """The statistics of a sample that is complete for this recipe."""
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            stored = json.loads((self.path / f"{sample}.json").read_bytes())
+            wanted = VERSION, json.loads(json.dumps(recipe)), self._sizes(sample)
+            if (stored["version"], stored["recipe"], stored["sizes"]) == wanted:
+                return _stats_from(stored)
+        return None
+
+    def publish(self, sample: str, bam: Path, recipe: dict[str, Any], stats: MapStats) -> None:
+        """The statistics go first and come last, so they vouch only for files that belong together."""
+        final, record = self.path / f"{sample}.bam", self.path / f"{sample}.json"
+        with explaining(final):
+            record.unlink(missing_ok=True)
+            for suffix in INDEX_SUFFIXES:
+                Path(f"{final}{suffix}").unlink(missing_ok=True)
+            for suffix in ("", *INDEX_SUFFIXES):
+                if not suffix or os.path.exists(f"{bam}{suffix}"):
+                    os.replace(f"{bam}{suffix}", f"{final}{suffix}")
+        head = {
+            "version": VERSION,
+            "sample": sample,
+            "recipe": recipe,
+            "sizes": self._sizes(sample),
+        }
+        with open_output(record) as output:
+            output.write(json.dumps(head | dataclasses.asdict(stats), indent=1).encode() + b"\n")
+
+    def write_summary(self, results: Sequence[SampleResult]) -> None:
+        text, header = (
+            io.StringIO(),
+            ["sample", "status", *COUNTS, "mapped_percent", "seconds", "error"],
+        )
+        csv.writer(text, "excel-tab", lineterminator="\n").writerows(
+            [header, *map(_summary_row, results)]
+        )
+        with open_output(self.path / SUMMARY) as output:
+            output.write(text.getvalue().encode(errors="replace"))
+
+
+def _lock(file: Any, folder: Path) -> bool:
+    """Whether the file system has locks."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise OutputError(f"another run is writing to {display_name(folder)}") from None
+        log.warning("%s cannot be locked (%s); start no other run there", folder, error.strerror)
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def open_folder(path: PathLike) -> Iterator[Folder]:
+    folder = Path(path).absolute()
+    work = folder / f"{WORK}{secrets.token_hex(4)}"
+    with contextlib.ExitStack() as stack:
+        with explaining(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            if _lock(stack.enter_context(open(folder / LOCK, "a")), folder):
+                for left_over in folder.glob(f"{WORK}*"):
+                    shutil.rmtree(left_over, ignore_errors=True)
+            work.mkdir()
+        stack.callback(shutil.rmtree, work, ignore_errors=True)
+        yield Folder(folder, work)

@@ -1,0 +1,204 @@
+"""Plans each sample's tasks, and publishes it when they are done."""
+
+import dataclasses
+import logging
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from gpuseeds.batching.folder import Folder, SampleResult, open_folder
+from gpuseeds.batching.runners import Runner, open_runner
+from gpuseeds.batching.sheet import Sample, read_sheet
+from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, Task
+from gpuseeds.cores import thread_count
+from gpuseeds.devices.selection import parse_device
+from gpuseeds.errors import GpuseedsError, OptionError, check_ranges
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.sam import SamOptions, read_group_fields
+from gpuseeds.index.model import Index
+from gpuseeds.index.storage import fingerprint, save_index
+from gpuseeds.mapping.mapper import index_for_reads
+from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.stats import MapStats, combine
+
+log = logging.getLogger(__name__)
+
+LEAST_SHARD_BYTES = 1 << 30
+"""Each shard reads all of its files, so a small lane is not worth splitting."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster:
+    """Give `workers` to start a Dask cluster on this machine, or `scheduler` to join one."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    """An address or a scheduler file."""
+    timeout: float = 30
+    """Seconds to wait for the scheduler."""
+    shards: int | None = None
+    """For each lane. By default, large lanes are split if workers would otherwise be idle."""
+
+    def __post_init__(self) -> None:
+        check_ranges(self, {"workers": (1, 1024), "shards": (1, 1024)})
+        if self.workers and self.scheduler:
+            raise OptionError("give either a number of workers or a scheduler, not both")
+
+
+@dataclass
+class _Pending:
+    sample: Sample
+    recipe: dict[str, Any]
+    tasks: list[MapTask] = field(default_factory=list)
+    stats: dict[Task, MapStats] = field(default_factory=dict)
+
+
+def _changed(options: Any) -> dict[str, Any]:
+    """Only what differs from the defaults, so that a new option leaves old samples complete."""
+    defaults = dataclasses.asdict(type(options)())
+    return {
+        name: value
+        for name, value in dataclasses.asdict(options).items()
+        if value != defaults[name]
+    }
+
+
+def _inputs(sample: Sample) -> list[Any]:
+    def identity(path: str) -> tuple[str, int, int]:
+        return os.path.basename(path), os.path.getsize(path), os.stat(path).st_mtime_ns
+
+    return [list(map(identity, lane)) for lane in sample.lanes]
+
+
+def _lane_options(sam: SamOptions, sample: str, lane: int) -> SamOptions:
+    ours = {"ID": f"{sample}.{lane}", "SM": sample}
+    given = read_group_fields(sam.read_group) if sam.read_group else {}
+    fields = ours | {"LB": sample, "PL": "ILLUMINA"} | given | ours
+    line = "\t".join(["@RG", *(f"{tag}:{value}" for tag, value in fields.items())])
+    return replace(sam, read_group=line, sort=True)
+
+
+def _plan(
+    pending: list[_Pending], sam: SamOptions, work: Path, shards: int | None, workers: int
+) -> None:
+    sizes = {
+        lane: sum(map(os.path.getsize, lane)) for each in pending for lane in each.sample.lanes
+    }
+    share = max(sum(sizes.values()) // workers, LEAST_SHARD_BYTES)
+    for number, each in enumerate(pending):
+        for lane_number, lane in enumerate(each.sample.lanes, 1):
+            count = shards or max(round(sizes[lane] / share), 1)
+            options = _lane_options(sam, each.sample.name, lane_number)
+            for shard in range(1, count + 1):
+                output = work / f"{number}.{lane_number}.{shard}.bam"
+                each.tasks.append(MapTask(lane, (shard, count), options, output))
+
+
+def _run(
+    runner: Runner,
+    setting: Setting,
+    folder: Folder,
+    pending: list[_Pending],
+    longest_sequence: int,
+    report: Callable[[SampleResult], None],
+) -> None:
+    owners: dict[Task, _Pending] = {task: each for each in pending for task in each.tasks}
+    for task in owners:
+        runner.submit(task, setting)
+    for task, result in runner.results():
+        if (owner := owners.pop(task, None)) is None:
+            continue  # Another of its sample's tasks has failed.
+        name, parts = owner.sample.name, tuple(each.output for each in owner.tasks)
+        try:
+            if isinstance(result, GpuseedsError):
+                raise result
+            if isinstance(task, MapTask):
+                owner.stats[task] = result
+            if len(owner.stats) < len(parts):
+                continue
+            if isinstance(task, MapTask) and len(parts) > 1:
+                merge = MergeTask(parts, longest_sequence, parts[0].with_suffix(".merged.bam"))
+                owners[merge] = owner
+                runner.submit(merge, setting)
+                continue
+            stats = combine([owner.stats[each] for each in owner.tasks])
+            folder.publish(name, task.output, owner.recipe, stats)
+            report(SampleResult(sample=name, status="done", stats=stats))
+        except GpuseedsError as error:
+            report(SampleResult(sample=name, status="failed", error=str(error)))
+        for each in owner.tasks:
+            owners.pop(each, None)
+            each.output.unlink(missing_ok=True)
+
+
+def _shared(index: Index, work: Path, threads: int) -> tuple[str, int]:
+    """A file that workers can map."""
+    if (path := index._path) is None:
+        save_index(index, path := str(work / "reference.gsi"), threads)
+    return os.path.abspath(path), os.stat(path).st_mtime_ns
+
+
+def map_batch(
+    reference: Index | PathLike,
+    sheet: PathLike,
+    output: PathLike,
+    *,
+    options: MapOptions | None = None,
+    sam: SamOptions | None = None,
+    cluster: Cluster | None = None,
+    interleaved: bool = False,
+    phred: int | None = None,
+    sheet_encoding: str | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+    batch_size: int | None = None,
+) -> list[SampleResult]:
+    """Write a sorted, indexed BAM file for each sample of a sheet into a folder.
+
+    A sample that fails does not stop the others: its result says why. `threads` is for each worker.
+    """
+    options, sam, cluster = options or MapOptions(), sam or SamOptions(), cluster or Cluster()
+    parse_device(device)
+    samples, cores = read_sheet(sheet, sheet_encoding), thread_count(threads)
+    reading = {"interleaved": interleaved, "phred": phred}
+    results: dict[str, SampleResult] = {}
+
+    def report(result: SampleResult) -> None:
+        results[result.sample] = result
+        text = result.stats.summary() if result.stats else result.error
+        level = logging.WARNING if result.error else logging.INFO
+        log.log(
+            level,
+            "[%d/%d] %s %s: %s",
+            len(results),
+            len(samples),
+            result.sample,
+            result.status,
+            text,
+        )
+
+    with open_folder(output) as folder:
+        index, pending = index_for_reads(reference, cores), []
+        chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
+        chosen |= {name: value for name, value in reading.items() if value}
+        common = {"index": fingerprint(index), "options": chosen}
+        for sample in samples:
+            if stats := folder.finished(
+                sample.name, recipe := {"inputs": _inputs(sample), **common}
+            ):
+                report(SampleResult(sample=sample.name, status="skipped", stats=stats))
+            else:
+                pending.append(_Pending(sample, recipe))
+        if pending:
+            mapping = reading | {"options": options, "batch_size": batch_size}
+            setting = Setting(index, folder.work, device, cores, mapping)
+            if cluster.workers or cluster.scheduler:
+                each = threads or (max(cores // cluster.workers, 1) if cluster.workers else 0)
+                setting = replace(setting, index=_shared(index, folder.work, cores), threads=each)
+            with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
+                _plan(pending, sam, folder.work, cluster.shards, runner.workers())
+                _run(runner, setting, folder, pending, max(index.lengths), report)
+        folder.write_summary(ordered := [results[sample.name] for sample in samples])
+    return ordered

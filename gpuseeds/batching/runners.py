@@ -1,0 +1,142 @@
+"""Runs tasks in this process, or hands them to Dask's scheduler."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import os
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any, Protocol
+
+from gpuseeds.batching.tasks import MergeTask, Setting, Task, with_own_gpu
+from gpuseeds.cores import available_cores, tune_process
+from gpuseeds.errors import ClusterError, GpuseedsError
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+
+
+class Runner(Protocol):
+    def workers(self) -> int: ...
+    def submit(self, task: Task, setting: Setting) -> None: ...
+    def results(self) -> Iterator[tuple[Task, Any]]:
+        """Each task with its result or its error, until none is left. More may be added meanwhile."""
+
+
+def _attempt(task: Task, setting: Setting) -> Any:
+    try:
+        return task.run(setting)
+    except GpuseedsError as error:
+        return error
+    except MemoryError:
+        return GpuseedsError("out of memory")
+
+
+class LocalRunner:
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[Task, Setting]] = deque()
+
+    def workers(self) -> int:
+        return 1
+
+    def submit(self, task: Task, setting: Setting) -> None:
+        self._waiting.insert(
+            0 if isinstance(task, MergeTask) else len(self._waiting), (task, setting)
+        )
+
+    def results(self) -> Iterator[tuple[Task, Any]]:
+        while self._waiting:
+            task, setting = self._waiting.popleft()
+            yield task, _attempt(task, setting)
+
+
+def _on_worker(task: Task, setting: Setting) -> Any:
+    from distributed import get_worker
+
+    tune_process()
+    threads = setting.threads or max(available_cores() // get_worker().state.nthreads, 1)
+    return _attempt(task, with_own_gpu(replace(setting, threads=threads)))
+
+
+class DaskRunner:
+    def __init__(self, client: Any) -> None:
+        from distributed import as_completed
+
+        self._client, self._completed = client, as_completed(loop=client.loop)
+        self._tasks: dict[str, Task] = {}
+
+    def workers(self) -> int:
+        return max(len(self._client.nthreads()), 1)
+
+    def submit(self, task: Task, setting: Setting) -> None:
+        # Merges go first, so that a sample is safe as early as it can be.
+        priority = int(isinstance(task, MergeTask))
+        future = self._client.submit(_on_worker, task, setting, pure=False, priority=priority)
+        self._tasks[future.key] = task
+        self._completed.add(future)
+
+    def results(self) -> Iterator[tuple[Task, Any]]:
+        for future in self._completed:
+            try:
+                result = future.result()
+            except (Exception, asyncio.CancelledError) as error:
+                if future.status != "error":
+                    raise ClusterError("the scheduler was lost; run again to go on") from None
+                result = GpuseedsError(f"a worker failed: {type(error).__name__}: {error}")
+            yield self._tasks.pop(future.key), result
+
+
+def _connect(stack: contextlib.ExitStack, scheduler: str, seconds: float) -> Any:
+    """A scheduler file may appear late, when a batch system starts the scheduler."""
+    from distributed import Client
+
+    deadline = time.monotonic() + seconds
+    try:
+        if ":" not in scheduler or os.path.exists(scheduler):
+            while not os.path.exists(scheduler) and time.monotonic() < deadline:
+                time.sleep(0.2)
+            with open(scheduler, "rb") as file:
+                scheduler = json.load(file)["address"]
+        left = max(deadline - time.monotonic(), 1)
+        return stack.enter_context(Client(scheduler, timeout=left, set_as_default=False))
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        cause = " ".join(str(error).split())
+        raise ClusterError(
+            f"cannot reach the scheduler {scheduler} within {seconds:g} s: {cause}"
+        ) from None
+
+
+def _start(stack: contextlib.ExitStack, workers: int) -> Any:
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        memory_limit=0,  # Dask would count the shared index against each worker.
+        silence_logs=logging.CRITICAL,
+    )
+    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+@contextlib.contextmanager
+def open_runner(workers: int | None, scheduler: str | None, seconds: float) -> Iterator[Runner]:
+    if not (workers or scheduler):
+        yield LocalRunner()
+        return
+    if not find_spec("distributed"):
+        raise ClusterError(
+            "the package distributed is missing; install gpuseeds with the extra [cluster]"
+        )
+    with contextlib.ExitStack() as stack:
+        client = _connect(stack, scheduler, seconds) if scheduler else _start(stack, workers or 1)
+        log.info("the cluster has %d workers", len(client.nthreads()))
+        yield DaskRunner(client)

@@ -1,0 +1,174 @@
+"""Reads nf-core's sample sheet as spreadsheets and people save it, and checks it whole."""
+
+import csv
+import io
+import logging
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gpuseeds.errors import InputError, OptionError
+from gpuseeds.formats.inputs import PathLike, display_name, read_bytes
+
+log = logging.getLogger(__name__)
+
+LONGEST_SHEET, LONGEST_NAME = 64 << 20, 200
+COLUMNS = ("sample", "fastq1", "fastq2")
+DELIMITERS = ",\t;|"
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp850", "mac_roman")
+"""Tried in this order, until the files that a sheet names exist."""
+UNSAFE = re.compile(r'^[.-]|[/\\:*?"<>|]|##')
+"""On any common file system, and for htslib, which gives ## a meaning."""
+
+
+class SheetError(InputError):
+    """Has a line for each problem."""
+
+
+class Row(NamedTuple):
+    number: int
+    sample: str
+    files: tuple[str, str]
+    has_surplus: bool
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: str
+    lanes: tuple[tuple[str, ...], ...]  # Each has one file or two.
+
+
+def _trimmed(cell: str) -> str:
+    return re.sub(r"^[\s\ufeff\u200b]+|[\s\ufeff\u200b]+$", "", cell)
+
+
+def _column_name(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.casefold())
+
+
+def _table(name: str, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [(reader.line_num, list(map(_trimmed, cells))) for cells in reader]
+    except csv.Error as error:
+        raise SheetError(f"{name}: row {reader.line_num}: {error}") from None
+
+
+def _rows(name: str, text: str) -> list[Row]:
+    """Those after the first that names the columns."""
+    for delimiter in DELIMITERS:
+        table = _table(name, text, delimiter)
+        for i, (number, cells) in enumerate(table):
+            header = list(map(_column_name, cells))
+            if COLUMNS[0] in header and COLUMNS[1] in header:
+                if any(header.count(column) > 1 for column in COLUMNS):
+                    raise SheetError(f"{name}: row {number}: a column is named twice")
+                return [_row(header, *each) for each in table[i + 1 :] if _is_data(header, each[1])]
+    raise SheetError(
+        f"{name}: no row names the columns sample and fastq_1; the sheet must be CSV or TSV"
+    )
+
+
+def _is_data(header: list[str], cells: list[str]) -> bool:
+    is_comment = not any(cells[1:]) and "".join(cells).startswith("#")
+    return any(cells) and not is_comment and list(map(_column_name, cells)) != header
+
+
+def _row(header: list[str], number: int, cells: list[str]) -> Row:
+    named = dict(zip(header, cells, strict=False))
+    sample, first, second = (named.get(column, "") for column in COLUMNS)
+    # A file under no heading may be a mate that would be left out.
+    unnamed = [cell for i, cell in enumerate(cells) if not "".join(header[i : i + 1])]
+    has_surplus = any(re.search(r"\.f(ast)?[aq](\.\w+)?$", cell, re.IGNORECASE) for cell in unnamed)
+    return Row(number, unicodedata.normalize("NFC", sample), (first, second), has_surplus)
+
+
+def _resolved(folder: str, cell: str) -> str:
+    """Backslashes and the form of accents are as the sheet's author's system had them."""
+    spellings = (
+        cell,
+        cell.replace("\\", "/"),
+        *(unicodedata.normalize(form, cell) for form in ("NFC", "NFD")),
+    )
+    paths = [os.path.join(folder, os.path.expanduser(each)) for each in spellings]
+    return next(filter(os.path.exists, paths), paths[0])
+
+
+def _decodings(name: str, data: bytes, encoding: str | None) -> Iterator[tuple[str, str]]:
+    for each in [encoding] if encoding else ["utf-8", *CODE_PAGES]:
+        try:
+            yield each, data.decode(each)
+        except LookupError:
+            raise OptionError(f"there is no encoding {each!r}") from None
+        except UnicodeDecodeError as error:
+            if encoding:
+                raise SheetError(f"{name}: it is not {encoding} at byte {error.start}") from None
+        else:
+            if each == "utf-8":
+                return
+
+
+def _decoded_rows(path: PathLike, folder: str, encoding: str | None) -> list[Row]:
+    name, data = display_name(path), read_bytes(path, LONGEST_SHEET)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise SheetError(f"{name}: this is a workbook; save it as CSV")
+
+    def missing(reading: tuple[str, list[Row]]) -> int:
+        cells = [cell for row in reading[1] for cell in row.files if not cell.isascii()]
+        return sum(not os.path.exists(_resolved(folder, cell)) for cell in cells)
+
+    readings = ((each, _rows(name, text)) for each, text in _decodings(name, data, encoding))
+    chosen, rows = min(readings, key=missing)
+    if chosen != (encoding or "utf-8") and not all(row.sample.isascii() for row in rows):
+        log.warning(
+            "%s is not UTF-8; taking its names as %s (--sheet-encoding overrides)", name, chosen
+        )
+    return rows
+
+
+def _name_problems(row: Row, spellings: dict[str, str]) -> Iterator[str]:
+    name = row.sample
+    if not name:
+        yield "there is no sample name"
+    elif UNSAFE.search(name) or not name.isprintable() or len(name.encode()) > LONGEST_NAME:
+        yield f"the sample name {name[:80]!r} is no safe file name"
+    elif spellings.setdefault(name.casefold(), name) != name:
+        yield f"the samples {name!r} and {spellings[name.casefold()]!r} differ only in case"
+
+
+def _file_problems(row: Row, folder: str, used: dict[object, int]) -> Iterator[str]:
+    if not row.files[0]:
+        yield "there is no fastq_1"
+    if row.has_surplus:
+        yield "a file stands in a column that has no name"
+    for cell in filter(None, row.files):
+        path = _resolved(folder, cell)
+        if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+            yield f"{display_name(cell)} {'cannot be read' if os.path.exists(path) else 'is missing'}"
+        elif (identity := os.stat(path)[1:3]) in used:
+            yield f"{display_name(cell)} is used twice: also in row {used[identity]}"
+        else:
+            used[identity] = row.number
+
+
+def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
+    """The samples in the order of their first rows, with absolute paths."""
+    folder = os.path.dirname(os.path.abspath(path)) if os.path.isfile(path) else os.getcwd()
+    rows = _decoded_rows(path, folder, encoding)
+    spellings: dict[str, str] = {}
+    used: dict[object, int] = {}
+    problems = [
+        f"{display_name(path)}: row {row.number}: {problem}"
+        for row in rows
+        for problem in (*_name_problems(row, spellings), *_file_problems(row, folder, used))
+    ]
+    if problems or not rows:
+        raise SheetError("\n".join(problems) or f"{display_name(path)}: it lists no sample")
+    lanes: dict[str, list[tuple[str, ...]]] = {}
+    for row in rows:
+        files = tuple(_resolved(folder, cell) for cell in row.files if cell)
+        lanes.setdefault(row.sample, []).append(files)
+    return [Sample(name, tuple(each)) for name, each in lanes.items()]

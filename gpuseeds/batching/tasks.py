@@ -1,0 +1,95 @@
+"""The work that is sent to workers. A task carries paths, and may safely be run twice."""
+
+import fcntl
+import functools
+import itertools
+import os
+import socket
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
+from gpuseeds.errors import DeviceError
+from gpuseeds.formats.bam import Destination, merge_sorted
+from gpuseeds.formats.sam import SamOptions
+from gpuseeds.index.model import Index
+from gpuseeds.index.storage import load_index
+from gpuseeds.mapping.files import map_files
+from gpuseeds.mapping.stats import MapStats
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all of a run's tasks share."""
+
+    index: Index | tuple[str, int]  # On a cluster, its path and when it was written.
+    work: Path
+    device: str
+    threads: int
+    mapping: dict[str, Any]  # More arguments for `map_files`.
+
+
+@dataclass(frozen=True)
+class MapTask:
+    files: tuple[str, ...]
+    shard: tuple[int, int]
+    sam: SamOptions
+    output: Path
+
+    def run(self, setting: Setting) -> MapStats:
+        index = setting.index if isinstance(setting.index, Index) else _load(*setting.index)
+        where = {"device": setting.device, "threads": setting.threads}
+        mapping: Any = setting.mapping | where
+        mapping["interleaved"] &= len(self.files) == 1
+        return map_files(
+            index, *self.files, output=self.output, sam=self.sam, shard=self.shard, **mapping
+        )
+
+
+@dataclass(frozen=True)
+class MergeTask:
+    parts: tuple[Path, ...]
+    longest_sequence: int
+    output: Path
+
+    def run(self, setting: Setting) -> None:
+        merge_sorted(
+            self.parts, Destination(self.output, True, setting.threads, self.longest_sequence, None)
+        )
+
+
+Task = MapTask | MergeTask
+
+
+@functools.lru_cache(maxsize=1)
+def _load(path: str, written: int) -> Index:
+    return load_index(path, 1)
+
+
+@functools.lru_cache(maxsize=1)
+def _claim_slot(work: Path) -> tuple[int, IO[str] | None]:
+    """The first number that no live worker of this run on this machine has, and its lock."""
+    for slot in itertools.count():
+        file = open(work / f"slot-{socket.gethostname()}-{slot}", "a")  # noqa: SIM115
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return slot, file
+        except OSError as error:
+            file.close()
+            if not isinstance(error, BlockingIOError):
+                break
+    return os.getpid(), None  # The file system has no locks.
+
+
+def with_own_gpu(setting: Setting) -> Setting:
+    """The workers on one machine take its cards in turn."""
+    kind = setting.device.partition(":")[0]
+    if kind == "cpu" or not might_have_gpu():
+        return setting
+    try:
+        cards = load_cuda().open_cards(parse_device(setting.device))
+    except DeviceError:
+        return setting  # The job will say why.
+    slot, _ = _claim_slot(setting.work)
+    return replace(setting, device=f"{kind}:{cards[slot % len(cards)].number}")

@@ -1,0 +1,62 @@
+"""`gpuseeds batch`"""
+
+import logging
+from typing import Any
+
+import click
+
+from gpuseeds.cli.common import FILE, command_line, log, take_fields
+from gpuseeds.cli.map import mapping_options
+from gpuseeds.errors import GpuseedsError
+from gpuseeds.mapping.options import MapOptions
+
+
+@click.command("batch")
+@click.argument("reference", type=FILE)
+@click.argument("sheet", type=FILE)
+@click.option("-o", "--output", type=FILE, required=True, metavar="FOLDER")
+@click.option("--workers", type=int, metavar="N", help="Start a local Dask cluster.")
+@click.option("--scheduler", metavar="ADDRESS|FILE", help="Join a Dask cluster.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, 86_400),
+    default=30,
+    show_default=True,
+    metavar="SECONDS",
+    help="To reach it.",
+)
+@click.option("--shards", type=int, metavar="N", help="For each lane.  [default: by its size]")
+@click.option("--sheet-encoding", metavar="NAME", help="[default: detected]")
+@click.option(
+    "-R", "--read-group", metavar="LINE", help="Its fields but ID and SM go in every group."
+)
+@click.option("--sort", is_flag=True, expose_value=False, help="Always so.")
+@mapping_options
+def batch_command(reference: str, sheet: str, output: str, **settings: Any) -> None:
+    """Map every sample of SHEET, a table with the columns sample, fastq_1 and fastq_2.
+
+    Run it again to finish what was interrupted. Threads are counted for each worker.
+
+    \b
+    Example:
+      gpuseeds batch ref.fa samples.csv -o results --workers 4
+    """
+    from gpuseeds.batching.folder import SUMMARY
+    from gpuseeds.batching.job import Cluster, map_batch
+    from gpuseeds.formats.sam import SamOptions
+
+    logging.getLogger("gpuseeds.mapping").setLevel(logging.WARNING)
+    results = map_batch(
+        reference,
+        sheet,
+        output,
+        options=MapOptions(**take_fields(MapOptions, settings)),
+        sam=SamOptions(command_line=command_line(), **take_fields(SamOptions, settings)),
+        cluster=Cluster(**take_fields(Cluster, settings)),
+        **settings,
+    )
+    if failed := sum(result.status == "failed" for result in results):
+        raise GpuseedsError(
+            f"{failed} of {len(results)} samples failed; {output}/{SUMMARY} says why"
+        )
+    log.info("every sample is complete in %s", output)

@@ -1,0 +1,21 @@
+"""`gpuseeds dotplot`"""
+
+import click
+
+from gpuseeds.cli.common import FILE, quiet_option
+
+
+@click.command("dotplot")
+@click.argument("alignments", type=FILE)
+@click.option("-o", "--output", type=FILE, required=True, metavar="IMAGE", help="PNG, SVG or PDF.")
+@quiet_option
+def dotplot_command(alignments: str, output: str) -> None:
+    """Draw the alignments of a MAF or PAF file, with a colour for each strand.
+
+    \b
+    Example:
+      gpuseeds dotplot out.maf -o out.png
+    """
+    from gpuseeds.plots import dotplot
+
+    dotplot(alignments, output)

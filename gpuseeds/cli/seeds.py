@@ -1,0 +1,203 @@
+"""`gpuseeds seeds`"""
+
+from typing import Any
+
+import click
+
+from gpuseeds.alignment.options import AlignOptions
+from gpuseeds.cli.align import open_reference, seed_options
+from gpuseeds.cli.common import (
+    FILE,
+    device_option,
+    options,
+    output_option,
+    progress_bar,
+    quiet_option,
+    take_fields,
+    threads_option,
+)
+
+model_options = options(
+    click.option("--length", type=int, required=True, metavar="L", help="Of a similarity."),
+    click.option("--identity", type=float, metavar="P", help="Each pair matches with this chance."),
+    click.option(
+        "--transition-share",
+        type=float,
+        default=0.5,
+        show_default=True,
+        metavar="P",
+        help="Of mismatches, with --identity.",
+    ),
+    click.option("--model", type=FILE, metavar="FILE", help="From 'gpuseeds seeds train'."),
+    output_option("Where the result goes."),
+)
+random_seed_option = click.option(
+    "--random-seed", type=int, default=0, show_default=True, metavar="N"
+)
+
+
+def _model(settings: dict[str, Any], has_transitions: bool) -> Any:
+    from gpuseeds.seeds.models import SimilarityModel
+
+    identity, share, path = (
+        settings.pop(name) for name in ("identity", "transition_share", "model")
+    )
+    if (identity is None) == (path is None):
+        raise click.UsageError("give either --identity or --model")
+    if path:
+        return SimilarityModel.load(path)
+    return SimilarityModel.independent(identity, share if has_transitions else None)
+
+
+def _check_output(output: str, *inputs: str | None) -> None:
+    from gpuseeds.formats.outputs import check_destination
+
+    check_destination(output, filter(None, inputs))
+
+
+def _write(output: str, *lines: str) -> None:
+    from gpuseeds.formats.outputs import open_text
+
+    with open_text(output) as sink:
+        sink.write("".join(f"{line}\n" for line in lines).encode())
+
+
+@click.group("seeds")
+def seeds_command() -> None:
+    """Evaluate, design and count seeds.
+
+    \b
+    Example:
+      gpuseeds seeds design --weight 11 --span 22 --length 64 --identity 0.7
+    """
+
+
+@seeds_command.command()
+@click.argument("patterns", nargs=-1, required=True)
+@model_options
+@click.option("--asymptotic", is_flag=True, help="Also the rate and constant of long misses.")
+@quiet_option
+def sensitivity(
+    patterns: tuple[str, ...], length: int, output: str, asymptotic: bool, **settings: Any
+) -> None:
+    """Print the chance that any of the seed PATTERNS hits a similarity.
+
+    \b
+    Example:
+      gpuseeds seeds sensitivity 111010010100110111 --length 64 --identity 0.7
+    """
+    from gpuseeds.seeds.sensitivity import seed_asymptote, seed_sensitivity, seed_set
+
+    _check_output(output, settings["model"])
+    model = _model(settings, "T" in "".join(seed_set(patterns)))
+    lines = [f"{seed_sensitivity(patterns, length, model):.6f}"]
+    if asymptotic:
+        lines += [
+            f"{name}\t{value:.6f}"
+            for name, value in seed_asymptote(patterns, model)._asdict().items()
+        ]
+    _write(output, *lines)
+
+
+@seeds_command.command()
+@click.option(
+    "--weight", type=int, required=True, metavar="W", help="A 1 weighs one, and a T a half."
+)
+@click.option("--span", type=int, required=True, metavar="S", help="The greatest.")
+@click.option(
+    "--count", type=int, default=1, show_default=True, metavar="N", help="Seeds in the set."
+)
+@click.option("--transitions", type=int, default=0, metavar="N", help="T positions in each seed.")
+@model_options
+@click.option("--restarts", type=int, metavar="N", help="[default: 100, and fewer for a set]")
+@random_seed_option
+@threads_option
+@quiet_option
+def design(output: str, **settings: Any) -> None:
+    """Search for the most sensitive seeds, and print them with their sensitivity.
+
+    \b
+    Example:
+      gpuseeds seeds design --weight 11 --span 22 --length 64 --identity 0.7
+    """
+    from gpuseeds.seeds.design import design_seeds
+
+    _check_output(output, settings["model"])
+    model = _model(settings, settings["transitions"] > 0)
+    best = design_seeds(model=model, **settings)
+    _write(output, f"{','.join(best.patterns)}\t{best.sensitivity:.6f}")
+
+
+@seeds_command.command()
+@click.argument("reference", type=FILE)
+@click.argument("queries", type=FILE, nargs=-1, required=True)
+@click.option("--order", type=int, required=True, metavar="K", help="Of the Markov model.")
+@output_option("The model, as JSON.")
+@click.option("--transitions", is_flag=True, help="Tell transitions from transversions.")
+@click.option("--min-identity", type=float, metavar="P", help="[default: the lowest above chance]")
+@click.option("--max-identity", type=float, default=0.9, show_default=True, metavar="P")
+@click.option(
+    "--mask",
+    type=click.Choice(["none", "lowercase", "simple"]),
+    default="simple",
+    show_default=True,
+)
+@random_seed_option
+@device_option
+@threads_option
+@quiet_option
+def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any) -> None:
+    """Learn a model of the similarities between REFERENCE and QUERIES.
+
+    \b
+    Example:
+      gpuseeds seeds train ref.fa contigs.fa --order 3 -o model.json
+    """
+    from gpuseeds.seeds.training import train_model
+
+    _check_output(output, reference, *queries)
+    with progress_bar("similarities") as progress:
+        train_model(reference, queries, progress=progress, **settings).save(output)
+
+
+@seeds_command.command()
+@click.argument("reference", type=FILE)
+@click.argument("queries", type=FILE, nargs=-1, required=True)
+@output_option("The table.")
+@seed_options
+@click.option("--plot", type=FILE, metavar="IMAGE", help="Draw the counts.")
+@click.option("--plot-hits", type=FILE, metavar="IMAGE", help="Draw the hits as a dot plot.")
+@device_option
+@threads_option
+@quiet_option
+def count(
+    reference: str,
+    queries: tuple[str, ...],
+    output: str,
+    plot: str | None,
+    plot_hits: str | None,
+    **settings: Any,
+) -> None:
+    """Count seed matches by length. With --seed-length, count those of each length up to it.
+
+    \b
+    Example:
+      gpuseeds seeds count ref.fa contigs.fa -m 10 --plot lengths.png
+    """
+    from gpuseeds import plots
+    from gpuseeds.comparing import check_files
+    from gpuseeds.seeds.counting import count_seed_matches, seed_dots
+
+    chosen = AlignOptions(**take_fields(AlignOptions, settings))
+    files = check_files(reference, queries, output, settings["device"])
+    if plot_hits and not all(files.sizes):
+        raise click.UsageError("--plot-hits reads the queries twice, so they must be files")
+    for image in filter(None, (plot, plot_hits)):
+        plots.check_image(image, [reference, *queries])
+    index = open_reference(reference, settings)
+    counts = count_seed_matches(index, queries, options=chosen, **settings)
+    if plot:
+        plots.draw_counts(counts, plot)
+    if plot_hits:
+        plots.draw_dots(seed_dots(index, queries, chosen, **settings), plot_hits)
+    _write(output, "length\tmatches", *(f"{length}\t{total}" for length, total in counts.items()))

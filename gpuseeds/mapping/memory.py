@@ -1,0 +1,163 @@
+"""Maps reads that are in memory."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuseeds.cores import thread_count
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.host import allocate, call
+from gpuseeds.errors import InputError
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.reads import describe_fault, pack, split
+from gpuseeds.formats.sam import SamFormatter, SamOptions
+from gpuseeds.formats.sequences import Block, excerpt
+from gpuseeds.index.model import Index
+from gpuseeds.mapping.inserts import SAMPLE_READS
+from gpuseeds.mapping.mapper import Mapper, index_for_reads
+from gpuseeds.mapping.options import MapOptions
+from gpuseeds.parallel import in_order
+from gpuseeds_kernels.host import reads as routines
+from gpuseeds_kernels.host import sam
+from gpuseeds_kernels.host.records import Entry
+from gpuseeds_kernels.mapping import state
+
+
+class Read(NamedTuple):
+    """A single read, or a pair. Plain tuples do as well."""
+
+    name: str
+    sequence: str
+    mate: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alignment:
+    reference: str
+    start: int
+    """Zero-based."""
+    is_reverse: bool
+    cigar: str
+    """Along the reference, with soft clips."""
+    mapq: int
+    score: int
+    edits: int
+    kind: str
+    """primary, supplementary or secondary."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MappedRead:
+    name: str
+    alignments: tuple[Alignment, ...]
+    """The primary one first. There is none if the read is unmapped."""
+    mate_alignments: tuple[Alignment, ...]
+    is_proper: bool
+
+
+def _batch(reads: list[Read], first_number: int) -> sam.Reads:
+    block, parts, owners = Block(), [], []
+    for number, (name, *sequences) in enumerate(reads):
+        for sequence in (each for each in sequences if each is not None):
+            parts += name.encode(errors="replace"), sequence.encode(errors="replace")
+            owners.append(number)
+    sizes = np.array(list(map(len, parts)), np.int64)
+    starts, entries = block.end + np.cumsum(sizes) - sizes, allocate(len(owners), Entry)
+    block.append(b"".join(parts))
+    entries["title"], entries["sequence"], entries["quality"] = starts[::2], starts[1::2], -1
+    entries["title_length"] = entries["name_length"] = sizes[::2]
+    entries["length"], records = sizes[1::2], allocate(len(owners), state.Read)
+    call(routines.pair_reads, block.data, entries, routines.SINGLE, records)
+    firsts = np.flatnonzero(np.diff(owners) == 0)
+    records["mate"][firsts], records["mate"][firsts + 1] = 1, -1
+    batch, fault = pack(block.data, entries, records)
+    if fault:
+        i, kind = divmod(fault, 1 << routines.FAULT_BITS)
+        where = f"read {first_number + owners[i] + 1} ({excerpt(parts[2 * i])})"
+        raise InputError(f"{where}: {describe_fault(kind, parts[2 * i + 1])}")
+    return batch
+
+
+def _alignment(fields: list[str]) -> Alignment:
+    flags, tags = int(fields[1]), {tag[:2]: tag[5:] for tag in fields[11:]}
+    kinds = {0: "primary", sam.SUPPLEMENTARY_FLAG: "supplementary", sam.SECONDARY_FLAG: "secondary"}
+    return Alignment(
+        reference=fields[2],
+        start=int(fields[3]) - 1,
+        is_reverse=bool(flags & sam.REVERSE),
+        cigar=fields[5],
+        mapq=int(fields[4]),
+        score=int(tags["AS"]),
+        edits=int(tags["NM"]),
+        kind=kinds[flags & (sam.SUPPLEMENTARY_FLAG | sam.SECONDARY_FLAG)],
+    )
+
+
+def _results(reads: list[Read], text: bytes) -> Iterator[MappedRead]:
+    templates: list[list[list[str]]] = []
+    for fields in (line.split("\t") for line in text.decode(errors="replace").split("\n")[:-1]):
+        if not int(fields[1]) & (sam.SECOND | sam.SUPPLEMENTARY_FLAG | sam.SECONDARY_FLAG):
+            templates.append([])
+        templates[-1].append(fields)
+    for read, records in zip(reads, templates, strict=True):
+        first, second = (
+            tuple(
+                _alignment(each)
+                for each in records
+                if int(each[1]) & (sam.SECOND | sam.UNMAPPED) == mate
+            )
+            for mate in (0, sam.SECOND)
+        )
+        is_proper = bool(int(records[0][1]) & sam.PROPER)
+        yield MappedRead(
+            name=read.name, alignments=first, mate_alignments=second, is_proper=is_proper
+        )
+
+
+def _take(reads: Iterator[Read], size: int) -> list[Read]:
+    """About `size` reads, a pair counting as two."""
+    taken: list[Read] = []
+    while size > 0 and (read := next(reads, None)):
+        taken.append(read)
+        size -= 1 if read.mate is None else 2
+    return taken
+
+
+def map_reads(
+    reference: Index | PathLike,
+    reads: Iterable[Read | tuple[str, str] | tuple[str, str, str | None]],
+    *,
+    options: MapOptions | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+) -> Iterator[MappedRead]:
+    """One result for each read or pair, in order, and the same as from files.
+
+    Reads are taken some tens of thousands ahead of the results.
+    """
+    index, source = (
+        index_for_reads(reference, thread_count(threads)),
+        itertools.starmap(Read, reads),
+    )
+    first = _take(source, SAMPLE_READS)
+    sample = _batch(first, 0)
+    mapper = Mapper(index, options or MapOptions(), device, threads, sample)
+    formatter = SamFormatter(index._sequences.targets, SamOptions(soft_clip_supplementary=True))
+
+    def work(each: Device, part: sam.Reads) -> list[Any]:
+        return [text for mapped in mapper.map(each, part) for text in formatter.format(*mapped)]
+
+    def results(taken: list[Read], batch: sam.Reads) -> Iterator[MappedRead]:
+        done = 0
+        while taken:
+            texts: list[Any] = []
+            in_order(mapper.devices, split(batch, mapper.batch_size), work, texts.extend)
+            yield from _results(taken, b"".join(texts))
+            done += len(taken)
+            taken = _take(source, mapper.batch_size * len(mapper.devices))
+            batch = _batch(taken, done)
+
+    return results(first, sample)

@@ -1,0 +1,167 @@
+"""Learns a model of similarities from those that many random seeds find.
+
+A seed of w random positions finds a window with m matches of L with the chance C(m, w) / C(L, w),
+wherever its mismatches lie. Weighting each window by the inverse makes the sample even.
+"""
+
+import functools
+import itertools
+import logging
+import math
+import random
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuseeds.comparing import check_files
+from gpuseeds.cores import thread_count
+from gpuseeds.crew import Crew
+from gpuseeds.devices.base import Device
+from gpuseeds.devices.selection import select_devices
+from gpuseeds.errors import IndexFileError, InputError, OptionError
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.sequences import SequenceReader
+from gpuseeds.index.alphabets import DNA
+from gpuseeds.index.model import Index
+from gpuseeds.index.opening import index_sequences, load_named
+from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
+from gpuseeds.index.pieces import join_pieces
+from gpuseeds.index.sequence_set import SequenceSet, read_reference
+from gpuseeds.index.storage import is_index_file
+from gpuseeds.parallel import Progress
+from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, look_up
+from gpuseeds.seeds.models import MAX_ORDER, SimilarityModel, contexts
+from gpuseeds.sorting import joined
+from gpuseeds_kernels.similarities import WINDOW, Similarity, list_similarities
+
+log = logging.getLogger(__name__)
+
+ROUNDS, POSITIONS_PER_ROUND = 64, 1 << 20
+"""Each round has a new seed, and samples about so many positions of each side."""
+WEIGHT, MOST_HITS = 12, 50
+"""A seed has about a tenth of a chance hit. One with many hits is in a repeat, and is left out."""
+HIGHEST_IDENTITY = 0.9
+"""Any seed finds closer similarities."""
+CHANCE_WINDOWS = 1000
+"""By default, identities start where random sequences have no more windows than this."""
+FEWEST_WINDOWS = 100
+SELF_CHECK_SEEDS = 1 << 14
+
+
+def _fewest_matches(pairs: int) -> int:
+    """Of a window that is unlikely to be chance, allowing for some bias in composition."""
+    tail, chance = 0.0, 0.28
+    for matches in range(WINDOW, 0, -1):
+        tail += math.comb(WINDOW, matches) * chance**matches * (1 - chance) ** (WINDOW - matches)
+        if tail * pairs > CHANCE_WINDOWS:
+            return max(matches + 1, WINDOW // 2)
+    return WINDOW // 2
+
+
+def _sample(index: Index, queries: Queries, wanted: range, device: Device, part: range) -> Any:
+    hits = look_up(device, index._tables[0], queries.samples, part, (WINDOW, MOST_HITS)).items
+    texts = device.keep((index._sequences.reference.text, queries.samples.text))
+    bounds = wanted[0], wanted[-1]
+    return device.download(device.lists(list_similarities, len(hits), *texts, *bounds, hits).items)
+
+
+def _count(similarities: Any, symbols: str, order: int) -> Any:
+    """The weight of each string of `order + 1` symbols."""
+    words = similarities.view(np.int64).reshape(-1, 2, 1)
+    changes = (words >> np.arange(62, -2, -2) & 3).astype(np.int8).reshape(-1, WINDOW)
+    kinds = np.array([0, 2, 1, 2] if "T" in symbols else [0, 1, 1, 1], np.int16)[changes]
+    chances = np.array([math.comb(matches, WEIGHT) for matches in range(WINDOW + 1)], float)
+    weights, strings = chances[-1] / chances[(changes == 0).sum(axis=1)], kinds[:, : WINDOW - order]
+    for k in range(1, order + 1):
+        strings = strings * len(symbols) + kinds[:, k : WINDOW - order + k]
+    return np.bincount(strings.ravel(), weights.repeat(WINDOW - order), len(symbols) ** (order + 1))
+
+
+def _fit(counts: Any, windows: int, symbols: str, order: int) -> SimilarityModel:
+    """Each context is smoothed with one observation from the next shorter."""
+    counts, size = counts * windows * (WINDOW - order) / counts.sum(), len(symbols)
+    rows, shorter = [], np.full((1, size), 1 / size)
+    for length in range(order + 1):
+        seen = counts.reshape(size**length, size, -1).sum(axis=2)
+        seen += np.tile(shorter, (len(seen) // len(shorter), 1))
+        shorter = seen / seen.sum(axis=1, keepdims=True)
+        rows += map(tuple, shorter.round(9).tolist())
+    return SimilarityModel(symbols, order, dict(zip(contexts(symbols, order), rows, strict=True)))
+
+
+def _step_for(letters: int, generator: random.Random) -> int:
+    """They vary, so that each round samples other positions."""
+    least = -(-letters // POSITIONS_PER_ROUND)
+    return min(generator.randint(least, least * 3 // 2), MAX_STEP)
+
+
+def _rounds(
+    theirs: SequenceSet, ours: SequenceSet, mask: str, random_seed: int, threads: int
+) -> Iterator[tuple[Index, Queries]]:
+    generator = random.Random(random_seed)
+    for _ in range(ROUNDS):
+        pattern = "".join(generator.sample("1" * WEIGHT + "0" * (WINDOW - WEIGHT), WINDOW))
+        step, least = (_step_for(each.letter_count, generator) for each in (theirs, ours))
+        query_step = next(j for j in itertools.count(least) if math.gcd(j, step) == 1)
+        parameters = IndexParameters("dna", (pattern,), False, step, mask, 64, WHOLE)
+        queries = Preparation(DNA, 2, mask, query_step, WINDOW).sample(ours)
+        yield index_sequences(theirs, parameters, threads), queries
+
+
+def _try(work: Any, queries: Queries, device: Device) -> list[Any]:
+    part = range(min(queries.sample_count, SELF_CHECK_SEEDS))
+    return list(joined(Crew([device]).run(work, part), Similarity).tolist())
+
+
+def _reference(reference: Index | PathLike, mask: str, threads: int) -> SequenceSet:
+    """Of an index, only the sequences are of use."""
+    if isinstance(reference, Index) or is_index_file(reference):
+        index = reference if isinstance(reference, Index) else load_named(reference, threads)
+        if index._parameters.alphabet is not DNA:
+            raise IndexFileError("models are for DNA, and this is an index of protein")
+        return index._sequences
+    with SequenceReader(reference) as reader:
+        return read_reference(reader, DNA, mask, threads)
+
+
+def train_model(
+    reference: Index | PathLike,
+    queries: PathLike | Sequence[PathLike],
+    order: int,
+    *,
+    transitions: bool = False,
+    min_identity: float | None = None,
+    max_identity: float = HIGHEST_IDENTITY,
+    mask: str = "simple",
+    random_seed: int = 0,
+    device: str = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> SimilarityModel:
+    """From windows of 64 pairs in a range of identity. With `transitions`, it tells them apart."""
+    if not (0 <= order <= MAX_ORDER and 0.25 <= (min_identity or 0.25) <= max_identity <= 1):
+        raise OptionError(f"the order must be from 0 to {MAX_ORDER}, and identities from 0.25 to 1")
+    threads, files = thread_count(threads), check_files(reference, queries, None, device)
+    theirs = _reference(reference, IndexParameters(mask=mask).mask, threads)
+    if not (pieces := list(files.pieces(DNA))):
+        raise InputError("there is no query to train on")
+    ours = Preparation(DNA, 2, mask).apply(join_pieces(pieces), threads).sequences
+    pairs = theirs.letter_count * ours.letter_count
+    fewest = math.ceil(WINDOW * min_identity) if min_identity else _fewest_matches(pairs)
+    identities = f"an identity from {fewest / WINDOW:.2f} to {max_identity:.2f}"
+    if not (wanted := range(fewest, int(WINDOW * max_identity) + 1)):
+        raise OptionError(f"no window of {WINDOW} pairs has {identities}")
+    symbols, crew, windows = "1T0" if transitions else "10", None, 0
+    counts = np.zeros(len(symbols) ** (order + 1))
+    for done, (index, sampled) in enumerate(_rounds(theirs, ours, mask, random_seed, threads), 1):
+        work = functools.partial(_sample, index, sampled, wanted)
+        crew = crew or Crew(select_devices(device, threads, functools.partial(_try, work, sampled)))
+        found = joined(crew.map(work, sampled.sample_count, SEEDS_PER_TASK), Similarity)
+        counts, windows = counts + _count(found, symbols, order), windows + len(found)
+        if progress:
+            progress(windows, done / ROUNDS)
+    if windows < FEWEST_WINDOWS:
+        raise InputError(f"too few similarities to train on: {windows} have {identities}")
+    log.info("sampled %s similarities with %s", f"{windows:,}", identities)
+    return _fit(counts, windows, symbols, order)
