@@ -142,8 +142,8 @@ class Card:
                 return {key: _staged_copy(each, staging, stream) for key, each in arrays.items()}
         except OutOfMemoryError:
             raise DeviceError(
-                f"the index needs {needed / 1e6:,.0f} MB, "
-                f"and {self.name} has {free / 1e6:,.0f} MB free"
+                f"the index needs {needed / 1e6:,.1f} MB, "
+                f"and {self.name} has {free / 1e6:,.1f} MB free"
             ) from None
 
     @contextmanager

@@ -167,10 +167,14 @@ class CodeStore:
             )
 
 
-@cache
-def cubin_store(architecture: str) -> CodeStore:
+def cuda_toolchain() -> str:
     from importlib import metadata
 
     toolchain = re.compile(r"numba.cuda|nvidia.(nvvm|nvjitlink|cuda.nvcc)", re.IGNORECASE)
     versions = {f"{each.name} {each.version}" for each in metadata.distributions()}
-    return CodeStore(architecture, " ".join(sorted(filter(toolchain.match, versions))))
+    return " ".join(sorted(filter(toolchain.match, versions)))
+
+
+@cache
+def cubin_store(architecture: str) -> CodeStore:
+    return CodeStore(architecture, cuda_toolchain())

@@ -18,13 +18,12 @@ LARGEST_ARRAY = 64 << 20
 class CpuDevice(Device):
     name = "cpu"
 
-    def __init__(self, largest_array: int = LARGEST_ARRAY) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._largest_array = largest_array
         self._flattener = Flattener(host.address_of)
 
     def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
-        if count * dtype.itemsize > self._largest_array:
+        if count * dtype.itemsize > LARGEST_ARRAY:
             raise OutOfMemoryError(f"an array of {count * dtype.itemsize:,} bytes is too large")
         return np.empty(count, dtype)
 

@@ -1,6 +1,8 @@
 """What every way of mapping shares: the devices, the insert sizes, and the batches."""
 
+import functools
 import logging
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +15,7 @@ from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.reads import halve, split
 from gpuseeds.formats.sam import SamFormatter, SamOptions
+from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import find_index
 from gpuseeds.index.parameters import PRESETS
@@ -29,6 +32,7 @@ Result = TypeVar("Result")
 BATCH_READS = 16_384
 """On a CPU: large enough to hide Python's share, and small enough to stay in the cache."""
 SELF_CHECK_READS = 500
+ALT_NAME = re.compile(rb"_(alt|fix)$|_hap\d$|^HLA-|^(CHR_)?HSCHR|^(CHR_)?HG\d+.*_PATCH$")
 
 
 def index_for_reads(reference: Index | PathLike, threads: int) -> Index:
@@ -41,7 +45,19 @@ def index_for_reads(reference: Index | PathLike, threads: int) -> Index:
             f"{display_name(index._path or 'the index')}: it is not made for mapping reads; "
             "run 'gpuseeds index --preset reads', with one seed and no --step"
         )
+    if alts := [name for name in index._sequences.raw_names if ALT_NAME.search(name)]:
+        _warn_of_alts(f"{len(alts)}, such as {excerpt(alts[0])}")
     return index
+
+
+@functools.lru_cache(maxsize=1)
+def _warn_of_alts(names: str) -> None:
+    """Once, though a batch maps many samples."""
+    log.warning(
+        "the reference has ALT or patch contigs (%s), which lower MAPQ where they repeat the "
+        "primary assembly; use a reference without them",
+        names,
+    )
 
 
 class Mapper:

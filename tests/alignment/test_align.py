@@ -1,0 +1,348 @@
+import gzip
+import io
+import math
+from pathlib import Path
+
+import pytest
+from Bio import AlignIO, SearchIO
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpuseeds
+from gpuseeds import AlignOptions
+from gpuseeds.index.alphabets import PROTEIN
+from gpuseeds.index.matrices import load_matrix
+from tests.oracles import gotoh, score_cigar, score_rows
+from tests.simulation import AMINO_ACIDS, Random, reverse_complement
+from tests.tools import fasta, peer, records, run, write
+
+
+def unit_score(a, b):
+    return 1 if a == b and a in "ACGT" else -1
+
+
+def aligned(reference, queries, index=None, **options):
+    built = gpuseeds.build_index(
+        write("ref.fa", fasta(reference)), **{"preset": "genome"} | (index or {})
+    )
+    return list(gpuseeds.align(built, queries.items(), options=AlignOptions(**options)))
+
+
+def table(text):
+    return [line.split("\t") for line in text.splitlines() if not line.startswith("#")]
+
+
+@pytest.fixture(scope="module")
+def contigs(world):
+    generator, (one, two, three, _) = Random(8), world.sequences.values()
+    parts = {
+        "far": generator.mutated(one[:9000], 0.2, 0.01).lower(),
+        "reverse": reverse_complement(generator.mutated(two[:4000], 0.05, 0.01)),
+        "odd": three[5000:22_000],
+        "none": generator.letters(2000),
+    }
+    path = world.folder / "contigs.fa"
+    path.write_text(fasta(parts))
+    gpuseeds.build_index(world.fasta, f"{world.fasta}.genome.gsi", preset="genome")
+    gpuseeds.align_files(world.fasta, path, output=path.with_suffix(".maf"))
+    return parts, path, path.with_suffix(".maf")
+
+
+@given(st.integers(0, 1 << 32), st.booleans())
+def test_the_best_equals_smith_waterman(seed, is_protein):
+    generator, letters = Random(seed), AMINO_ACIDS if is_protein else "ACGT"
+    core = generator.letters(50, letters)
+    theirs, ours = (
+        generator.letters(12, letters)
+        + generator.mutated(core, 0.08, 0.02, letters)
+        + generator.letters(12, letters)
+        for _ in range(2)
+    )
+    matrix, costs = load_matrix("BL62", PROTEIN).scores, (11, 2) if is_protein else (2, 1)
+    score = (lambda a, b: matrix[letters.index(a), letters.index(b)]) if is_protein else unit_score
+    settings = {"preset": "protein"} if is_protein else {"seeds": ["1"]}
+    found = aligned(
+        {"r": theirs},
+        {"q": ours},
+        settings,
+        gap_open=costs[0],
+        min_score=15,
+        gapless_score=4,
+        drop=200,
+        final_drop=200,
+        max_hits=3,
+    )
+    assert max(each.score for each in found if not each.is_reverse) == max(
+        gotoh(theirs, ours, score, costs * 2, is_local=True).values()
+    )
+
+
+def test_biopython_reads_the_maf_and_every_score_is_that_of_its_text(world, contigs):
+    parts, _, maf = contigs
+    blocks = list(AlignIO.parse(maf, "maf"))
+    for block in blocks:
+        assert int(block._annotations["score"]) == score_rows(
+            *(str(row.seq) for row in block), unit_score, 7, 1
+        )
+        for row, source in zip(block, (world.sequences, parts), strict=True):
+            letters, start = source[row.id], row.annotations["start"]
+            letters = letters if row.annotations["strand"] == 1 else reverse_complement(letters)
+            assert str(row.seq).replace("-", "") == letters[start : start + row.annotations["size"]]
+    assert len(blocks) > 300
+    assert {block[1].id for block in blocks} == {"far", "reverse", "odd"}
+
+
+def test_no_two_alignments_share_an_end(world, contigs):
+    found = list(gpuseeds.align(world.fasta, contigs[0].items()))
+    for ours, theirs in (("start", "start"), ("end", "end")):
+        ends = [
+            (
+                each.query,
+                each.reference,
+                getattr(each, f"query_{ours}"),
+                getattr(each, f"reference_{theirs}"),
+            )
+            for each in found
+            if not each.is_reverse
+        ]
+        assert len(set(ends)) == len(ends)
+    for each in found:
+        letters = contigs[0][each.query].upper()[each.query_start : each.query_end]
+        letters, theirs = (
+            reverse_complement(letters) if each.is_reverse else letters,
+            world.sequences[each.reference][each.reference_start :],
+        )
+        assert score_cigar(theirs, letters, each.cigar, unit_score, (7, 1, 7, 1)) == (
+            each.score,
+            each.reference_end - each.reference_start,
+            len(letters),
+        )
+
+
+def test_the_formats_agree_with_maf_convert(world, contigs):
+    _, path, maf = contigs
+    for name in ("out.tab", "out.blast", "out.paf.gz", "out.bam"):
+        gpuseeds.align_files(world.fasta, path, output=name)
+    assert table(Path("out.tab").read_text()) == table(peer("maf-convert", "tab", maf))
+    paf = table(gzip.decompress(Path("out.paf.gz").read_bytes()).decode())
+    rows = zip(
+        table(Path("out.blast").read_text()),
+        table(peer("maf-convert", "blasttab", maf)),
+        paf,
+        records("out.bam"),
+        strict=True,
+    )
+    for blast, theirs, line, record in rows:
+        is_reverse = int(theirs[6]) > int(theirs[7])
+        places = [theirs[i] for i in ((7, 6, 9, 8) if is_reverse else (6, 7, 8, 9))]
+        assert (blast[:2], blast[3], blast[5], blast[6:10]) == (
+            theirs[:2],
+            theirs[3],
+            theirs[5],
+            places,
+        )
+        assert float(blast[11]) == pytest.approx(float(theirs[11]), rel=0.01)
+        assert (int(line[2]) + 1, line[3], line[4], line[10]) == (
+            int(blast[6]),
+            blast[7],
+            "+-"[is_reverse],
+            blast[3],
+        )
+        assert float(blast[2]) == pytest.approx(100 * int(line[9]) / int(line[10]), abs=0.006)
+        assert (record.reference_start, record.reference_end, record.is_reverse) == (
+            int(line[7]),
+            int(line[8]),
+            is_reverse,
+        )
+        assert line[-1][5:] in record.cigarstring
+        assert record.infer_read_length() == int(line[1])
+    assert len(list(SearchIO.parse(io.StringIO(Path("out.blast").read_text()), "blast-tab"))) == 3
+    assert sum(not each.is_secondary for each in records("out.bam")) == 3
+
+
+@pytest.mark.parametrize("settings", [{"threads": 1}, {"threads": 3, "batch_size": 97}])
+def test_how_work_is_split_changes_nothing(world, contigs, monkeypatch, settings):
+    monkeypatch.setattr("gpuseeds.queries.GROUP_LETTERS", 100)
+    monkeypatch.setattr("gpuseeds.formats.sequences.CHUNK_BYTES", 100)
+    gpuseeds.align_files(world.fasta, contigs[1], output="out.maf", **settings)
+    assert Path("out.maf").read_bytes() == contigs[2].read_bytes()
+
+
+def last(reference, queries, *options, seeds="-uYASS"):
+    peer("lastdb", "-R00", seeds, "db", reference)
+    return table(peer("lastal", "-R00", "-fTAB", *options, "db", queries))
+
+
+def compare(ours, theirs):
+    """The share of LAST's alignments that are ours too, after checking their E-values."""
+    evalues = {tuple(row[:11]): float(row[-1][2:]) for row in ours}
+    shared = [row for row in theirs if tuple(row[:11]) in evalues]
+    ratios = [
+        evalues[tuple(row[:11])] / float(row[-1][2:])
+        for row in shared
+        if float(row[-1][2:]) > 1e-250
+    ]
+    assert 0.8 < min(ratios) <= max(ratios) < 1.25
+    return len(shared) / len(theirs)
+
+
+def test_genomes_align_as_with_last(world, contigs):
+    ours = table(run("align", world.fasta, contigs[1], "-f", "tab").stdout.decode())
+    assert compare(ours, last(world.fasta, contigs[1])) > 0.97
+
+
+def test_proteins_align_as_with_last():
+    generator = Random(9)
+    families = [
+        generator.letters(generator.randint(40, 400), AMINO_ACIDS * 5 + "XB") for _ in range(20)
+    ]
+    path = write(
+        "p.fa",
+        fasta(
+            (f"p{i}", generator.mutated(families[i % 20], 0.3, 0.02, AMINO_ACIDS))
+            for i in range(80)
+        ),
+    )
+    for options in ([], ["-pBL80", "-a11", "-b1", "-e60", "-x20", "-z50"]):
+        ours = table(run("align", path, path, "-fTAB", *options).stdout.decode())
+        assert compare(ours, last(path, path, *options, seeds="-p")) > 0.95
+    assert "SAM cannot hold protein" in run("align", path, path, "-f", "sam", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"min_score": 16},
+        {"match": 2, "mismatch": 3, "gap_open": 5, "gap_extend": 2, "min_score": 27},
+    ],
+)
+def test_evalues_agree_with_counts_on_random_sequences(options):
+    generator = Random(10)
+    sequences = {"r": generator.letters(40_000)}, {"q": generator.letters(40_000)}
+    found = aligned(
+        *sequences,
+        {"seeds": ["1"]},
+        max_hits=100,
+        gapless_score=options["min_score"] * 2 // 3,
+        **options,
+    )
+    expected = max(each.evalue for each in found)
+    assert expected > 15
+    assert abs(len(found) - expected) < 0.2 * expected + 3 * math.sqrt(expected)
+
+
+def test_a_scheme_with_no_statistics_is_refused():
+    for options in ({"match": 3}, {"match": 2, "gap_open": 0}):
+        with pytest.raises(gpuseeds.OptionError, match=r"negative mean|too low"):
+            aligned({"r": "ACGT"}, {"q": "ACGT"}, **options)
+
+
+def test_masks_silence_reversed_queries():
+    generator = Random(11)
+    units = [generator.letters(generator.randint(1, 3)) for _ in range(60)]
+    letters = "".join(generator.letters(700) + generator.mutated(unit * 50, 0.1) for unit in units)
+    sequences = {"r": letters}, {"q": letters[::-1]}
+    assert len(aligned(*sequences)) > 100
+    assert len(aligned(*sequences, {"mask": "simple"})) <= 1
+    [whole, *_] = aligned({"r": letters}, {"q": letters}, {"mask": "simple"})
+    assert whole.cigar == f"{len(letters)}M"
+
+
+def test_lower_case_can_be_masked_in_seeds_or_extensions_too():
+    core = Random(12).letters(300)
+    queries = {"lower": core.lower(), "mostly": core[:25] + core[25:].lower()}
+
+    def names(mask, **options):
+        return [
+            each.query
+            for each in aligned({"r": core}, queries, {"mask": mask}, min_score=50, **options)
+        ]
+
+    assert (names("none"), names("lowercase", mask_extensions=False), names("lowercase")) == (
+        ["lower", "mostly"],
+        ["mostly"],
+        [],
+    )
+
+
+def test_a_sequence_against_itself(world, monkeypatch):
+    from gpuseeds.alignment import rounds
+
+    letters, extended = world.sequences["three"], []
+    monkeypatch.setattr(
+        rounds,
+        "extend_segments",
+        lambda *given, real=rounds.extend_segments: extended.append(len(given[2])) or real(*given),
+    )
+    found = [
+        each
+        for each in aligned({"r": letters}, {"q": letters}, min_score=60)
+        if not each.is_reverse
+    ]
+    assert [(each.query_start, each.reference_start) for each in found[:1]] == [(0, 0)]
+    assert (found[0].cigar, [each.score for each in found[1:]]) == (
+        f"{len(letters)}M",
+        [found[1].score] * 2,
+    )
+    assert sum(extended) < 200
+
+
+def test_kinds_of_seed():
+    generator = Random(13)
+    core, transitions = generator.letters(600), str.maketrans("ACGT", "GTAC")
+    changed = "".join(x.translate(transitions) if i % 5 == 4 else x for i, x in enumerate(core))
+
+    def count(*seeds, **options):
+        return len(aligned({"r": core}, {"q": changed}, {"seeds": seeds}, **options))
+
+    patterns = (
+        ["1"],
+        ["11110"],
+        ["1111T"],
+        ["1111[AG CT]"],
+        ["1111[AC GT]"],
+        ["1", "11110"],
+        ["1,11110"],
+    )
+    assert [count(*seeds, seed_length=12) for seeds in patterns] == [0, 1, 1, 1, 0, 1, 1]
+    assert [count("1", seed_length=4), count("1")] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("index", "options"),
+    [({"step": 3}, {}), ({}, {"query_step": 4}), ({"memory": 200_000, "step": 2}, {})],
+)
+def test_sparse_seeds_and_volumes_find_the_best_too(world, contigs, index, options):
+    gpuseeds.build_index(world.fasta, "other.gsi", preset="genome", **index)
+    assert len(gpuseeds.open_index("other.gsi")._tables) == (6 if "memory" in index else 1)
+    ours, usual = (
+        {
+            each.query: each
+            for each in reversed(
+                list(gpuseeds.align(path, contigs[0].items(), options=AlignOptions(**chosen)))
+            )
+        }
+        for path, chosen in (("other.gsi", options), (world.fasta, {}))
+    )
+    assert ours == usual
+
+
+def test_a_matrix_file_has_reference_letters_in_rows():
+    text = "# A comment\r\n#last -a9 -b3\r\n  a c g t\r\nA 5 -6 1 -6\r\nC -6 5 -6 -6\r\nG -6 -6 5 -6\r\nT -6 -6 -6 5\r\n"
+    core = Random(14).letters(200)
+    [found] = aligned(
+        {"r": core},
+        {"q": core.replace("A", "G")[:100] + core[102:]},
+        {"seeds": ["T"]},
+        matrix=write("m.mat", text.encode("utf-16")),
+    )
+    assert found.score >= 5 * 198 - 4 * core[:100].count("A") - 15
+    for bad, message in (
+        ("A C G T\nA 1 2\n", "line 2: expected a letter and 4"),
+        ("A C\nA 1 -1\nC -1 1\n", "no score for G"),
+    ):
+        with pytest.raises(gpuseeds.InputError, match=message):
+            aligned({"r": core}, {}, matrix=write("m.mat", bad))
+    for name, message in (("BL62", "for protein"), ("BL63", "built in are")):
+        with pytest.raises(gpuseeds.InputError, match=message):
+            aligned({"r": core}, {}, matrix=name)

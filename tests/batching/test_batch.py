@@ -1,0 +1,250 @@
+"""With real schedulers and worker processes, all on loopback."""
+
+import csv
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pysam
+import pytest
+
+import gpuseeds
+from gpuseeds.batching.folder import open_folder
+from tests.tools import PATIENCE, fasta, left_over, records, run, start, wait_for, write
+
+
+def sheet_of(world, lanes):
+    rows = [
+        [name, *world.write_pairs(f"{Path.cwd().name}{i}", pairs)]
+        for i, (name, pairs) in enumerate(lanes)
+    ]
+    return write(
+        "sheet.csv",
+        "sample,fastq_1,fastq_2\n" + "".join(",".join(map(str, row)) + "\n" for row in rows),
+    )
+
+
+@pytest.fixture
+def sheet(world):
+    return sheet_of(
+        world,
+        [("001", world.pairs[:300]), ("=A1", world.pairs[300:500]), ("001", world.pairs[500:600])],
+    )
+
+
+def contents(folder):
+    return {
+        path.name: sorted(each.to_string() for each in records(path))
+        for path in Path(folder).glob("*.bam")
+    }
+
+
+def summary(folder="out"):
+    with open(f"{folder}/summary.tsv") as file:
+        return {row["sample"]: row for row in csv.DictReader(file, delimiter="\t")}
+
+
+def statuses(world, sheet, **settings):
+    return [
+        each.status
+        for each in gpuseeds.map_batch(
+            settings.pop("reference", world.fasta), sheet, "out", **settings
+        )
+    ]
+
+
+def test_lanes_are_merged_with_their_read_groups(world, sheet):
+    run("batch", world.fasta, sheet, "-o", "out", "-R", r"@RG\tID:x\tCN:lab")
+    with pysam.AlignmentFile("out/001.bam") as file:
+        assert file.header["RG"] == [
+            {"ID": f"001.{lane}", "SM": "001", "LB": "001", "PL": "ILLUMINA", "CN": "lab"}
+            for lane in (1, 2)
+        ]
+        second = [
+            each.to_string() for each in file.fetch(until_eof=True) if each.get_tag("RG") == "001.2"
+        ]
+        assert (file.check_index(), file.header["HD"]["SO"]) == (True, "coordinate")
+    files = sheet.read_text().split()[-1].split(",")[1:]
+    gpuseeds.map_files(
+        world.index, *files, output="lane.sam", sam=gpuseeds.SamOptions(read_group=r"@RG\tID:001.2")
+    )
+    assert sorted(second) == sorted(each.to_string() for each in records("lane.sam"))
+    assert {name: row["reads"] for name, row in summary().items()} == {"001": "800", "'=A1": "400"}
+    assert sum(json.loads(Path("out/001.json").read_text())["mapq"].values()) == int(
+        summary()["001"]["mapped"]
+    )
+    assert left_over("out") == [".gpuseeds.lock"]
+
+
+@pytest.fixture
+def scheduler():
+    dask = [sys.executable, "-m", "dask"]
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "scheduler.json",
+    ]
+    commands = (
+        [*dask, "scheduler", "--port", "0", *local],
+        [*dask, "worker", "--nthreads", "1", "--no-nanny", *local],
+    )
+    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
+    yield processes[0]
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_the_same_records_in_process_in_shards_and_on_clusters(world, sheet, scheduler):
+    unindexed = write("unindexed.fa", fasta(world.sequences))
+    gpuseeds.map_batch(world.index, sheet, "alone")
+    gpuseeds.map_batch(world.index, sheet, "shards", cluster=gpuseeds.Cluster(shards=3))
+    run("batch", unindexed, sheet, "-o", "local", "--workers", 2, "--shards", 2)
+    run("batch", world.fasta, sheet, "-o", "joined", "--scheduler", "scheduler.json")
+    assert contents("alone") == contents("shards") == contents("local") == contents("joined")
+    assert len(contents("alone")["=A1.bam"]) >= 400
+
+
+def test_a_rerun_redoes_only_what_has_changed(world, sheet):
+    assert statuses(world, sheet) == ["done", "done"]
+    before = summary()
+    assert (
+        statuses(world, sheet, reference=write("copy.fa", fasta(world.sequences)), threads=1)
+        == ["skipped"] * 2
+    )
+    assert summary()["001"] == before["001"] | {"status": "skipped"}
+    os.utime(sheet.read_text().split()[-1].split(",")[1], (1, 1))
+    assert statuses(world, sheet) == ["done", "skipped"]
+    os.truncate("out/=A1.bam", 100)
+    assert statuses(world, sheet) == ["skipped", "done"]
+    os.remove("out/001.bam.bai")
+    assert statuses(world, sheet) == ["done", "skipped"]
+    assert statuses(world, sheet, options=gpuseeds.MapOptions(min_score=40)) == ["done"] * 2
+    other = write("other.fa", fasta(world.sequences | {"tiny": world.sequences["tiny"][::-1]}))
+    assert (
+        statuses(world, sheet, reference=other, options=gpuseeds.MapOptions(min_score=40))
+        == ["done"] * 2
+    )
+
+
+@pytest.mark.parametrize("options", [[], ["--workers", 1]])
+def test_one_bad_sample_does_not_stop_the_others(world, sheet, options):
+    os.truncate(sheet.read_text().split()[1].split(",")[2], 5000)
+    assert (
+        "1 of 2 samples failed"
+        in run("batch", world.fasta, sheet, "-o", "out", *options, status=1).stderr
+    )
+    assert [row["status"] for row in summary().values()] == ["failed", "done"]
+    assert "the file ends inside this record" in summary()["001"]["error"]
+    assert list(contents("out")) == ["=A1.bam"]
+
+
+def test_a_bad_sheet_stops_everything(world, sheet):
+    write(sheet, sheet.read_text() + "x,gone.fq\ny,lost.fq\n")
+    assert len(run("batch", world.fasta, sheet, "-o", "out", status=1).stderr.splitlines()) == 2
+    assert not os.path.exists("out")
+
+
+def test_two_runs_cannot_share_a_folder(world, sheet):
+    with open_folder("out") as folder:
+        assert (
+            "another run is writing"
+            in run("batch", world.fasta, sheet, "-o", "out", status=1).stderr
+        )
+        assert folder.work.exists()
+
+
+def test_an_unreachable_scheduler(world, sheet):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        for scheduler in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "none.json"):
+            done = run(
+                "batch",
+                world.fasta,
+                sheet,
+                "-o",
+                "out",
+                "--scheduler",
+                scheduler,
+                "--timeout",
+                1,
+                status=1,
+            )
+            assert f"cannot reach the scheduler {scheduler} within 1 s" in done.stderr
+
+
+@pytest.fixture
+def long_sheet(world):
+    return sheet_of(
+        world,
+        [("first", world.pairs[:100]), *((name, world.pairs * 6) for name in ("second", "third"))],
+    )
+
+
+def busy_worker(process):
+    """One that is feeding a sorter."""
+    for child in psutil.Process(process.pid).children(recursive=True):
+        try:
+            if "gpuseeds.formats.htslib" in child.cmdline():
+                return child.parent()
+        except psutil.Error:
+            continue
+    return None
+
+
+def test_a_killed_worker_loses_no_read_and_the_cluster_is_on_loopback(world, long_sheet):
+    with start("batch", world.fasta, long_sheet, "-o", "out", "--workers", 2) as process:
+        wait_for(lambda: os.path.exists("out/first.json"))
+        worker, client = wait_for(lambda: busy_worker(process)), psutil.Process(process.pid)
+        listening = {
+            each.laddr.ip
+            for owner in (client, worker)
+            for each in owner.net_connections()
+            if each.status == "LISTEN"
+        }
+        worker.kill()
+        complaints = process.communicate(timeout=PATIENCE)[1]
+    assert (process.returncode, listening) == (0, {"127.0.0.1"}), complaints
+    gpuseeds.map_batch(world.index, long_sheet, "alone")
+    assert contents("out") == contents("alone")
+
+
+@pytest.mark.parametrize("options", [[], ["--workers", 1]])
+def test_after_a_killed_client_a_rerun_finishes(world, long_sheet, options):
+    with start("batch", world.fasta, long_sheet, "-o", "out", *options) as process:
+        wait_for(lambda: list(Path("out").glob("*.json")))
+        process.kill()
+    finished = {path.stem for path in Path("out").glob("*.json")}
+    results = gpuseeds.map_batch(world.index, long_sheet, "out")
+    assert {each.sample for each in results if each.status == "skipped"} == finished
+    assert ([each.stats.reads for each in results], len(finished) < 3) == (
+        [200, 18_000, 18_000],
+        True,
+    )
+
+
+def test_a_lost_scheduler_is_an_error(world, long_sheet, scheduler):
+    with start(
+        "batch",
+        world.fasta,
+        long_sheet,
+        "-o",
+        "out",
+        "--scheduler",
+        "scheduler.json",
+        "--timeout",
+        5,
+    ) as process:
+        wait_for(lambda: list(Path("out").glob("*.json")))
+        scheduler.kill()
+        complaints = process.communicate(timeout=PATIENCE)[1].decode()
+    assert process.returncode == 1
+    assert "error: the scheduler was lost" in complaints

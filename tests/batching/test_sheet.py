@@ -1,0 +1,91 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from gpuseeds import InputError
+from gpuseeds.batching.sheet import read_sheet
+from tests.tools import write
+
+CLEAN = "sample,fastq_1,fastq_2\n001,a_1.fq,a_2.fq\nMüller 2,ü.fq,\n001,deep/b.fq,\n"
+
+
+@pytest.fixture(autouse=True)
+def _files():
+    os.makedirs("run/deep")
+    for name in ("a_1.fq", "a_2.fq", "ü.fq", "deep/b.fq", "проба.fq"):
+        Path("run", name).touch()
+
+
+def read(content, **options):
+    samples = read_sheet(write("run/sheet.csv", content), **options)
+    return {
+        each.name: [[os.path.relpath(path, "run") for path in lane] for lane in each.lanes]
+        for each in samples
+    }
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.replace(",", ";").replace("/", "\\").encode("cp1252"),
+        CLEAN.replace("\n", "\r").encode("mac_roman"),
+        CLEAN.replace("sample,fastq_1,fastq_2", " Sample , FASTQ_1,Fastq 2\u00a0"),
+        CLEAN.replace("\n", "\n,,\n\n").replace(",\n001,d", "\n001,d"),
+        "sep=,\nRun 7; June,,\n\n" + CLEAN + "# checked\n",
+        "".join(f'"x, y",{line},"a\nnote"\n' for line in CLEAN.splitlines()),
+        CLEAN.replace("ü", "u\u0308"),
+    ],
+)
+def test_sheets_as_people_save_them(content):
+    assert read(content) == {"001": [["a_1.fq", "a_2.fq"], ["deep/b.fq"]], "Müller 2": [["ü.fq"]]}
+
+
+def test_a_code_page_is_chosen_by_the_files_or_by_the_user(caplog):
+    assert list(read("sample,fastq_1\nпроба,проба.fq\n".encode("cp1251"))) == ["проба"]
+    assert "taking its names as cp1251" in caplog.text
+    assert list(read("sample,fastq_1\nŁódź,a_1.fq\n".encode("cp1250"), encoding="cp1250")) == [
+        "Łódź"
+    ]
+
+
+def test_every_problem_is_listed_by_row():
+    os.symlink("a_1.fq", "run/link.fq")
+    rows = [
+        "sample,fastq_1,fastq_2",
+        "a,a_1.fq,gone.fq",
+        "",
+        "../b,link.fq",
+        ",ü.fq",
+        "A,,a_2.fq",
+        "c,deep/b.fq,,x.fq.gz",
+    ]
+    with pytest.raises(InputError) as caught:
+        read("\n".join(rows))
+    assert [line.partition("sheet.csv: ")[2] for line in str(caught.value).splitlines()] == [
+        "row 2: gone.fq is missing",
+        "row 4: the sample name '../b' is no safe file name",
+        "row 4: link.fq is used twice: also in row 2",
+        "row 5: there is no sample name",
+        "row 6: the samples 'A' and 'a' differ only in case",
+        "row 6: there is no fastq_1",
+        "row 7: a file stands in a column that has no name",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no row names"),
+        ("name,file\na,a_1.fq\n", "no row names"),
+        ("sample,fastq_1\n", "lists no sample"),
+        (b"PK\x03\x04", "workbook"),
+        ("sample,fastq_1,Sample\n", "named twice"),
+    ],
+)
+def test_what_is_no_sheet(content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)

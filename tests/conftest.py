@@ -1,0 +1,71 @@
+"""Compiled code runs with bounds checks here, in this process and in the commands that it starts."""
+
+import os
+from importlib.util import find_spec
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpuseeds.devices import compilation, host
+from gpuseeds.devices.cpu import CpuDevice
+from tests import simulation
+from tests.kernels import probes  # noqa: F401  (They are compiled with the rest.)
+from tests.tools import skip_unless
+
+os.environ["GPUSEEDS_CHECK_BOUNDS"] = "1"
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=3000)
+settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--specimens", help="A folder of the FASTQ test files of Cock et al. 2010.")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cuda"):
+        skip_unless(find_spec("cupy") and find_spec("numba_cuda"), "the CUDA packages")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """All at once, which is quicker than as they are needed."""
+    compilation.declare_everything()
+    host.loader().function(host.declared_entries()[0])
+
+
+@pytest.fixture
+def gpus():
+    """A stand-in for CuPy with two cards, under the real CUDA device."""
+    from tests.cuda.standin import installed
+
+    with installed(cards=2) as standin:
+        yield standin
+
+
+@pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
+def device(request):
+    if request.param == "cpu":
+        return CpuDevice()
+    request.getfixturevalue("gpus")
+    from gpuseeds.devices.cuda import open_queues
+
+    return open_queues([1], 1)[0]
+
+
+@pytest.fixture(scope="session")
+def world(tmp_path_factory):
+    """A small genome with repeats and gaps, its index, and pairs of reads from it."""
+    return simulation.World(tmp_path_factory.mktemp("world"))
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

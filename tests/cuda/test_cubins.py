@@ -1,0 +1,41 @@
+import pytest
+
+from gpuseeds.devices import compilation
+from gpuseeds.parallel import map_in_threads
+from gpuseeds_kernels.compiler.cubins import assemble
+from gpuseeds_kernels.layout import parameters_of, word_count
+from tests.cuda import code
+from tests.kernels import probes
+
+pytestmark = pytest.mark.cuda
+
+
+def test_kernels_have_distinct_names():
+    names = [kernel.__name__ for kernel in compilation.declared_kernels()]
+    assert len(set(names)) == len(names) > 40
+
+
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
+def test_every_kernel_compiles_without_spills(architecture):
+    kernels = compilation.declared_kernels()
+    sources = [code.compiled(kernel)[0].ptx for kernel in kernels]
+    cubins = map_in_threads(lambda ptx: assemble(ptx, architecture), sources, 2)
+    assert all(cubin.image.startswith(b"\x7fELF") for cubin in cubins)
+    spills = {
+        kernel.__name__: cubin.spilled_bytes for kernel, cubin in zip(kernels, cubins, strict=True)
+    }
+    assert {name: size for name, size in spills.items() if size} == {}
+
+
+def test_parameters_are_words_within_the_limit_of_4_kb():
+    for kernel in compilation.declared_kernels():
+        sizes = code.parameter_sizes(code.compiled(kernel)[0])
+        assert sizes == [8] * (1 + word_count(parameters_of(kernel)))
+        assert sum(sizes) <= 4096
+
+
+def test_the_products_own_store_compiles_and_caches(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUSEEDS_CACHE", str(tmp_path))
+    cubin = compilation.CodeStore("sm_90", compilation.cuda_toolchain()).get(probes.write_at, [])
+    assert cubin.registers > 0
+    assert [path.parent.name for path in tmp_path.glob("*/write_at-*")] == ["sm_90"]

@@ -1,0 +1,234 @@
+"""The real CUDA device runs whole jobs, on a stand-in or a real card, to the CPU's very bytes."""
+
+import itertools
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpuseeds
+from gpuseeds import checkup
+from gpuseeds.devices.selection import might_have_gpu
+from tests.simulation import AMINO_ACIDS, Random, reverse_complement
+from tests.tools import ROOT, fasta, left_over, records, run, write
+
+CARDS = [
+    pytest.param("stand-in", marks=pytest.mark.cuda),
+    pytest.param("real", marks=pytest.mark.gpu),
+]
+cuda = pytest.mark.cuda
+
+
+@pytest.fixture(params=CARDS)
+def any_gpu(request):
+    if request.param == "stand-in":
+        request.getfixturevalue("gpus")
+    elif not might_have_gpu():
+        pytest.skip("needs a GPU")
+
+
+@pytest.fixture(scope="module")
+def many(world):
+    files = world.write_pairs("many", world.simulate(20_000, seed=3))
+    gpuseeds.map_files(world.index, *files, output=world.folder / "many.sam", device="cpu")
+    return files, (world.folder / "many.sam").read_bytes()
+
+
+def mapped(world, files, **settings):
+    stats = gpuseeds.map_files(
+        world.index, *files, output="out.sam", **{"threads": 2, "device": "cuda"} | settings
+    )
+    return Path("out.sam").read_bytes(), stats
+
+
+def test_20000_pairs_map_as_on_the_cpu(any_gpu, world, many):
+    sam, stats = mapped(world, many[0], device="cuda:0")
+    assert sam == many[1]
+    assert stats.device == "cuda:0"
+    assert all(stats.stage_seconds[stage] > 0 for stage in ("seeds", "gapped", "rescue"))
+    results = records("out.sam")
+    assert sum("D" in (each.cigarstring or "") for each in results) > 1000
+    assert sum(each.mapping_quality == 0 for each in results) > 100
+
+
+@cuda
+def test_two_cards_share_the_batches_and_keep_the_order(gpus, world, many):
+    sam, stats = mapped(world, many[0], device="cuda:0,1", batch_size=3000)
+    assert (sam, stats.device) == (many[1], "cuda:0, cuda:1")
+    assert min(gpus.counts[f"launches on {card}"] for card in (0, 1)) > 200
+    assert min(gpus.counts[f"streams on {card}"] for card in (0, 1)) >= 2
+
+
+@cuda
+def test_running_out_of_memory_changes_nothing(gpus, world, many):
+    calls = itertools.count()
+    gpus.denies = lambda size: size > 3_000_000 or (size > 20_000 and next(calls) % 700 == 699)
+    assert mapped(world, many[0], device="cuda:0")[0] == many[1]
+    assert gpus.counts["refusals"] > 20
+
+
+@cuda
+def test_a_small_card_gets_small_batches(gpus, world):
+    gpus.capacity = 8 << 20
+    assert mapped(world, world.files, device="cuda:1")[0] == world.sam.read_bytes()
+    assert gpus.counts["refusals"] > 0
+
+
+@cuda
+def test_the_index_goes_up_once_and_launches_do_not_follow_reads(gpus, world, many):
+    mapped(world, world.files, device="cuda:0")
+    few, index_bytes = gpus.counts.copy(), os.path.getsize(f"{world.fasta}.reads.gsi")
+    mapped(world, world.files, device="cuda:0")
+    assert few["bytes up"] - (gpus.counts - few)["bytes up"] > 0.9 * index_bytes
+    gpus.counts.clear()
+    mapped(world, many[0], device="cuda:0")
+    assert gpus.counts["launches"] < 2 * few["launches"]
+    assert gpus.counts["waits"] < 2 * few["waits"]
+
+
+@cuda
+def test_an_index_that_does_not_fit_gets_both_sizes(gpus, world):
+    gpus.capacity = 100_000
+    with pytest.raises(
+        gpuseeds.DeviceError, match=r"index needs 0\.\d MB, and cuda:0 has 0\.1 MB free"
+    ):
+        mapped(world, world.files)
+
+
+@cuda
+def test_a_failed_self_check_stops_cuda_and_sends_auto_to_the_cpu(gpus, world, monkeypatch, caplog):
+    from gpuseeds.devices.cuda import CudaDevice
+
+    def faulty(self, tree, download=CudaDevice.download):
+        results = download(self, tree)
+        if hasattr(results, "alignments"):
+            results.alignments["quality"][-1] ^= 1
+        return results
+
+    monkeypatch.setattr(CudaDevice, "download", faulty)
+    with pytest.raises(gpuseeds.DeviceError, match="failed the self-check"):
+        mapped(world, world.files)
+    sam, stats = mapped(world, world.files, device="auto")
+    assert (sam, stats.device) == (world.sam.read_bytes(), "cpu")
+    assert "a GPU is present, but the CPU will be used" in caplog.text
+
+
+@cuda
+def test_auto_uses_every_working_card(gpus, world):
+    assert mapped(world, world.files, device="auto")[1].device == "cuda:0, cuda:1"
+
+
+@cuda
+def test_what_is_missing_is_named(gpus, world, monkeypatch):
+    with pytest.raises(gpuseeds.DeviceError, match="there is no card 2: 2 can be seen"):
+        mapped(world, world.files, device="cuda:2")
+    gpus.cards = 0
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "7")
+    with pytest.raises(gpuseeds.DeviceError, match="no card .CUDA_VISIBLE_DEVICES is '7'"):
+        mapped(world, world.files)
+    monkeypatch.setattr("gpuseeds.devices.selection.find_spec", lambda name: None)
+    with pytest.raises(gpuseeds.DeviceError, match="package CuPy is missing"):
+        mapped(world, world.files)
+
+
+@cuda
+def test_the_real_cupy_says_that_there_is_no_driver_or_card(world):
+    hidden = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    done = run("map", world.fasta, *world.files, "--device", "cuda", status=1, env=hidden)
+    assert "driver" in done.stderr
+
+
+@cuda
+def test_a_cuda_error_exits_non_zero_and_leaves_no_output(world):
+    program, environment = (
+        [sys.executable, "-m", "tests.cuda.program"],
+        os.environ | {"PYTHONPATH": str(ROOT)},
+    )
+    arguments = "map", world.fasta, *world.files, "--batch-size", 200, "-o", "out.sam"
+    done = run(600, *arguments, status=1, program=program, env=environment)
+    assert "the self-check passed" in done.stderr
+    assert "error: cuda:0 failed: cudaErrorIllegalAddress" in done.stderr
+    assert (os.listdir(), left_over()) == ([], [])
+
+
+def on_both(job, *arguments, **settings):
+    for device in ("cpu", "cuda"):
+        job(*arguments, output=device, device=device, threads=2, **settings)
+    assert Path("cuda").read_bytes() == Path("cpu").read_bytes()
+    return Path("cpu").read_text()
+
+
+@pytest.fixture
+def contigs(world):
+    generator, (one, two, three, _) = Random(4), world.sequences.values()
+    parts = {
+        "far": generator.mutated(one[:12_000], 0.2, 0.02),
+        "near": reverse_complement(two[:6000]),
+        "odd": three[5000:14_000],
+    }
+    return write("contigs.fa", fasta(parts))
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"mask": "simple", "seeds": ["1T1", "110"], "memory": 1 << 20}]
+)
+def test_genomes_align_as_on_the_cpu(any_gpu, world, contigs, settings):
+    index = gpuseeds.build_index(world.fasta, preset="genome", **settings)
+    assert on_both(gpuseeds.align_files, index, contigs).count("\na score") > 100
+
+
+def test_proteins_align_as_on_the_cpu(any_gpu):
+    generator = Random(5)
+    families = [generator.letters(generator.randint(50, 900), AMINO_ACIDS + "X") for _ in range(12)]
+    members = {
+        f"p{i}": generator.mutated(families[i % 12], 0.25, 0.02, AMINO_ACIDS) for i in range(48)
+    }
+    path = write("proteins.fa", fasta(members))
+    assert on_both(gpuseeds.align_files, path, path).count("\na score") > 150
+
+
+@pytest.mark.parametrize("mode", ["maxmatch", "mum"])
+def test_exact_matches_are_as_on_the_cpu(any_gpu, world, contigs, mode):
+    options = gpuseeds.MemOptions(mode=mode, strand="both", min_length=25)
+    assert on_both(gpuseeds.find_mems_files, world.fasta, contigs, options=options).count("\n") > 10
+
+
+@cuda
+def test_align_survives_running_out_of_memory(gpus, world, contigs):
+    calls = itertools.count()
+    gpus.denies = lambda size: (
+        size > 300_000 and size % 32 == 0 and size < 1_000_000 and next(calls) % 3 == 2
+    )
+    assert on_both(gpuseeds.align_files, world.fasta, contigs).count("\na score") > 100
+    assert gpus.counts["refusals"] > 0
+
+
+def test_seeds_count_and_train_as_on_the_cpu(any_gpu, world, contigs, monkeypatch):
+    monkeypatch.setattr("gpuseeds.seeds.training.ROUNDS", 3)
+    fixed = gpuseeds.AlignOptions(seed_length=20)
+    cpu, gpu = (
+        (
+            gpuseeds.count_seed_matches(world.fasta, contigs, options=fixed, device=device),
+            gpuseeds.train_model(world.fasta, contigs, 1, device=device),
+        )
+        for device in ("cpu", "cuda")
+    )
+    assert cpu == gpu
+
+
+def test_the_doctors_self_check(any_gpu):
+    assert "sm_" in checkup.describe_cards("auto")[0]
+    checkup.self_check("cuda", 2)
+
+
+@cuda
+def test_workers_on_one_machine_take_a_card_each(gpus, tmp_path):
+    from gpuseeds.batching import tasks
+
+    setting, claims, chosen = tasks.Setting(("", 0), tmp_path, "auto", 1, {}), [], []
+    for _ in range(3):
+        chosen.append(tasks.with_own_gpu(setting).device)
+        claims.append(tasks._claim_slot(tmp_path))  # Held, as by a worker that lives on.
+        tasks._claim_slot.cache_clear()
+    assert chosen == ["auto:0", "auto:1", "auto:0"]

@@ -1,0 +1,178 @@
+"""Other tools agree with every field that we write."""
+
+import re
+from pathlib import Path
+
+import pysam
+import pytest
+
+import gpuseeds
+from tests.simulation import Random, reverse_complement
+from tests.tools import body, fasta, fastq, peer, records, run, write
+
+GROUP = gpuseeds.SamOptions(read_group=r"@RG\tID:a\tSM:s\tPL:ILLUMINA\tLB:l")
+
+
+@pytest.fixture(scope="module")
+def awkward(world):
+    """Pairs over Ns, off the ends of contigs, chimeric, half mapped, duplicated, and read through."""
+    generator, (one, two, three, tiny) = Random(6), world.sequences.values()
+    junk, pairs = (
+        generator.letters,
+        [each[1:] for each in world.pairs[:300]] + [world.pairs[0][1:]] * 2,
+    )
+    for odd in re.finditer("N+|R", three):
+        around = three[odd.start() - 70 : odd.start() + 230]
+        pairs += [
+            (around[:150], reverse_complement(around[-100:])),
+            (reverse_complement(around[:150]), junk(100)),
+        ]
+    pairs += [
+        (junk(30) + tiny[:70], reverse_complement(tiny[-70:] + junk(30))),
+        (one[-60:] + two[:60], reverse_complement(two[200:300])),
+        (
+            world.unique(3, 90)[0] + reverse_complement(three[300:370]),
+            reverse_complement(one[5800:5900]),
+        ),
+        (world.unique(5)[0], reverse_complement(world.unique(5)[0])),
+        (world.unique(6)[0], world.unique(6)[0]),
+        (world.unique(7, 60)[0] + junk(40), reverse_complement(world.unique(7, 60)[0]) + junk(40)),
+        (junk(100), junk(100)),
+    ]
+    return world.write_pairs("awkward", [(f"r{i}", *pair) for i, pair in enumerate(pairs)])
+
+
+@pytest.fixture(params=["paired", "single"])
+def sam(request, world, awkward):
+    gpuseeds.map_files(
+        world.index, *awkward[: 1 + (request.param == "paired")], output="out.sam", sam=GROUP
+    )
+    return "out.sam"
+
+
+def fields(text, last=None):
+    lines = [line.split("\t") for line in text.splitlines() if not line.startswith("@")]
+    return [
+        (line[:11], sorted(tag for tag in line[11:] if last is None or tag[:2] in last))
+        for line in lines
+    ]
+
+
+def test_picard_finds_no_error(world, sam):
+    pysam.faidx(str(world.fasta))
+    pysam.dict(str(world.fasta), "-o", str(world.fasta.with_suffix(".dict")))
+    assert any(each.is_supplementary for each in records(sam))
+    assert "No errors found" in peer(
+        "PicardCommandLine", "ValidateSamFile", "-I", sam, "-R", world.fasta
+    )
+
+
+def test_calmd_changes_nothing(world, sam):
+    bare = re.sub(r"\t(NM|MD):\S+", "", Path(sam).read_text())
+    assert fields(peer("samtools", "calmd", "-", world.fasta, stdin=bare)) == fields(
+        Path(sam).read_text()
+    )
+
+
+def test_fixmate_changes_no_primary_record(sam):
+    def primaries(text):
+        return [each for each in fields(text, ("MC", "MQ")) if not int(each[0][1]) & 0x900]
+
+    ours, theirs = (
+        primaries(Path(sam).read_text()),
+        primaries(peer("samtools", "fixmate", "-O", "sam", sam, "-")),
+    )
+    assert ours == theirs
+
+
+def test_the_reads_come_back_in_order(world, awkward):
+    gpuseeds.map_files(world.index, *awkward, output="out.sam")
+    peer("samtools", "fastq", "-n", "-1", "1.fq", "-2", "2.fq", "out.sam")
+    assert [Path(name).read_text() for name in ("1.fq", "2.fq")] == [
+        path.read_text() for path in awkward
+    ]
+
+
+def test_duplicates_are_marked_and_variants_called(world):
+    generator, original = Random(7), world.sequences["three"][:2400]
+    changed = "A" if original[700] != "A" else "C"
+    sample = original[:700] + changed + original[701:1500] + original[1512:]
+    starts = [generator.randrange(len(sample) - 300) for _ in range(300)] * 2
+    pairs = [
+        (f"r{i}", sample[at : at + 100], reverse_complement(sample[at + 200 : at + 300]))
+        for i, at in enumerate(starts)
+    ]
+    gpuseeds.map_files(
+        world.index, *world.write_pairs("sample", pairs), output="out.sam", sam=GROUP
+    )
+    peer("samtools", "fixmate", "-m", "out.sam", "fixed.bam")
+    peer("samtools", "sort", "fixed.bam", "-o", "sorted.bam")
+    peer("samtools", "markdup", "sorted.bam", "marked.bam")
+    assert sum(each.is_duplicate for each in records("marked.bam")) >= 600
+    calls = peer(
+        "bcftools",
+        "call",
+        "-mv",
+        stdin=peer("bcftools", "mpileup", "-f", world.fasta, "marked.bam"),
+    )
+    snp, deletion = (line.split("\t") for line in calls.splitlines() if not line.startswith("#"))
+    assert (snp[1], snp[4], len(deletion[3]) - len(deletion[4])) == ("701", changed, 12)
+
+
+def test_alignments_stay_on_their_contigs_and_lengths_sum_to_zero(world, sam):
+    results = records(sam)
+    for each in (each for each in results if each.is_mapped):
+        assert (
+            0
+            <= each.reference_start
+            < each.reference_end
+            <= len(world.sequences[each.reference_name])
+        )
+        assert re.fullmatch(r"(\d+[SH])?\d+M(.*\dM)?(\d+[SH])?", each.cigarstring)
+        assert {"NM", "MD", "AS", "XS", "RG"} <= {name for name, _ in each.get_tags()}
+    primaries = [each for each in results if each.is_paired and not each.is_supplementary]
+    assert all(
+        a.template_length == -b.template_length
+        for a, b in zip(primaries[::2], primaries[1::2], strict=True)
+    )
+
+
+@pytest.mark.parametrize("name", ["out.bam", "out.cram", "out.sam.gz"])
+def test_the_extension_picks_the_format(world, name):
+    gpuseeds.map_files(world.fasta, *world.files, output=name)
+    with pysam.AlignmentFile(name, reference_filename=str(world.fasta)) as file:
+        assert (file.is_bam, file.is_cram) == (name.endswith("bam"), name.endswith("cram"))
+        text = "\n".join(each.to_string() for each in file)
+    assert [each[0] for each in fields(text)] == [each[0] for each in fields(world.sam.read_text())]
+
+
+@pytest.mark.parametrize("name", ["out.bam", "out.cram"])
+def test_sorted_output_is_indexed(world, name):
+    gpuseeds.map_files(world.fasta, *world.files, output=name, sam=gpuseeds.SamOptions(sort=True))
+    with pysam.AlignmentFile(name, reference_filename=str(world.fasta)) as file:
+        assert file.header["HD"]["SO"] == "coordinate"
+        starts = [each.reference_start for each in file.fetch("two")]
+    assert starts == sorted(
+        each.reference_start for each in records(world.sam) if each.reference_name == "two"
+    )
+
+
+def test_cram_says_when_the_fasta_is_gone(world):
+    gpuseeds.build_index(write("gone.fa", fasta(world.sequences)), "gone.gsi")
+    Path("gone.fa").unlink()
+    with pytest.raises(gpuseeds.OutputError, match="CRAM needs the FASTA"):
+        gpuseeds.map_files("gone.gsi", *world.files, output="out.cram")
+
+
+def test_users_text_cannot_break_the_header(world):
+    reads = write("a\tb\n@CO.fq", fastq([("r", world.unique(0)[0])]))
+    for name, group in (("real.sam", "@RG\tID:x y\tSM:é"), ("escaped.sam", r"@RG\tID:x y\tSM:é")):
+        run("map", world.fasta, reads, "-R", group, "-o", name)
+    assert body("real.sam") == body("escaped.sam")
+    with pysam.AlignmentFile("real.sam") as file:
+        header = file.header.to_dict()
+    assert (list(header), header["RG"]) == (["HD", "SQ", "RG", "PG"], [{"ID": "x y", "SM": "é"}])
+    assert list(header["PG"][0]) == ["ID", "PN", "VN", "CL"]
+    for group in ("@RG\tSM:s", "ID:x", "@RG\tID:x\n@CO\tb", "@RG\tID:x\tID:y"):
+        with pytest.raises(gpuseeds.OptionError, match="read group"):
+            gpuseeds.SamOptions(read_group=group)

@@ -1,0 +1,306 @@
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import gpuseeds
+from gpuseeds import InsertSize, MapOptions, SamOptions
+from tests.oracles import gotoh, score_cigar
+from tests.simulation import Random, is_at_origin, reverse_complement
+from tests.tools import body, fasta, fastq, records, write
+
+ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG"
+
+
+def bwa_score(a, b):
+    return -1 if {a, b} - set("ACGT") else 1 if a == b else -4
+
+
+def aligned(reference, letters, **options):
+    return next(
+        gpuseeds.map_reads(reference, [("r", letters)], options=MapOptions(**options))
+    ).alignments
+
+
+def primaries(path):
+    return [each for each in records(path) if not each.is_supplementary]
+
+
+def test_reads_go_where_they_came_from(world):
+    results = primaries(world.sam)
+    assert [each.query_name for each in results[::2]] == [each[0] for each in world.pairs]
+    confident = [each for each in results if each.mapping_quality >= 20]
+    assert sum(map(is_at_origin, results)) > 0.97 * len(results)
+    assert len(confident) > 0.9 * len(results)
+    assert sum(not is_at_origin(each) for each in confident) <= 2
+
+
+@pytest.mark.parametrize("length", [25, 36, 250, 1000])
+def test_other_lengths(world, length):
+    pairs = [
+        each for each in world.simulate(150, rates=[0.01], length=length) if "tiny" not in each[0]
+    ]
+    gpuseeds.map_files(world.index, *world.write_pairs("lengths", pairs), output="out.sam")
+    results = primaries("out.sam")
+    assert sum(map(is_at_origin, results)) > 0.8 * len(results)
+    assert all(is_at_origin(each) for each in results if each.mapping_quality >= 30)
+
+
+def test_scores_are_those_of_the_cigars_and_near_the_optimum(world):
+    results, optimal = [each for each in records(world.sam) if each.is_mapped], []
+    for each in results:
+        theirs, ours = world.sequences[each.reference_name], each.query_alignment_sequence
+        arguments = theirs[each.reference_start :], ours, each.cigarstring, bwa_score, (6, 1, 6, 1)
+        assert score_cigar(*arguments)[0] == each.get_tag("AS")
+    for each in results[6:200:8]:
+        window = world.sequences[each.reference_name][
+            max(each.reference_start - 30, 0) : each.reference_end + 30
+        ]
+        best = max(
+            gotoh(window, each.query_sequence, bwa_score, (6, 1, 6, 1), is_local=True).values()
+        )
+        optimal.append(best - 5 * (2 - each.cigarstring.count("S")) <= each.get_tag("AS") <= best)
+    assert all(optimal)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"threads": 1}, {"threads": 3, "batch_size": 64}, {"batch_size": 999}]
+)
+def test_threads_and_batches_change_nothing(world, settings):
+    gpuseeds.map_files(world.index, *world.files, output="out.sam", **settings)
+    assert Path("out.sam").read_bytes() == world.sam.read_bytes()
+
+
+def test_a_pair_at_a_time_and_halving_change_nothing(world, monkeypatch):
+    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 100)
+    files = world.write_pairs("few", world.pairs[:150])
+    gpuseeds.map_files(world.index, *files, output="whole.sam")
+    gpuseeds.map_files(world.index, *files, output="pairs.sam", batch_size=1)
+    monkeypatch.setattr("gpuseeds.devices.cpu.LARGEST_ARRAY", 250_000)
+    gpuseeds.map_files(world.index, *files, output="halved.sam")
+    assert body("whole.sam") == body("pairs.sam") == body("halved.sam")
+
+
+def test_shards_hold_exactly_the_records_of_one_run(world, monkeypatch):
+    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 1000)
+    gpuseeds.map_files(world.index, *world.files, output="whole.sam")
+    parts = []
+    for shard in (1, 2, 3):
+        stats = gpuseeds.map_files(
+            world.index, *world.files, output="part.sam", shard=(shard, 3), batch_size=100 * shard
+        )
+        parts += map(str, records("part.sam"))
+        assert stats.reads == 1000
+    assert sorted(parts) == sorted(map(str, records("whole.sam")))
+
+
+@pytest.mark.parametrize("is_reverse", [False, True])
+@pytest.mark.parametrize(("copies", "cigar"), [(5, "60M6D70M"), (9, "60M2I76M")])
+def test_gaps_are_left_aligned(is_reverse, copies, cigar):
+    left, right = Random(0).letters(299) + "G", "T" + Random(1).letters(299)
+    read = left[-60:] + "CA" * copies + right[:60]
+    [result] = aligned(
+        write("a.fa", fasta({"a": left + "CA" * 8 + right})),
+        reverse_complement(read) if is_reverse else read,
+    )
+    assert (result.start, result.cigar, result.is_reverse) == (240, cigar, is_reverse)
+
+
+@pytest.mark.parametrize("size", [1, 30, 60])
+def test_long_gaps(world, size):
+    letters, _ = world.unique(8, 300)
+    [deleted] = aligned(world.index, letters[:100] + letters[100 + size : 200 + size])
+    [inserted] = aligned(world.index, letters[:100] + Random(size).letters(size) + letters[100:200])
+    assert re.fullmatch(rf"\d+M{size}D\d+M", deleted.cigar)
+    assert re.fullmatch(rf"\d+M{size}I\d+M", inserted.cigar)
+
+
+def test_a_large_deletion_and_a_chimera_get_supplementary_records(world):
+    (letters, start), other = (
+        world.unique(9, 900),
+        reverse_complement(world.sequences["three"][400:460]),
+    )
+    reads = write(
+        "r.fq",
+        fastq([("deletion", letters[:90] + letters[800:860]), ("chimera", letters[:90] + other)]),
+    )
+    gpuseeds.map_files(world.index, reads, output="out.sam")
+    results = records("out.sam")
+    assert [each.flag for each in results] == [0, 0x800, 0, 0x810]
+    assert results[1].reference_end == start + 860
+    for ours, theirs in (results[:2], results[1::-1], results[2:]):
+        strand, cigar = "+-"[theirs.is_reverse], theirs.cigarstring.replace("H", "S")
+        fields = (
+            theirs.reference_name,
+            theirs.reference_start + 1,
+            strand,
+            cigar,
+            theirs.mapping_quality,
+            theirs.get_tag("NM"),
+        )
+        assert ours.get_tag("SA") == ",".join(map(str, fields)) + ";"
+    assert "H" in results[1].cigarstring
+    gpuseeds.map_files(
+        world.index,
+        reads,
+        output="out.sam",
+        sam=SamOptions(soft_clip_supplementary=True, split_as_secondary=True),
+    )
+    assert [(each.flag, len(each.query_sequence)) for each in records("out.sam")[:2]] == [
+        (0, 150),
+        (0x100, 150),
+    ]
+
+
+def test_adapter_read_through_is_clipped_and_pairs(world):
+    letters, start = world.unique(10, 60)
+    ends = (each + ADAPTER[:40] for each in (letters, reverse_complement(letters)))
+    *_, result = gpuseeds.map_reads(world.index, [*world.pairs[:200], ("short", *ends)])
+    (first,), (second,) = result.alignments, result.mate_alignments
+    assert (result.is_proper, first.start, first.mapq, second.mapq) == (True, start, 60, 60)
+    assert re.fullmatch(r"6\dM\d\dS \d\dS6\dM", f"{first.cigar} {second.cigar}")
+
+
+def test_a_mate_too_diverged_to_seed_is_rescued(world):
+    letters, start = world.unique(11, 300)
+    mate = "".join(
+        "ACGT"["CGTA".index(x)] if i % 11 == 10 else x for i, x in enumerate(letters[200:])
+    )
+    assert aligned(world.index, mate) == ()
+    for pair in (
+        (letters[:100], reverse_complement(mate)),
+        (
+            reverse_complement(letters[200:]),
+            "".join(
+                "ACGT"["CGTA".index(x)] if i % 11 == 10 else x for i, x in enumerate(letters[:100])
+            ),
+        ),
+    ):
+        [result] = gpuseeds.map_reads(world.index, [("r", *pair)])
+        assert result.is_proper
+        assert {result.alignments[0].start, result.mate_alignments[0].start} == {start, start + 200}
+
+
+def test_exact_copies_share_reads_at_quality_zero_unless_a_mate_decides(world):
+    three = world.sequences["three"]
+    copy = three[2550:2650]
+    results = [
+        each.alignments[0]
+        for each in gpuseeds.map_reads(world.index, [(f"r{i}", copy) for i in range(200)])
+    ]
+    shares = Counter((each.start, each.mapq) for each in results)
+    assert set(shares) == {(2550, 0), (three.rindex(copy), 0)}
+    assert min(shares.values()) > 70
+    [pair] = gpuseeds.map_reads(world.index, [("r", three[2350:2450], reverse_complement(copy))])
+    assert (pair.mate_alignments[0].start, pair.mate_alignments[0].mapq > 30) == (2550, True)
+    assert [each.kind for each in aligned(world.index, copy, secondary=True)] == [
+        "primary",
+        "secondary",
+    ]
+
+
+def test_quality_follows_the_lead_over_a_rival():
+    generator = Random(3)
+    read, flanks = generator.letters(100), [generator.letters(500) for _ in range(3)]
+    qualities = []
+    for count in range(4):
+        rival = "".join(
+            "ACGT"["CGTA".index(x)] if i in (30, 50, 70)[:count] else x for i, x in enumerate(read)
+        )
+        qualities.append(
+            aligned(
+                write("a.fa", fasta({"a": flanks[0] + read + flanks[1] + rival + flanks[2]})), read
+            )[0].mapq
+        )
+    assert qualities[0] == 0
+    assert 20 < qualities[1] < 30 < qualities[2] < qualities[3] == 60
+
+
+def pair_of(world, copy, size):
+    letters, _ = world.unique(copy, size)
+    return f"r{copy}", letters[:100], reverse_complement(letters[-100:])
+
+
+def test_proper_pairs(world):
+    def are_proper(pairs, **options):
+        return [
+            each.is_proper
+            for each in gpuseeds.map_reads(world.index, pairs, options=MapOptions(**options))
+        ]
+
+    amplicons = [pair_of(world, copy, 250) for copy in range(40)]
+    name, first, second = amplicons[0]
+    odd = [
+        pair_of(world, 41, 900),
+        (name, reverse_complement(first), reverse_complement(second)),
+        (name, first, reverse_complement(second)),
+    ]
+    assert are_proper([*amplicons, pair_of(world, 40, 254), *odd]) == [True] * 41 + [False] * 3
+    assert are_proper([amplicons[0], odd[0]]) == [True, True]
+    assert are_proper([amplicons[0], odd[0]], insert_size=InsertSize(900, 20)) == [False, True]
+
+
+def test_scoring_options(world):
+    letters, _ = world.unique(12)
+    swap = str.maketrans("ACGT", "CGTA")
+    tail = letters[:97] + letters[97].translate(swap) + letters[98:]
+    gapped = letters[:50] + letters[53:]
+    assert [
+        aligned(world.index, tail, **each)[0].cigar
+        for each in ({}, {"clip": (5, 0)}, {"clip": (0, 5)}, {"mismatch": 9})
+    ] == ["100M", "97M3S", "100M", "97M3S"]
+    assert [
+        aligned(world.index, gapped, **each)[0].score
+        for each in ({}, {"match": 2}, {"gap_open": (2, 9)}, {"gap_extend": 3})
+    ] == [88, 176, 92, 82]
+    assert aligned(world.index, letters, min_score=101) == ()
+    assert aligned(world.index, letters[:40], min_seed_length=41) == ()
+    with pytest.raises(gpuseeds.OptionError, match="match must be from 1 to 10"):
+        MapOptions(match=11)
+
+
+def test_reads_in_memory_map_as_files_do(world, monkeypatch):
+    ours = [
+        (each.reference, each.start, each.cigar, each.mapq, result.is_proper)
+        for result in gpuseeds.map_reads(world.fasta, iter(world.pairs))
+        for each in (*result.alignments, *result.mate_alignments)
+    ]
+    results = [each for each in records(world.sam) if each.is_mapped]
+    assert ours == [
+        (
+            each.reference_name,
+            each.reference_start,
+            each.cigarstring.replace("H", "S"),
+            each.mapping_quality,
+            each.is_proper_pair,
+        )
+        for each in results
+    ]
+    monkeypatch.setattr("gpuseeds.mapping.memory.SAMPLE_READS", 3)
+    assert [
+        each.name for each in gpuseeds.map_reads(world.index, [(name, "") for name in "abcde"])
+    ] == list("abcde")
+    assert list(gpuseeds.map_reads(world.index, [])) == []
+    with pytest.raises(gpuseeds.InputError, match=r"read 5 \(e\): '!' is not a nucleotide"):
+        list(
+            gpuseeds.map_reads(world.index, [*((name, "A") for name in "abcd"), ("e", "A", "AC!")])
+        )
+
+
+def test_statistics_count_the_records(world, capfd):
+    stats, results = (
+        gpuseeds.map_files(world.index, *world.files, output="out.sam"),
+        primaries(world.sam),
+    )
+    assert (stats.reads, stats.paired, stats.properly_paired) == (
+        3000,
+        3000,
+        sum(each.is_proper_pair for each in results),
+    )
+    assert stats.mapq == Counter(each.mapping_quality for each in results if each.is_mapped)
+    assert stats.insert_sizes == Counter(
+        abs(each.template_length) for each in results[::2] if each.is_proper_pair
+    )
+    assert 100 < stats.proper_range[0] < 200 < 400 < stats.proper_range[1] < 500
+    assert capfd.readouterr() == ("", "")
