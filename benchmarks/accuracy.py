@@ -100,7 +100,9 @@ def _aligned_letters(sequence: str, operations: list[tuple[int, str]]) -> str:
     return letters
 
 
-def percent_no_worse(ours: Path, bwa: Path) -> float:
-    """Of the reads that bwa maps, how many have an alignment of ours that scores no less."""
-    pairs = [(a, b) for a, b in zip(_scores(ours), _scores(bwa), strict=True) if b is not None]
+def percent_no_worse(ours: Path, bwa: Path, least: int) -> float:
+    """Of the reads that bwa maps with some AS, how many have an alignment of ours no worse."""
+    given = (re.findall(r"\tAS:i:(\d+)", fields[6]) for fields in primary_records(bwa))
+    rows = zip(_scores(ours), _scores(bwa), given, strict=True)
+    pairs = [(a, b) for a, b, tag in rows if b is not None and int(tag[0]) >= least]
     return 100 * sum(a is not None and a >= b for a, b in pairs) / len(pairs)

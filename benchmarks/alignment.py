@@ -1,5 +1,6 @@
 """Local alignment beside LAST."""
 
+import itertools
 import math
 import shutil
 from collections import defaultdict
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
-from benchmarks.workloads import Data
+from benchmarks.workloads import Data, read_fasta, write_fasta
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def _overlap(a: Row, b: Row) -> bool:
 
 
 def agreement(ours: Sequence[Aligned], theirs: Sequence[Aligned]) -> list[str]:
-    """In percent: queries with a best score no lower, query letters covered, and alignments matched.
+    """In percent: queries with a best score no lower, letters covered, and alignments matched.
 
     Then the greatest ratio of E-values, over identical alignments with one above 1e-100.
     """
@@ -161,4 +162,75 @@ def compare(data: Data, names: Sequence[str], repeats: int, threads: int, device
     ]
     print_table(
         header, (row for name in names for row in _rows(data, name, repeats, threads, device))
+    )
+
+
+def _found(data: Data, arguments: str) -> tuple[str, list[Aligned]]:
+    output = data.folder / "other.maf"
+    cost = measure(f"{GPUSEEDS} align -t 2 --device cpu {arguments} > {output}", data.folder)
+    return f"{cost.seconds:.1f} s, {cost.megabytes:,.0f} MB", list(read_maf(output))
+
+
+def _self_comparison(data: Data) -> list[object]:
+    cost, found = _found(data, f"{data['pf.fa']} {data['pf.fa']} -p AT77")
+    whole = sum(
+        each.reference == each.query and each.query.end - each.query.start == each.query.length
+        for each in found
+    )
+    return [
+        "*P. falciparum* against itself, `-p AT77`",
+        cost,
+        f"{len(found):,}, with {whole} whole chromosomes",
+    ]
+
+
+def _reversed(data: Data, name: str, queries: str, options: str) -> list[object]:
+    backwards = ((title, letters[::-1]) for title, letters in read_fasta(data[queries]).items())
+    path = write_fasta(data.folder / "reversed.fa", backwards)
+    cost, found = _found(data, f"{data[WORKLOADS[name].reference]} {path} {options}")
+    return [f"{name}, reversed queries, `{options}`", cost, len(found)]
+
+
+def report_guards(data: Data) -> None:
+    """Cases that a naive aligner does not survive, or answers with false homology."""
+    cases = (
+        ("plasmodium", "pk5k.fa", "-p AT77 --mask simple"),
+        ("ecoli", "ecoli_536.fa", "--mask simple"),
+        ("protein", "protein_queries.fa", "--mask simple"),
+    )
+    rows = itertools.chain(
+        (_reversed(data, *case) for case in cases), map(_self_comparison, [data])
+    )
+    print_table(["Case", "Cost, index included", "Alignments"], rows)
+
+
+def report_designed_seeds(data: Data) -> None:
+    """Train on the two Plasmodium genomes, design a seed, and align with it."""
+    training = f"{GPUSEEDS} seeds train -t 2 {data['pf.fa']} {data['pk.fa']} --order 3 --transitions -o pf.json"
+    designing = f"{GPUSEEDS} seeds design -t 2 --weight 11 --span 18 --transitions 4 --length 64 --restarts 10 --model pf.json -o pf.seed"
+    costs = [f"{measure(command, data.folder).seconds:.0f} s" for command in (training, designing)]
+    designed, workload = (data.folder / "pf.seed").read_text().split()[0], WORKLOADS["plasmodium"]
+    index_commands(data, "plasmodium", 2)
+
+    def row(name: str, seed: str) -> list[object]:
+        cost, found = _found(
+            data, f"{workload.reference} {workload.queries} --seed {seed} {workload.scores}"
+        )
+        return [
+            name,
+            f"`{seed}`",
+            cost,
+            len(found),
+            len(best_scores(found)),
+            sum(int(each.sum()) for each in covered(found).values()),
+        ]
+
+    seeds = {
+        "contiguous": "1",
+        "default": "1T1001100101",
+        "designed ({} to train, {} to design)".format(*costs): designed,
+    }
+    print_table(
+        ["Seed", "Pattern", "Cost, index included", "Alignments", "Queries", "Query letters"],
+        itertools.starmap(row, seeds.items()),
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import accuracy
 from benchmarks.timing import GPUSEEDS, Cost, measure, print_table, side_by_side
 from benchmarks.workloads import READ_SETS, Data, has_truth
+from gpuseeds.plots import figure_at, use_log_scale
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,9 @@ def _rows(
     data: Data, workloads: Sequence[str], mappers: list[str], repeats: int, **settings: object
 ) -> Iterator[list[object]]:
     for workload in workloads:
-        costs = _run(data, workload, mappers, repeats, **settings)
+        costs = _run(
+            data, workload, mappers[: 2 if ".gz" in workload else None], repeats, **settings
+        )
         for name, cost in costs.items():
             output = output_of(data, workload, name)
             figures: Sequence[object] = f"{accuracy.mapped_percent(output):.2f} mapped", "", ""
@@ -129,6 +132,13 @@ def compare(
     rows = _rows(data, workloads, present(peers), repeats, **settings)
     print_table([*header, "Confident and wrong"], rows)
     print_table(*_stage_rows(data, workloads))
+    if (real := [each for each in workloads if not has_truth(each)]) and "bwa" in present(peers):
+        header = [
+            "Scores no worse than bwa's, %",
+            "of the reads it maps",
+            "of those with AS 30 or more",
+        ]
+        print_table(header, (_real_reads(data, each) for each in real))
     simulated = list(filter(has_truth, workloads))
     bands = [f"MAPQ {band[0]}-{band[-1]}" for band in accuracy.BANDS]
     print_table(["Wrong / allowed", *bands], (_calibration(data, each) for each in simulated))
@@ -137,3 +147,38 @@ def compare(
 def _calibration(data: Data, workload: str) -> list[str]:
     scored = accuracy.score(output_of(data, workload, "gpuseeds"))
     return [workload, *("{} / {:.1f}".format(*scored.calibration(band)) for band in accuracy.BANDS)]
+
+
+def _real_reads(data: Data, workload: str) -> list[str]:
+    """bwa puts random letters in place of the reference's Ns, so its NM and MD are made anew."""
+    theirs, reference = output_of(data, workload, "bwa"), data[READ_SETS[workload].reference]
+    theirs.with_suffix(".md").write_bytes(data.run("samtools", "calmd", "-Q", theirs, reference))
+    files = output_of(data, workload, "gpuseeds"), theirs.with_suffix(".md")
+    return [workload, *(f"{accuracy.percent_no_worse(*files, least):.2f}" for least in (0, 30))]
+
+
+def draw_errors(data: Data, workloads: Sequence[str], image: Path) -> None:
+    """Wrong against mapped reads as the MAPQ threshold falls, from the latest outputs."""
+    with figure_at(image, (10, 7)) as figure:
+        for axes, workload in zip(figure.subplots(2, 2).flat, workloads, strict=True):
+            for name in (each for each in MAPPERS if output_of(data, workload, each).exists()):
+                scored = accuracy.score(output_of(data, workload, name))
+                points = [
+                    scored.at_least(quality) for quality in sorted(scored.right, reverse=True)
+                ]
+                wrong = [max(count, 1) for _, count in points]
+                mapped = [100 * sum(point) / scored.reads for point in points]
+                axes.plot(
+                    wrong,
+                    mapped,
+                    ".-",
+                    label=name,
+                    linewidth=2.5 if name == "gpuseeds" else 1,
+                    color=f"C{list(MAPPERS).index(name)}",
+                )
+            use_log_scale(axes.xaxis)
+            bottom = {"x50": 80, "xdiv": 92}.get(workload, 95)
+            axes.set(title=workload, xlabel="Wrong reads", ylabel="Mapped, %", ylim=(bottom, 100.2))
+        figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
+        )

@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import subprocess
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -134,3 +135,15 @@ class Data:
             contig = first[2].split()[0]
             lines[4 * number] = f"@{contig}_{first[3]}_{second[3]}_{strands}_0_0_0_0_{number}"
         draft.write_text("\n".join(lines) + "\n")
+
+
+def read_fasta(path: Path) -> dict[str, bytes]:
+    records = (b"\n" + path.read_bytes()).split(b"\n>")[1:]
+    return {each.split(maxsplit=1)[0].decode(): b"".join(each.split(b"\n")[1:]) for each in records}
+
+
+def write_fasta(path: Path, sequences: Iterable[tuple[str, bytes]]) -> Path:
+    with open(path, "wb") as file:
+        for name, letters in sequences:
+            file.writelines([f">{name}\n".encode(), letters, b"\n"])
+    return path

@@ -46,7 +46,8 @@ _MODULES = {
     "batching.folder": "SampleResult",
     "batching.job": "Cluster map_batch",
     "comparing": "ComparisonStats",
-    "errors": "ClusterError DeviceError GpuseedsError IndexFileError InputError OptionError OutputError",
+    "errors": "ClusterError DeviceError GpuseedsError IndexFileError InputError OptionError "
+    "OutputError",
     "formats.sam": "SamOptions",
     "index.model": "Index",
     "index.opening": "build_index open_index",

@@ -14,7 +14,7 @@ from gpuseeds.formats.outputs import Output, check_destination
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.pieces import Piece
 from gpuseeds.parallel import Progress, in_order
-from gpuseeds.queries import Preparation, Queries, QueryFiles, peeked
+from gpuseeds.queries import SELF_CHECK_LETTERS, Preparation, Queries, QueryFiles, peeked
 from gpuseeds.stopwatch import total_seconds
 
 Result = TypeVar("Result")
@@ -66,7 +66,9 @@ class Comparing(Generic[Result]):
         head, self._pieces = peeked(pieces)
 
         def sample(each: Device) -> list[Any]:
-            results = work(Crew([each]), preparation.apply(head)) if head else ()
+            results = (
+                work(Crew([each]), preparation.apply(head.head(SELF_CHECK_LETTERS))) if head else ()
+            )
             return [_fingerprint(result) for result in results]
 
         self._crew = Crew(select_devices(device, threads, sample), batch_size)
@@ -121,7 +123,7 @@ class Comparing(Generic[Result]):
 
 
 def _fingerprint(result: Any) -> Any:
-    """Results are arrays, or tuples of results. The padding between a record's fields is garbage."""
+    """Results are arrays, or tuples of results. The padding in a record is garbage."""
     if isinstance(result, tuple):
         return list(map(_fingerprint, result))
     return result.tolist() if hasattr(result, "tolist") else result

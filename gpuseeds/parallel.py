@@ -87,7 +87,8 @@ def in_order(
     """Call `deliver(work(worker, item))` for each item, in order, with one thread per worker.
 
     The same threads draw the items and deliver the results, one at a time, so N workers keep just N
-    cores busy. Few items are in hand at once, or `backlog` if that is given. The first failure in the items' order is raised.
+    cores busy. At most `backlog` items are in hand at once, by default two for each worker.
+    The first failure in the items' order is raised.
     """
     pipeline = _Pipeline(items, work, deliver, backlog or 2 * len(workers))
     threads = [

@@ -1,6 +1,7 @@
 """Long queries, as the jobs that compare sequences take them: in groups, with both strands."""
 
 import logging
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -85,6 +86,7 @@ class Preparation:
         return cls(alphabet, 2 if alphabet is DNA else 1, index._parameters.mask, step)
 
     def apply(self, piece: Piece, threads: int = 1) -> Queries:
+        """It uses the piece up."""
         if piece.lengths.max() > LONGEST_QUERY:
             name = excerpt(piece.names[piece.lengths.argmax()])
             raise InputError(f"query {name} is over the limit of {LONGEST_QUERY:,} letters")
@@ -105,7 +107,7 @@ class QueryFiles:
     """Files of queries, which are checked at once and opened in turn."""
 
     def __init__(self, paths: PathLike | Sequence[PathLike], *others: PathLike) -> None:
-        self.paths = list(paths) if isinstance(paths, list | tuple) else [paths]
+        self.paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
         self.sizes = check_readable([*others, *self.paths])[len(others) :]
         if not self.paths:
             raise OptionError("give at least one file of queries")

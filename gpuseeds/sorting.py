@@ -9,7 +9,7 @@ from gpuseeds_kernels.layout import dtype_of
 
 
 def stable_order(keys: Any) -> Any:
-    """NumPy's stable sort of wide keys is slow. Where they fit beside their indices, any will do."""
+    """NumPy's stable sort of wide keys is slow. If they fit beside their indices, any will do."""
     bits = len(keys).bit_length()
     if keys.itemsize <= 2 or not bits or (int(keys.max()) - int(keys.min())) >> 63 - bits:
         return keys.argsort(kind="stable")

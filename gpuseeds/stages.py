@@ -20,9 +20,9 @@ def in_parts(
     halve: Callable[[Batch], Sequence[Batch]],
     is_last_try: bool = False,
 ) -> list[Result]:
-    """Work on a whole batch or, if memory runs out, on its halves. What has none is tried twice."""
+    """Work on a whole batch or, if memory runs out, on its halves. What has none gets it all."""
     try:
-        with device.batch():
+        with device.batch(is_last_try):
             return [work(batch)]
     except OutOfMemoryError:
         if is_last_try:

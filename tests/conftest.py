@@ -1,4 +1,4 @@
-"""Compiled code runs with bounds checks here, in this process and in the commands that it starts."""
+"""Compiled code runs with bounds checks, in this process and in the commands that it starts."""
 
 import os
 from importlib.util import find_spec

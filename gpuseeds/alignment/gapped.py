@@ -28,7 +28,7 @@ MOST_CELLS = (1 << 31) - 1
 
 
 def _rooms(sequences: Reference, inside: Any, left: Any, right: Any) -> Any:
-    """The letters before `left`, then those from `right` on, in the sequences that hold `inside`."""
+    """The letters before `left`, then those from `right` on, in the sequences around `inside`."""
     starts = np.asarray(sequences.starts)
     following = np.searchsorted(starts, inside, "right")
     return np.concatenate([left - starts[following - 1], starts[following] - 1 - right])

@@ -25,12 +25,13 @@ log = logging.getLogger(__name__)
 
 METHOD = 1
 """Part of the cache's key."""
-LENGTH, BORDER, PAIRS = 2400, 300, 32
+LENGTH, BORDER, PAIRS = 2400, 300, 64
 """Islands that start within the border are left out, as the edges would cut them short."""
 LOWEST_NATS = 6
 """Lower islands are too many to be worth noting."""
-HIGHEST_ISLANDS = 4000
-"""The estimate's error is one over the root of this. Lower islands would bias it."""
+MOST_ISLANDS, FEWEST_ISLANDS = 4000, 400
+"""The estimate is averaged over the cutoffs that leave so many. Low ones bias it, high ones make it
+noisy, and any one alone would show which scores the matrix can sum to."""
 
 
 def _islands(matrix: Matrix, costs: tuple[int, int], number: int) -> Any:
@@ -44,16 +45,21 @@ def _islands(matrix: Matrix, costs: tuple[int, int], number: int) -> Any:
     return islands[:count].copy()
 
 
-def _fit(islands: Any, unit: int) -> list[float]:
+def _fit(islands: Any, unit: int, gapless_scale: float) -> list[float]:
     scores, lengths = islands["score"].astype(float), islands["length"].astype(float)
-    if len(scores) < HIGHEST_ISLANDS or lengths.max() > LENGTH / 2:
+    if len(scores) < MOST_ISLANDS or lengths.max() > LENGTH / 2:
         raise OptionError(
             "these gap costs are too low for the scores: even random sequences align end to end"
         )
-    cutoff = np.sort(scores)[-HIGHEST_ISLANDS]
-    scores, lengths = scores[scores >= cutoff], lengths[scores >= cutoff]
-    scale = math.log(1 + unit / max(scores.mean() - cutoff, 1e-3)) / unit
-    k = len(scores) * math.exp(scale * cutoff) / (PAIRS * (LENGTH - 2 * BORDER) ** 2)
+    ranked = np.sort(scores)
+    cutoffs = np.arange(ranked[-MOST_ISLANDS], ranked[-FEWEST_ISLANDS] + 1, unit)
+    tails = [scores[scores >= cutoff] - cutoff for cutoff in cutoffs]
+    excess = max(float(np.mean([tail.mean() for tail in tails])), 1e-3)
+    scale = min(math.log(1 + unit / excess) / unit, gapless_scale)  # Gaps only add chances.
+    k = np.mean(list(map(len, tails)) * np.exp(scale * cutoffs)) / (
+        PAIRS * (LENGTH - 2 * BORDER) ** 2
+    )
+    scores, lengths = scores[scores >= cutoffs[0]], lengths[scores >= cutoffs[0]]
     slope, intercept = np.polyfit(scores, lengths, 1)
     spread = np.mean((lengths - slope * scores - intercept) ** 2) / scores.mean()
     return [scale, k, float(slope), float(intercept), max(float(spread), 1e-3), 0.0]
@@ -68,7 +74,8 @@ def estimate_gumbel(matrix: Matrix, gap_open: int, gap_extend: int) -> list[floa
         return list(map(float, json.loads(path.read_bytes())))
     log.info("estimating the statistics of this scoring scheme; this happens once")
     islands = map_in_threads(lambda k: _islands(matrix, costs, k), range(PAIRS), available_cores())
-    estimate = _fit(np.concatenate(islands), math.gcd(*costs, *matrix.scores.ravel().tolist()))
+    unit = math.gcd(*costs, *matrix.scores.ravel().tolist())
+    estimate = _fit(np.concatenate(islands), unit, implied_statistics(matrix).scale)
     estimate = [float(f"{value:.6g}") for value in estimate]
     with contextlib.suppress(OSError):
         save_atomically(path, json.dumps(estimate).encode())

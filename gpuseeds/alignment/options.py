@@ -35,7 +35,7 @@ class AlignOptions:
     matrix: str | os.PathLike[str] | None = None
     """A built-in name or a file. By default BLOSUM62 for protein, and +1/-1 for DNA."""
     gap_open: int | None = None
-    """A gap of k letters costs `gap_open + k * gap_extend`: 7 and 1 for DNA, 11 and 2 for protein."""
+    """A gap of k costs `gap_open + k * gap_extend`: 7 and 1 for DNA, 11 and 2 for protein."""
     gap_extend: int | None = None
     gapless_score: int | None = None
     """What a gapless alignment must score to be extended with gaps."""

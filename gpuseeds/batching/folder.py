@@ -59,9 +59,8 @@ def _stats_from(stored: dict[str, Any]) -> MapStats:
     fields = {field.name: stored[field.name] for field in dataclasses.fields(MapStats)}
     for name in ("mapq", "insert_sizes"):
         fields[name] = {int(value): count for value, count in fields[name].items()}
-    return MapStats(
-        **fields | {"proper_range": fields["proper_range"] and tuple(fields["proper_range"])}
-    )
+    fields["proper_range"] = tuple(fields["proper_range"] or ()) or None
+    return MapStats(**fields)
 
 
 class Folder:
@@ -82,7 +81,7 @@ class Folder:
         return None
 
     def publish(self, sample: str, bam: Path, recipe: dict[str, Any], stats: MapStats) -> None:
-        """The statistics go first and come last, so they vouch only for files that belong together."""
+        """The statistics go first and come last, so they vouch only for matching files."""
         final, record = self.path / f"{sample}.bam", self.path / f"{sample}.json"
         with explaining(final):
             record.unlink(missing_ok=True)

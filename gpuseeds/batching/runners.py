@@ -25,7 +25,7 @@ class Runner(Protocol):
     def workers(self) -> int: ...
     def submit(self, task: Task, setting: Setting) -> None: ...
     def results(self) -> Iterator[tuple[Task, Any]]:
-        """Each task with its result or its error, until none is left. More may be added meanwhile."""
+        """Each task with its result or error, until none is left. More may come meanwhile."""
 
 
 def _attempt(task: Task, setting: Setting) -> Any:

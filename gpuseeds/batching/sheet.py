@@ -147,7 +147,8 @@ def _file_problems(row: Row, folder: str, used: dict[object, int]) -> Iterator[s
     for cell in filter(None, row.files):
         path = _resolved(folder, cell)
         if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-            yield f"{display_name(cell)} {'cannot be read' if os.path.exists(path) else 'is missing'}"
+            fault = "cannot be read" if os.path.exists(path) else "is missing"
+            yield f"{display_name(cell)} {fault}"
         elif (identity := os.stat(path)[1:3]) in used:
             yield f"{display_name(cell)} is used twice: also in row {used[identity]}"
         else:

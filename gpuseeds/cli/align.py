@@ -10,6 +10,7 @@ from gpuseeds.cli.common import (
     command_line,
     comparison_options,
     index_options,
+    number,
     options,
     output_option,
     progress_bar,
@@ -18,10 +19,6 @@ from gpuseeds.cli.common import (
 )
 
 INDEX_SETTINGS = ("preset", "seeds", "step", "mask", "memory")
-
-
-def number(*names: str, help: str) -> Any:
-    return click.option(*names, type=int, metavar="N", help=help)
 
 
 seed_options = options(
@@ -33,7 +30,7 @@ seed_options = options(
     index_options,
     number("-m", "--max-hits", help="A seed grows until it has this few.  [default: 10]"),
     number("--seed-length", help="Use seeds of this fixed length instead."),
-    click.option("-k", "--query-step", type=int, default=1, metavar="N", help="Seed every N-th."),
+    number("-k", "--query-step", default=1, help="Seed every N-th."),
 )
 
 

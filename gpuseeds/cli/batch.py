@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gpuseeds.cli.common import FILE, command_line, log, take_fields
+from gpuseeds.cli.common import FILE, command_line, log, number, take_fields
 from gpuseeds.cli.map import mapping_options
 from gpuseeds.errors import GpuseedsError
 from gpuseeds.mapping.options import MapOptions
@@ -15,7 +15,7 @@ from gpuseeds.mapping.options import MapOptions
 @click.argument("reference", type=FILE)
 @click.argument("sheet", type=FILE)
 @click.option("-o", "--output", type=FILE, required=True, metavar="FOLDER")
-@click.option("--workers", type=int, metavar="N", help="Start a local Dask cluster.")
+@number("--workers", metavar="N", help="Start a local Dask cluster.")
 @click.option("--scheduler", metavar="ADDRESS|FILE", help="Join a Dask cluster.")
 @click.option(
     "--timeout",
@@ -25,7 +25,7 @@ from gpuseeds.mapping.options import MapOptions
     metavar="SECONDS",
     help="To reach it.",
 )
-@click.option("--shards", type=int, metavar="N", help="For each lane.  [default: by its size]")
+@number("--shards", metavar="N", help="For each lane. [default: by its size]")
 @click.option("--sheet-encoding", metavar="NAME", help="[default: detected]")
 @click.option(
     "-R", "--read-group", metavar="LINE", help="Its fields but ID and SM go in every group."

@@ -41,6 +41,14 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
+def flag(*names: str, help: str) -> Callable[[Command], Command]:
+    return click.option(*names, is_flag=True, help=help)
+
+
+def number(*names: str, help: str = "", **settings: Any) -> Callable[[Command], Command]:
+    return click.option(*names, type=int, metavar="N", help=help, show_default=True, **settings)
+
+
 quiet_option = click.option(
     "--quiet",
     is_flag=True,
@@ -121,7 +129,7 @@ def command_line() -> str:
 
 @contextlib.contextmanager
 def progress_bar(unit: str) -> Iterator[Callable[[int, float | None], None] | None]:
-    """A callback that draws progress, or None if nobody is watching. The bar starts with the work."""
+    """A callback that draws progress, from its first call on, or None if nobody watches."""
     if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield None
         return

@@ -10,7 +10,9 @@ from gpuseeds.cli.common import (
     FILE,
     command_line,
     device_option,
+    flag,
     log,
+    number,
     options,
     output_option,
     progress_bar,
@@ -34,24 +36,18 @@ def insert_size(text: str) -> InsertSize:
 
 
 def shard(text: str) -> tuple[int, int]:
-    number, _, count = text.partition("/")
-    if not (number.isdecimal() and count.isdecimal()):
+    index, _, count = text.partition("/")
+    if not (index.isdecimal() and count.isdecimal()):
         raise ValueError("expected I/N, like 1/4")
-    return int(number), int(count)
+    return int(index), int(count)
 
 
 mapping_options = options(
-    click.option("-p", "--interleaved", is_flag=True, help="Adjacent reads of one name are mates."),
-    click.option(
-        "-C", "--comments", is_flag=True, help="Append reads' comments, which must be SAM tags."
-    ),
-    click.option(
-        "-Y", "--soft-clip-supplementary", is_flag=True, help="Keep all bases in every record."
-    ),
-    click.option(
-        "-M", "--split-as-secondary", is_flag=True, help="Flag shorter split hits as secondary."
-    ),
-    click.option("-a", "--secondary", is_flag=True, help="Also write the rival alignments found."),
+    flag("-p", "--interleaved", help="Adjacent reads of one name are mates."),
+    flag("-C", "--comments", help="Append reads' comments, which must be SAM tags."),
+    flag("-Y", "--soft-clip-supplementary", help="Keep all bases in every record."),
+    flag("-M", "--split-as-secondary", help="Flag shorter split hits as secondary."),
+    flag("-a", "--secondary", help="Also write the rival alignments found."),
     click.option(
         "-I",
         "--insert-size",
@@ -59,38 +55,17 @@ mapping_options = options(
         metavar="MEAN[,SD[,MAX[,MIN]]]",
         help="[default: estimated]",
     ),
-    click.option(
-        "-k", "--min-seed-length", type=int, metavar="N", help="[default: by reference size]"
-    ),
-    click.option(
-        "-T", "--min-score", type=int, metavar="N", help="[default: 30, less 5 per unclipped end]"
-    ),
-    click.option(
-        "-A",
-        "--match",
-        type=int,
-        default=1,
-        metavar="N",
-        help="Scales the defaults below.  [default: 1]",
-    ),
-    click.option("-B", "--mismatch", type=int, metavar="N", help="[default: 4]"),
+    number("-k", "--min-seed-length", help="[default: by reference size]"),
+    number("-T", "--min-score", help="[default: 30, less 5 per unclipped end]"),
+    number("-A", "--match", default=1, help="Scales the defaults below."),
+    number("-B", "--mismatch", help="[default: 4]"),
     click.option("-O", "--gap-open", type=costs, metavar="DEL[,INS]", help="[default: 6]"),
     click.option("-E", "--gap-extend", type=costs, metavar="DEL[,INS]", help="[default: 1]"),
-    click.option(
-        "-L", "--clip", type=costs, metavar="FIVE[,THREE]", help="Cost of clipping.  [default: 5]"
-    ),
-    click.option(
-        "--phred", type=click.Choice([33, 64]), help="The quality scale.  [default: detected]"
-    ),
-    click.option(
-        "--batch-size", type=click.IntRange(1), metavar="READS", help="Does not change results."
-    ),
-    click.option(
-        "-K", "--chunk-bases", type=int, expose_value=False, metavar="N", help="Ignored; for bwa."
-    ),
-    click.option(
-        "-v", "--verbosity", type=int, expose_value=False, metavar="N", help="Ignored; for bwa."
-    ),
+    click.option("-L", "--clip", type=costs, metavar="FIVE[,THREE]", help="[default: 5]"),
+    click.option("--phred", type=click.Choice([33, 64]), help="[default: detected]"),
+    click.option("--batch-size", type=click.IntRange(1), metavar="READS", help="For speed only."),
+    number("-K", "--chunk-bases", expose_value=False, help="Ignored; for bwa."),
+    number("-v", "--verbosity", expose_value=False, help="Ignored; for bwa."),
     device_option,
     threads_option,
     quiet_option,

@@ -7,16 +7,14 @@ import click
 from gpuseeds.cli.common import (
     FILE,
     comparison_options,
+    flag,
+    number,
     output_option,
     progress_bar,
     report_comparison,
     take_fields,
 )
 from gpuseeds.matching.options import MODES, MemOptions, MummerStyle
-
-
-def flag(*names: str, help: str) -> Any:
-    return click.option(*names, is_flag=True, help=help)
 
 
 def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> str:
@@ -33,10 +31,8 @@ def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> s
 @flag("-maxmatch", "--maxmatch", help="All matches.")
 @flag("-mum", "--mum", help="Those that are unique in both sequences.")
 @flag("-mumreference", "-mumcand", "--mumreference", help="Unique in the reference.  [default]")
-@click.option(
-    "--max-occurrences", type=int, metavar="N", help="In the reference, for rare matches."
-)
-@click.option("-l", "--min-length", type=int, default=20, show_default=True, metavar="N")
+@number("--max-occurrences", help="In the reference, for rare matches.")
+@number("-l", "--min-length", default=20, metavar="N")
 @click.option("-n", "--acgt-only", is_flag=True, expose_value=False, help="Always so; for mummer.")
 @flag("-b", "--both", help="Both strands of the queries.")
 @flag("-r", "--reverse", help="Only their reverse strands.")

@@ -9,6 +9,8 @@ from gpuseeds.cli.align import open_reference, seed_options
 from gpuseeds.cli.common import (
     FILE,
     device_option,
+    flag,
+    number,
     options,
     output_option,
     progress_bar,
@@ -31,9 +33,7 @@ model_options = options(
     click.option("--model", type=FILE, metavar="FILE", help="From 'gpuseeds seeds train'."),
     output_option("Where the result goes."),
 )
-random_seed_option = click.option(
-    "--random-seed", type=int, default=0, show_default=True, metavar="N"
-)
+random_seed_option = number("--random-seed", default=0, metavar="N")
 
 
 def _model(settings: dict[str, Any], has_transitions: bool) -> Any:
@@ -75,7 +75,7 @@ def seeds_command() -> None:
 @seeds_command.command()
 @click.argument("patterns", nargs=-1, required=True)
 @model_options
-@click.option("--asymptotic", is_flag=True, help="Also the rate and constant of long misses.")
+@flag("--asymptotic", help="Also the rate and constant of long misses.")
 @quiet_option
 def sensitivity(
     patterns: tuple[str, ...], length: int, output: str, asymptotic: bool, **settings: Any
@@ -104,12 +104,10 @@ def sensitivity(
     "--weight", type=int, required=True, metavar="W", help="A 1 weighs one, and a T a half."
 )
 @click.option("--span", type=int, required=True, metavar="S", help="The greatest.")
-@click.option(
-    "--count", type=int, default=1, show_default=True, metavar="N", help="Seeds in the set."
-)
-@click.option("--transitions", type=int, default=0, metavar="N", help="T positions in each seed.")
+@number("--count", default=1, metavar="N", help="Seeds in the set.")
+@number("--transitions", default=0, help="T positions in each seed.")
 @model_options
-@click.option("--restarts", type=int, metavar="N", help="[default: 100, and fewer for a set]")
+@number("--restarts", metavar="N", help="[default: 100, and fewer for a set]")
 @random_seed_option
 @threads_option
 @quiet_option
@@ -133,7 +131,7 @@ def design(output: str, **settings: Any) -> None:
 @click.argument("queries", type=FILE, nargs=-1, required=True)
 @click.option("--order", type=int, required=True, metavar="K", help="Of the Markov model.")
 @output_option("The model, as JSON.")
-@click.option("--transitions", is_flag=True, help="Tell transitions from transversions.")
+@flag("--transitions", help="Tell transitions from transversions.")
 @click.option("--min-identity", type=float, metavar="P", help="[default: the lowest above chance]")
 @click.option("--max-identity", type=float, default=0.9, show_default=True, metavar="P")
 @click.option(

@@ -1,7 +1,7 @@
 """Flattens a kernel's arguments into words, checking them against its annotations."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from gpuseeds_kernels.layout import Group, Layout, parameters_of
 
@@ -36,5 +36,5 @@ class Flattener:
         if recent is None or recent[0] is not value:
             if not isinstance(value, layout.kind):
                 raise TypeError(f"expected {layout.kind.__name__}, not {type(value).__name__}")
-            recent = self._recent[id(layout)] = value, self._words(layout.fields, value)
+            recent = self._recent[id(layout)] = value, self._words(layout.fields, cast(Any, value))
         return recent[1]

@@ -89,7 +89,7 @@ class Device(ABC):
         """How many tiles of tasks to run at once, if each needs this much scratch memory."""
 
     @abstractmethod
-    def batch(self) -> AbstractContextManager[None]:
+    def batch(self, needs_all_memory: bool = False) -> AbstractContextManager[None]:
         """Surrounds the work on one batch. No array but the kept ones outlives it."""
 
     def stage(self, name: str) -> AbstractContextManager[None]:

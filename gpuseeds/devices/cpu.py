@@ -20,10 +20,10 @@ class CpuDevice(Device):
 
     def __init__(self) -> None:
         super().__init__()
-        self._flattener = Flattener(host.address_of)
+        self._flattener, self._is_thrifty = Flattener(host.address_of), True
 
     def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
-        if count * dtype.itemsize > LARGEST_ARRAY:
+        if self._is_thrifty and count * dtype.itemsize > LARGEST_ARRAY:
             raise OutOfMemoryError(f"an array of {count * dtype.itemsize:,} bytes is too large")
         return np.empty(count, dtype)
 
@@ -55,7 +55,8 @@ class CpuDevice(Device):
         return 1
 
     @contextmanager
-    def batch(self) -> Iterator[None]:
+    def batch(self, needs_all_memory: bool = False) -> Iterator[None]:
+        self._is_thrifty = not needs_all_memory
         try:
             yield
         finally:

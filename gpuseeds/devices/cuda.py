@@ -17,7 +17,6 @@ from gpuseeds.devices.cards import (
     pinned_array,
     translating,
 )
-from gpuseeds.errors import OutOfMemoryError
 
 BLOCK_THREADS = 128
 """Whole tiles, and few enough that a block fits whatever registers a kernel takes."""
@@ -56,7 +55,6 @@ class CudaDevice(Device):
         self._in_transit: list[Any] = []
         self._stages: list[tuple[str, Any, Any]] = []
         self._share = 0
-        self._ran_out = False
 
     @property
     def _memory_share(self) -> int:
@@ -143,23 +141,13 @@ class CudaDevice(Device):
         self._stages.append((name, began, ended))
 
     @contextmanager
-    def batch(self) -> Iterator[None]:
-        """After running out of memory, a queue takes its next turn alone."""
-        is_alone, self._ran_out = self._ran_out, False
-        try:
-            with (
-                self._card.shared(is_alone),
-                translating(self.name),
-                cupy.cuda.Device(self._card.number),
-                self._stream,
-            ):
-                try:
-                    yield
-                finally:
-                    self._finish_batch()
-        except OutOfMemoryError:
-            self._ran_out = True
-            raise
+    def batch(self, needs_all_memory: bool = False) -> Iterator[None]:
+        turn, card = self._card.shared(needs_all_memory), cupy.cuda.Device(self._card.number)
+        with turn, translating(self.name), card, self._stream:
+            try:
+                yield
+            finally:
+                self._finish_batch()
 
     def _finish_batch(self) -> None:
         self._wait()

@@ -61,7 +61,6 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
                 f"cannot write {output_name(destination.path)}: CRAM needs the FASTA file that was "
                 "indexed, and it is gone; give it as the reference, or write BAM"
             )
-        # htslib would write its own index of the FASTA beside it, where we may not be welcome.
         reference = f"{os.path.abspath(destination.fasta)}##idx##{scratch / 'reference.fai'}"
         options += ["--reference", reference, "--output-fmt-option", "version=3.0"]
     if not destination.is_sorted:

@@ -42,7 +42,7 @@ class Dots:
     reference: Axis = field(default_factory=Axis)
     query: Axis = field(default_factory=Axis)
     lines: list[Any] = field(default_factory=list)
-    """Arrays with a row for each line: x and y at one end, the same at the other, is it reversed."""
+    """Arrays with a row for each line: x and y at one end, then at the other, and its strand."""
 
 
 def _span(name: str, length: str, start: int, end: int, strand: str) -> Span:

@@ -7,12 +7,17 @@ holds the GIL while it waits for input, so a thread could not feed it.
 import sys
 
 import pysam
+from pysam.utils import SamtoolsError
 
 
 def main(command: str, *arguments: str) -> None:
     try:
+        if "--reference" in arguments:
+            # Left to itself, htslib would index the FASTA in a folder that may not be ours.
+            fasta, _, index = arguments[arguments.index("--reference") + 1].rpartition("##idx##")
+            pysam.faidx(fasta, "--fai-idx", index, "--gzi-idx", f"{fasta}.gzi")
         getattr(pysam, command)(*arguments, catch_stdout=False)
-    except pysam.SamtoolsError as error:
+    except SamtoolsError as error:
         sys.exit(str(error.value).partition("stderr=")[2] or str(error))
 
 

@@ -81,7 +81,7 @@ def _create_beside(path: PathLike, suffix: str = "") -> Path:
 
 @contextlib.contextmanager
 def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
-    """A hidden, empty file that takes the path's place if all goes well. Symbolic links are kept."""
+    """A hidden, empty file that takes the path's place if all goes well. Links are kept."""
     with explaining(path):
         draft = _create_beside(path, suffix)
     try:
@@ -135,7 +135,7 @@ class _Gzipped(Output):
     """Each write is a gzip member."""
 
     def write(self, data: Any) -> None:
-        super().write(igzip.compress(data, 1, mtime=0))  # type: ignore[no-untyped-call]
+        super().write(igzip.compress(data, 1, mtime=0))
 
 
 @contextlib.contextmanager

@@ -64,9 +64,9 @@ def sam_header(names: list[bytes], lengths: Any, options: SamOptions) -> bytes:
         raise InputError(
             f"sequence {name} has over {LONGEST_SEQUENCE:,} letters, which SAM cannot hold"
         )
-    for name in {b"*", b"="}.intersection(names):
+    for symbol in {b"*", b"="}.intersection(names):
         raise InputError(
-            f"SAM gives {name.decode()} another meaning, so no sequence can be named that"
+            f"SAM gives {symbol.decode()} another meaning, so no sequence can be named that"
         )
     lines = [b"@HD\tVN:1.6\tSO:unsorted\tGO:query"]
     lines += [b"@SQ\tSN:%s\tLN:%d" % pair for pair in zip(names, lengths.tolist(), strict=True)]

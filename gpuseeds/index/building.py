@@ -76,9 +76,19 @@ def assemble(
     # Wide entries are compared as signed words.
     tail_digits = ((32 if is_narrow else 63) - 1 - position_bits) // pattern.digit_bits
     entries, shared, buckets = arrays
-    shape = is_narrow, position_bits, tail_digits
-    table = buckets, _bucket_steps(pattern, depth), np.array(bucket_spans(pattern, depth)), depth
-    return SuffixArray(pattern, entries, *shape, shared, *table)
+    steps, spans = _bucket_steps(pattern, depth), np.array(bucket_spans(pattern, depth))
+    return SuffixArray(
+        pattern,
+        entries,
+        is_narrow,
+        position_bits,
+        tail_digits,
+        shared,
+        buckets,
+        steps,
+        spans,
+        depth,
+    )
 
 
 def _partition(

@@ -1,4 +1,4 @@
-"""Substitution matrices: the built-in ones, files in LAST's or BLAST's format, and what they imply."""
+"""Substitution matrices: built-in ones, files in LAST's format, and what they imply."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from gpuseeds_kernels.primitives import TILE
 LARGEST_SCORE = 1000
 LONGEST_FILE = 1 << 20
 SHIPPED = Path(__file__).with_name("matrix_files")
-"""Biopython has the others. Its BLOSUM80 is on another scale, and its BLOSUM62 scores X otherwise."""
+"""Biopython has the others. Its BLOSUM80 is on another scale, and its BLOSUM62 is an older one."""
 FROM_BIOPYTHON = (
     "BLOSUM45",
     "BLOSUM50",

@@ -149,7 +149,7 @@ def _check_suits(index: Index, preset: str | None, *changes: Any) -> None:
     if any(differences):
         raise IndexFileError(
             f"{display_name(index._path or 'the index')}: it was not built for this alignment; "
-            "run 'gpuseeds index' with --preset genome, near or protein, and the same seeds and mask"
+            "run 'gpuseeds index' with --preset genome, near or protein, and these options"
         )
 
 
@@ -174,5 +174,5 @@ def index_for_alignment(
 
 
 def open_index(reference: PathLike, *, preset: str = "reads", threads: int | None = None) -> Index:
-    """Open an index file. Given FASTA, use the saved index beside it, or else build one in memory."""
+    """Open an index file. Given FASTA, use the saved index beside it, or else build one."""
     return find_index(reference, preset, parameters_for(preset), thread_count(threads))

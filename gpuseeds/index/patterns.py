@@ -26,7 +26,12 @@ NAMED = {
 }
 """The last two are for protein (Kiełbasa et al. 2011, supplement 2.2)."""
 HIGH_BITS = (0, 0, 2, 2)
-BASE_MASKS = {(0, 0, 0, 0): 0, (0, 1, 0, 1): 1, HIGH_BITS: 2, (0, 1, 2, 3): 3}
+BASE_MASKS: dict[tuple[int, ...], int] = {
+    (0, 0, 0, 0): 0,
+    (0, 1, 0, 1): 1,
+    HIGH_BITS: 2,
+    (0, 1, 2, 3): 3,
+}
 """The digits of A, C, G and T that masking their codes gives."""
 
 

@@ -182,5 +182,5 @@ def map_files(
         device=describe(mapper.devices),
         threads=threads,
         seconds=time.perf_counter() - started,
-        stage_seconds=total_seconds(each.stopwatch for each in (run, *mapper.devices)),
+        stage_seconds=total_seconds([run.stopwatch, *(each.stopwatch for each in mapper.devices)]),
     )

@@ -59,7 +59,8 @@ class MappedRead:
 
 
 def _batch(reads: list[Read], first_number: int) -> sam.Reads:
-    block, parts, owners = Block(), [], []
+    parts: list[bytes] = []
+    block, owners = Block(), []
     for number, (name, *sequences) in enumerate(reads):
         for sequence in (each for each in sequences if each is not None):
             parts += name.encode(errors="replace"), sequence.encode(errors="replace")

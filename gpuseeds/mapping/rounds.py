@@ -45,7 +45,8 @@ class BatchMapping:
         return len(self.round.findings)
 
     def map(self, efforts: Sequence[Effort]) -> Results:
-        device, found = self.device, []
+        device = self.device
+        found: list[Any] = []
         spans = device.empty(self.slots, Span)
         for effort in efforts:
             self.round = self.round._replace(effort=effort)

@@ -92,7 +92,7 @@ def efforts_for(options: MapOptions, letters: int) -> list[Effort]:
         enough=45,
         ample_seeds=NEVER,
     )
-    # For diverged reads. What this misses outside repeats is not there, so a foreign read ends here.
+    # For diverged reads. What this misses outside repeats is not there, so foreign reads end here.
     dense = Effort(
         spacing=1,
         min_length=max(chance + 2, least),

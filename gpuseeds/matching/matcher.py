@@ -43,7 +43,7 @@ class Matches(NamedTuple):
 
 
 def _period(min_length: int) -> int:
-    """The greatest K * J. Seeds keep over half the length, so that most of their hits are wanted."""
+    """The greatest K * J. Seeds keep over half the length, so that few hits are wasted."""
     return max(
         min(min_length + 1 - SHORTEST_SEED, min_length * 2 // 5), min_length + 1 - SORTED_DEPTH, 1
     )
@@ -56,7 +56,7 @@ def _query_step(min_length: int, step: int) -> int:
 
 
 def _usual_step(options: MemOptions) -> int:
-    """Only a dense index lets a seed tell that its matches are too frequent without listing them."""
+    """Only a dense index lets a seed tell that it is too frequent without listing its hits."""
     if options.limit:
         return 1
     period = min(_period(options.min_length), MAX_STEP)
@@ -76,7 +76,7 @@ def index_for_matches(reference: Index | PathLike, options: MemOptions, threads:
     is_plain = replace(index._parameters, step=1, entry_bits=32) == IndexParameters()
     if not is_plain or step > options.min_length or step != (options.step or step):
         raise IndexFileError(
-            f"{display_name(index._path or 'the index')}: it does not suit these exact matches; run "
+            f"{display_name(index._path or 'the index')}: it does not suit these matches; run "
             f"'gpuseeds index --preset near --seed 1 --step {options.step or _usual_step(options)}'"
         )
     return index

@@ -31,8 +31,8 @@ def contexts(symbols: str, order: int) -> list[str]:
 class SimilarityModel:
     """The chance of each symbol, given up to `order` symbols before it.
 
-    The symbols are "10" (match, mismatch) or "1T0" (match, transition, transversion). There is a row
-    of chances for every context of up to `order` symbols; the shorter ones start a similarity.
+    The symbols are "10" (match, mismatch) or "1T0" (match, transition, transversion). Every
+    context of up to `order` symbols has a row of chances; the shorter ones start a similarity.
     """
 
     symbols: str
@@ -70,9 +70,7 @@ class SimilarityModel:
             if stored["format"] != FORMAT:
                 raise ValueError("it is of another format")
             if stored["version"] != VERSION:
-                raise InputError(
-                    f"{name}: it has version {stored['version']!r}, and this gpuseeds reads {VERSION}"
-                )
+                raise ValueError(f"it has version {stored['version']!r}, and we read {VERSION}")
             chances = {context: tuple(row) for context, row in stored["chances"].items()}
             return cls(stored["symbols"], stored["order"], chances)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

@@ -18,7 +18,7 @@ FEWEST_STATES, MOST_STATES = 1 << 12, 1 << 20
 """Room is tried in steps up to this, which takes a fraction of a second to fill."""
 MOST_WORK = 10**10
 """States times symbols of a similarity: about a minute."""
-POSITIONS = {(0, 1, 2, 3): "1", (0, 1, 0, 1): "T", (0, 0, 0, 0): "0"}
+POSITIONS: dict[tuple[int, ...], str] = {(0, 1, 2, 3): "1", (0, 1, 0, 1): "T", (0, 0, 0, 0): "0"}
 ACCEPTS = {"1": "1", "T": "1T", "0": "1T0"}
 STEPS_AT_ONCE = 64
 SETTLED, MOST_ROUNDS = 1e-12, 1000

@@ -81,7 +81,8 @@ def _count(similarities: Any, symbols: str, order: int) -> Any:
 def _fit(counts: Any, windows: int, symbols: str, order: int) -> SimilarityModel:
     """Each context is smoothed with one observation from the next shorter."""
     counts, size = counts * windows * (WINDOW - order) / counts.sum(), len(symbols)
-    rows, shorter = [], np.full((1, size), 1 / size)
+    rows: list[tuple[float, ...]] = []
+    shorter = np.full((1, size), 1 / size)
     for length in range(order + 1):
         seen = counts.reshape(size**length, size, -1).sum(axis=2)
         seen += np.tile(shorter, (len(seen) // len(shorter), 1))

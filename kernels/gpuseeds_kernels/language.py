@@ -23,7 +23,7 @@ UInt32 = Annotated[int, np.uint32]
 Int64 = Annotated[int, np.int64]
 Float64 = Annotated[float, np.float64]  # For routines only: rounding differs between devices.
 
-Item = TypeVar("Item")
+Item = TypeVar("Item", covariant=True)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -114,7 +114,7 @@ def look_up(table: Array[Any], at: int, codes: Lanes) -> Lanes:
     return int(table[at + codes])
 
 
-# Across lanes, for a task whose lanes are consecutive cells. Its result must not depend on how many.
+# Across lanes, for a task whose lanes are consecutive cells. No result may depend on how many.
 
 
 def lane_bits(condition: Mask) -> int:

@@ -1,8 +1,8 @@
 """Which positions an index holds, so that a query need look up only its own such positions.
 
-Sampling *by word* takes the positions where a purine is followed by a pyrimidine: a quarter of random
-DNA, evenly spread. Runs of only purines or only pyrimidines have none, so it also takes the AG and
-CT that start `RUN_LENGTH` bases of one kind.
+Sampling *by word* takes the positions where a purine is followed by a pyrimidine: a quarter of
+random DNA, evenly spread. Runs of only purines or only pyrimidines have none, so it also takes the
+AG and CT that start `RUN_LENGTH` bases of one kind.
 """
 
 from typing import NamedTuple

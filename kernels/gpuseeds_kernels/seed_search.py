@@ -127,7 +127,7 @@ def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
 
 @inline
 def _look_up(search: Search, seed: Seed) -> bool:
-    """Finish the seed, or leave the range that its place lies in. Returns whether it is finished."""
+    """Finish the seed and return True, or leave in it the range that its place lies in."""
     if seed.reach < search.min_length:
         _finish(seed, search.min_length, 0, 0, False)
         return True

@@ -45,7 +45,7 @@ def test_sheets_as_people_save_them(content):
 
 
 def test_a_code_page_is_chosen_by_the_files_or_by_the_user(caplog):
-    assert list(read("sample,fastq_1\nпроба,проба.fq\n".encode("cp1251"))) == ["проба"]
+    assert list(read("sample,fastq_1\n{0},{0}.fq\n".format("проба").encode("cp1251"))) == ["проба"]
     assert "taking its names as cp1251" in caplog.text
     assert list(read("sample,fastq_1\nŁódź,a_1.fq\n".encode("cp1250"), encoding="cp1250")) == [
         "Łódź"

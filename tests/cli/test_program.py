@@ -46,8 +46,8 @@ def test_version_and_completion():
 
 
 def test_a_bwa_command_line(world):
-    options = "-t 2 -K 10000000 -v 1 -Y -M -a -k 19 -T 30 -A 1 -B 4 -O 6,6 -E 1,1 -L 5,5 -I 300,30".split()
-    done = run("map", *options, world.fasta, *world.files, "--stats", "stats.json")
+    options = "-t 2 -K 10000000 -v 1 -Y -M -a -k 19 -T 30 -A 1 -B 4 -O 6,6 -E 1,1 -L 5,5 -I 300,30"
+    done = run("map", *options.split(), world.fasta, *world.files, "--stats", "stats.json")
     stats = json.loads(Path("stats.json").read_text())
     assert (stats["reads"], stats["device"], stats["proper_range"]) == (3000, "cpu", [180, 420])
     assert {"mapq", "insert_sizes", "stage_seconds"} <= set(stats)
@@ -172,7 +172,8 @@ def test_a_signal_while_waiting_for_input(world, number, options):
 
 
 def test_being_killed_while_writing_an_index(world):
-    script = "import os, gpuseeds.index.storage as s, gpuseeds.cli as c; s.release = lambda _: os.kill(os.getpid(), 9); c.run()"
+    script = "import os, gpuseeds.index.storage as s, gpuseeds.cli as c; "
+    script += "s.release = lambda _: os.kill(os.getpid(), 9); c.run()"
     write("out.gsi", "earlier")
     run("index", world.fasta, "-o", "out.gsi", program=[sys.executable, "-c", script], status=-9)
     assert Path("out.gsi").read_text() == "earlier"

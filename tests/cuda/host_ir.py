@@ -47,7 +47,8 @@ def _driver(name, entry, count):
         for i in range(count)
     )
     registers = (
-        f"@{each} = global i32 0\ndefine i32 @sreg.{each}() {{ %v = load i32, ptr @{each}\nret i32 %v }}\n"
+        f"@{each} = global i32 0\n"
+        f"define i32 @sreg.{each}() {{ %v = load i32, ptr @{each}\nret i32 %v }}\n"
         for each in REGISTERS
     )
     arguments = ", ".join(f"i64 %w{i}" for i in range(count))

@@ -1,4 +1,4 @@
-"""A strict stand-in for the part of CuPy that the CUDA device uses. Kernels run as their CUDA IR."""
+"""A strict stand-in for the part of CuPy that the CUDA device uses. Kernels run as CUDA IR."""
 
 import contextlib
 from pathlib import Path

@@ -143,6 +143,5 @@ def test_public_specimens(request, world):
             continue
         with (gzip.open if path.suffix.endswith("gz") else open)(path, "rt") as file:
             assert read_all(path) == list(FastqGeneralIterator(file)), path
-        is_solexa = path.name.startswith("solexa_full")
-        assert succeeds(gpuseeds.map_files, world.index, path, output="out.sam") != is_solexa, path
+        assert succeeds(gpuseeds.map_files, world.index, path, output="out.sam"), path
     assert len(paths) > 30

@@ -52,7 +52,7 @@ def by_line(line, change):
 
 
 def bgzf(data):
-    pysam.tabix_compress(str(write("plain", data)), "packed")
+    pysam.tabix_compress(str(write("plain", data)), "packed", force=True)
     return Path("packed").read_bytes()
 
 

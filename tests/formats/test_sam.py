@@ -15,7 +15,7 @@ GROUP = gpuseeds.SamOptions(read_group=r"@RG\tID:a\tSM:s\tPL:ILLUMINA\tLB:l")
 
 @pytest.fixture(scope="module")
 def awkward(world):
-    """Pairs over Ns, off the ends of contigs, chimeric, half mapped, duplicated, and read through."""
+    """Pairs over Ns, off contigs' ends, chimeric, half mapped, duplicated, and read through."""
     generator, (one, two, three, tiny) = Random(6), world.sequences.values()
     junk, pairs = (
         generator.letters,
@@ -62,9 +62,11 @@ def test_picard_finds_no_error(world, sam):
     pysam.faidx(str(world.fasta))
     pysam.dict(str(world.fasta), "-o", str(world.fasta.with_suffix(".dict")))
     assert any(each.is_supplementary for each in records(sam))
-    assert "No errors found" in peer(
-        "PicardCommandLine", "ValidateSamFile", "-I", sam, "-R", world.fasta
-    )
+    # It checks NM only in sorted files. Against the standard and calmd, it lets N match N.
+    kept = peer("samtools", "view", "-h", "-e", 'seq !~ "N"', sam)
+    peer("samtools", "sort", "-o", "sorted.bam", stdin=kept)
+    for arguments in ([sam], ["sorted.bam", "-R", world.fasta, "-IGNORE", "MATE_NOT_FOUND"]):
+        assert "No errors found" in peer("PicardCommandLine", "ValidateSamFile", "-I", *arguments)
 
 
 def test_calmd_changes_nothing(world, sam):
@@ -76,6 +78,7 @@ def test_calmd_changes_nothing(world, sam):
 
 def test_fixmate_changes_no_primary_record(sam):
     def primaries(text):
+        text = text.replace("\tMC:Z:*", "")  # It adds this for an unmapped mate. Picard objects.
         return [each for each in fields(text, ("MC", "MQ")) if not int(each[0][1]) & 0x900]
 
     ours, theirs = (

@@ -51,22 +51,22 @@ def test_reads_map_past_2_to_the_32_with_a_csi_index(world, large):
     assert starts[2] < 1 << 32 < starts[3]
     gpuseeds.map_files(large, *world.files, output="out.bam", sam=gpuseeds.SamOptions(sort=True))
 
-    def places(results):
+    def places(results, quality):
         return {
             (
                 each.query_name,
-                each.flag,
+                each.is_read2,
                 each.reference_name,
                 each.reference_start,
                 each.get_tag("MD"),
             )
             for each in results
-            if each.mapping_quality >= 40
+            if each.mapping_quality >= quality
         }
 
     with pysam.AlignmentFile("out.bam", index_filename="out.bam.csi") as file:
-        ours, expected = places(file.fetch()), places(records(world.sam))
-    assert len(ours & expected) > 0.9 * len(expected) > 1500
+        ours, expected = places(file.fetch(), 40), places(records(world.sam), 1)
+    assert len(ours & expected) > 0.99 * len(ours) > 1500
 
 
 def test_sam_refuses_a_contig_past_2_to_the_31(world):

@@ -1,5 +1,6 @@
 """Kernels that only tests use."""
 
+from gpuseeds_kernels.language import Array, Int16, Int64, kernel, lane_kernel
 from gpuseeds_kernels.primitives import (
     LANE_MIN,
     choose,
@@ -21,7 +22,6 @@ from gpuseeds_kernels.primitives import (
     trailing_zeros,
     where,
 )
-from gpuseeds_kernels.language import Array, Int16, Int64, kernel, lane_kernel
 
 WORD_RESULTS, LANE_RESULTS = 7, 7
 

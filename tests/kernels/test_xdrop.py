@@ -18,7 +18,7 @@ SEEDS = st.integers(0, 1 << 32)
 
 
 def extended(device, sequences, anchors, options, alphabet=DNA, limits=LIMITS):
-    """From one pair, at these offsets. Returns the score, the CIGAR, its starts, and the scoring."""
+    """From one pair, at these offsets. Returns the score, CIGAR, starts and scoring."""
     theirs, ours = (packed(each, alphabet=alphabet) for each in sequences)
     scores, nothing = scores_for(options, theirs), np.zeros(0, np.uint32)
     comparison = Comparison(theirs.reference, ours.reference, nothing, nothing, scores.scheme)

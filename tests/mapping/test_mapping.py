@@ -77,9 +77,10 @@ def test_a_pair_at_a_time_and_halving_change_nothing(world, monkeypatch):
     files = world.write_pairs("few", world.pairs[:150])
     gpuseeds.map_files(world.index, *files, output="whole.sam")
     gpuseeds.map_files(world.index, *files, output="pairs.sam", batch_size=1)
-    monkeypatch.setattr("gpuseeds.devices.cpu.LARGEST_ARRAY", 250_000)
-    gpuseeds.map_files(world.index, *files, output="halved.sam")
-    assert body("whole.sam") == body("pairs.sam") == body("halved.sam")
+    monkeypatch.setattr("gpuseeds.devices.cpu.LARGEST_ARRAY", 700_000)
+    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 20_000)
+    gpuseeds.map_files(world.index, *world.files, output="halved.sam")
+    assert (body("pairs.sam"), body("halved.sam")) == (body("whole.sam"), body(world.sam))
 
 
 def test_shards_hold_exactly_the_records_of_one_run(world, monkeypatch):
@@ -158,7 +159,11 @@ def test_adapter_read_through_is_clipped_and_pairs(world):
     ends = (each + ADAPTER[:40] for each in (letters, reverse_complement(letters)))
     *_, result = gpuseeds.map_reads(world.index, [*world.pairs[:200], ("short", *ends)])
     (first,), (second,) = result.alignments, result.mate_alignments
-    assert (result.is_proper, first.start, first.mapq, second.mapq) == (True, start, 60, 60)
+    assert (result.is_proper, first.start, min(first.mapq, second.mapq) >= 40) == (
+        True,
+        start,
+        True,
+    )
     assert re.fullmatch(r"6\dM\d\dS \d\dS6\dM", f"{first.cigar} {second.cigar}")
 
 

@@ -103,7 +103,7 @@ def test_the_same_text_as_mummer(world, queries, flags):
     arguments = "-n", *flags.split(), world.fasta, queries
     ours = run("mems", *arguments).stdout.decode()
     assert sections(ours) == sections(peer("mummer", *arguments))
-    assert ours.count("\n") > 10
+    assert ours.count("\n") > ours.count(">")
 
 
 def test_one_reference_has_three_columns_and_mgaps_reads_them(world, queries):

@@ -142,7 +142,8 @@ def test_training_recovers_a_known_model():
 
 
 def test_a_model_file_of_version_1():
-    text = '{"format": "gpuseeds similarity model", "version": 1, "symbols": "10", "order": 0, "chances": {\n  "": [0.75, 0.25]\n}}\n'
+    text = '{"format": "gpuseeds similarity model", "version": 1, '
+    text += '"symbols": "10", "order": 0, "chances": {\n  "": [0.75, 0.25]\n}}\n'
     assert SimilarityModel.load(write("m.json", text)) == SimilarityModel.independent(0.75)
     SimilarityModel.independent(0.75).save("saved.json")
     assert Path("saved.json").read_text() == text

@@ -1,4 +1,4 @@
-"""Gapless X-drop extension, a diagonal at a time (Kiełbasa et al. 2011, supplement 1.4.1 and 1.5)."""
+"""Gapless X-drop extension, by diagonal (Kiełbasa et al. 2011, supplement 1.4.1 and 1.5)."""
 
 from gpuseeds_kernels.alignment.state import (
     Comparison,

@@ -15,7 +15,7 @@ from gpuseeds_kernels.primitives import choose
 from gpuseeds_kernels.text import RIGHT
 
 LONGEST_PERIOD = 1000
-"""Tandem repeats of a longer period lie too far off a diagonal for an extension to stray onto it."""
+"""Tandem repeats of a longer period lie too far off a diagonal for a path to stray onto it."""
 
 
 class Summary(Record):

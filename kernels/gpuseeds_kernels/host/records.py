@@ -174,7 +174,7 @@ def _scan_fasta(buffer: Buffer, at: int, entry: Entry) -> tuple[int, int]:
 def scan_records(
     buffer: Buffer, marker: int, entries: Array[Entry], stride: int, cursors: Array[Cursor]
 ) -> int:
-    """Fill every `stride`-th entry with the records that start with `marker`; say why it stopped."""
+    """Fill every `stride`-th entry with records that start with `marker`; say why it stopped."""
     cursor = cursors[0]
     while cursor.count * stride < len(entries):
         at = cursor.position = _skip_blanks(buffer, cursor.position)

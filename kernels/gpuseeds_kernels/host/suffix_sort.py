@@ -64,7 +64,7 @@ def scatter_suffixes(
     end: int,
     cursors: Array[Int64],
 ) -> int:
-    """Advance a partition's cursor for each suffix in a range, and write it if there are entries."""
+    """Advance a partition's cursor for each suffix in a range, and write it if there is room."""
     for base in range(begin, end, WORD_LETTERS):
         chosen = _selected(text, sampling, base)
         while chosen:
@@ -95,7 +95,7 @@ def _sort_at_depth(text: Text, suffixes: SuffixArray, begin: int, end: int, dept
 
 @inline
 def _sort_cut(text: Text, suffixes: SuffixArray, begin: int, end: int, depth: int) -> None:
-    """Cut suffixes with equal padded tails: the later the unknown letter, the earlier the suffix."""
+    """Cut suffixes with equal padded tails: the later the unknown letter, the earlier."""
     entries = suffixes.entries
     for i in range(begin, end):
         position = entries[i] & low_bits(suffixes.position_bits)
@@ -143,7 +143,7 @@ def _slot_of_suffix(text: Text, suffixes: SuffixArray, position: int) -> tuple[i
 
 @routine
 def finish_entries(text: Text, suffixes: SuffixArray, begin: int, end: int) -> int:
-    """Give a range of sorted entries their final tails and shared lengths, and fill their buckets."""
+    """Give some sorted entries their final tails and shared lengths, and fill their buckets."""
     entries, positions = suffixes.entries, low_bits(suffixes.position_bits)
     slot = -1
     if begin:

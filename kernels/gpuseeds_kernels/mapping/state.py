@@ -1,7 +1,7 @@
 """What the stages of mapping hand to each other.
 
-A *round* searches for some of a batch's reads, each of which has a *slot* in it; mates have adjacent
-slots. Offsets in a read count along the strand that is aligned, unless they are called forward.
+A *round* searches for some of a batch's reads, each of which has a *slot* in it; mates have
+adjacent slots. Offsets in a read count along the strand that is aligned, unless called forward.
 A *score* has the cost of clipping taken off, and a *raw score* has not.
 """
 

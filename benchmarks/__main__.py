@@ -1,0 +1,126 @@
+"""Usage: python -m benchmarks COMMAND. Run nothing else meanwhile."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from benchmarks import alignment, calls, mapping, matches, paper, pipeline, scale, traffic
+from benchmarks.workloads import HELD_OUT_READ_SETS, MAIN_READ_SETS, READ_SETS, Data
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+PEERS = tuple(mapping.MAPPERS)[1:]
+
+repeats = click.option("--repeats", default=3, show_default=True)
+threads = click.option("-t", "--threads", default=2, show_default=True)
+device = click.option("--device", default="cpu", show_default=True, help="Ours: cpu, cuda, cuda:0.")
+peers = click.option(
+    "--peer", "peers", multiple=True, default=PEERS, help="By default all on PATH."
+)
+
+
+@click.group()
+@click.option(
+    "--data", type=Path, default="benchmark-data", show_default=True, help="Made as needed."
+)
+@click.pass_context
+def main(context: click.Context, data: Path) -> None:
+    """Each command prints Markdown tables."""
+    context.obj = Data(data)
+
+
+def command(name: str) -> Any:
+    return lambda function: main.command(name)(click.pass_obj(function))
+
+
+@command("mapping")
+@click.argument("workloads", nargs=-1, type=click.Choice(list(READ_SETS)))
+@click.option("--held-out", is_flag=True, help="Use the workloads that nothing was tuned on.")
+@click.option("--plot", is_flag=True, help="Also draw wrong against mapped reads.")
+@peers
+@repeats
+@threads
+@device
+def mapping_command(
+    data: Data, workloads: tuple[str, ...], held_out: bool, plot: bool, **settings: Any
+) -> None:
+    """Time, memory and accuracy beside other mappers, and our time by stage."""
+    mapping.compare(
+        data, workloads or (HELD_OUT_READ_SETS if held_out else MAIN_READ_SETS), **settings
+    )
+    if plot:
+        mapping.draw_errors(data, ["x150", "pf100", "xdiv", "x50"], IMAGES / "errors.png")
+
+
+@command("pipeline")
+@click.argument("parts", nargs=-1, type=click.Choice(list(pipeline.PARTS)))
+@repeats
+def pipeline_command(data: Data, parts: tuple[str, ...], repeats: int) -> None:
+    """Start-up, indexing, threads, memory, sorting, and many samples."""
+    pipeline.report(data, parts or tuple(pipeline.PARTS), repeats)
+
+
+@command("calls")
+@click.option("--peer", "peers", multiple=True, default=["bwa"])
+def calls_command(data: Data, peers: tuple[str, ...]) -> None:
+    """Variant calls by bcftools."""
+    calls.compare(data, peers)
+
+
+@command("scale")
+@click.argument("gigabases", nargs=-1, type=float)
+@click.option("--peer/--no-peer", default=True)
+@threads
+def scale_command(data: Data, gigabases: tuple[float, ...], peer: bool, threads: int) -> None:
+    """Synthetic references of human size. It needs 20 GB of memory."""
+    scale.compare(data, gigabases or (0.31, 3.1), peer, threads)
+
+
+@command("traffic")
+def traffic_command(data: Data) -> None:
+    """Bytes, launches and synchronisations that a GPU is asked for, and the host's time."""
+    traffic.report(data, "x150")
+
+
+@command("align")
+@click.argument("names", nargs=-1, type=click.Choice(list(alignment.WORKLOADS)))
+@repeats
+@threads
+@device
+def align_command(data: Data, names: tuple[str, ...], **settings: Any) -> None:
+    """Local alignment beside LAST."""
+    alignment.compare(data, names or list(alignment.WORKLOADS), **settings)
+
+
+@command("guards")
+def guards_command(data: Data) -> None:
+    """Reversed queries, and a genome against itself."""
+    alignment.report_guards(data)
+
+
+@command("seeds")
+def seeds_command(data: Data) -> None:
+    """Train, design, and align with the designed seed."""
+    alignment.report_designed_seeds(data)
+
+
+@command("mems")
+@click.option(
+    "--mode", "modes", multiple=True, default=matches.MODES, type=click.Choice(matches.MODES)
+)
+@repeats
+@threads
+def mems_command(data: Data, **settings: Any) -> None:
+    """Exact matches beside mummer and E-MEM."""
+    matches.compare(data, **settings)
+
+
+@command("paper")
+def paper_command(data: Data) -> None:
+    """Draw the paper's sensitivity against time, and the growth of matches."""
+    paper.draw_growth(data, IMAGES / "growth.png")
+    paper.draw_sensitivity(data, IMAGES / "sensitivity.png")
+
+
+if __name__ == "__main__":
+    main()
