@@ -172,13 +172,14 @@ def _found(data: Data, arguments: str) -> tuple[str, list[Aligned]]:
 
 
 def _self_comparison(data: Data) -> list[object]:
-    cost, found = _found(data, f"{data['pf.fa']} {data['pf.fa']} -p AT77")
+    index_commands(data, "plasmodium", 2)
+    cost, found = _found(data, f"{data['pf.fa']} {data['pf.fa']} {WORKLOADS['plasmodium'].scores}")
     whole = sum(
         each.reference == each.query and each.query.end - each.query.start == each.query.length
         for each in found
     )
     return [
-        "*P. falciparum* against itself, `-p AT77`",
+        "*P. falciparum* against itself, with the scores above",
         cost,
         f"{len(found):,}, with {whole} whole chromosomes",
     ]
@@ -206,8 +207,10 @@ def report_guards(data: Data) -> None:
 
 def report_designed_seeds(data: Data) -> None:
     """Train on the two Plasmodium genomes, design a seed, and align with it."""
-    training = f"{GPUSEEDS} seeds train -t 2 {data['pf.fa']} {data['pk.fa']} --order 3 --transitions -o pf.json"
-    designing = f"{GPUSEEDS} seeds design -t 2 --weight 11 --span 18 --transitions 4 --length 64 --restarts 10 --model pf.json -o pf.seed"
+    genomes, design = f"{data['pf.fa']} {data['pk.fa']}", "--weight 11 --span 18 --transitions 4"
+    design += " --restarts 10"
+    training = f"{GPUSEEDS} seeds train {genomes} --order 3 --transitions -o pf.json"
+    designing = f"{GPUSEEDS} seeds design {design} --length 64 --model pf.json -o pf.seed"
     costs = [f"{measure(command, data.folder).seconds:.0f} s" for command in (training, designing)]
     designed, workload = (data.folder / "pf.seed").read_text().split()[0], WORKLOADS["plasmodium"]
     index_commands(data, "plasmodium", 2)

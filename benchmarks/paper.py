@@ -38,18 +38,30 @@ AT_RICH = AlignOptions(matrix="at.mat", gap_open=15, gap_extend=3, gapless_drop=
 AT_RICH_FLAGS = "-p at.mat -a15 -b3 -x90 -y90 -z90"
 PANELS = {
     "Plasmodium genomes": Panel(
-        "plasmodium", "genome", replace(AT_RICH, min_score=200, gapless_score=120), f"{AT_RICH_FLAGS} -e200 -d120",
-        (60, 48, 40, 34, 28, 24, 20, 17, 15, 13, 12), {"spaced": SPACED, "subset": "genome"},
+        "plasmodium",
+        "genome",
+        replace(AT_RICH, min_score=200, gapless_score=120),
+        f"{AT_RICH_FLAGS} -e200 -d120",
+        (60, 48, 40, 34, 28, 24, 20, 17, 15, 13, 12),
+        {"spaced": SPACED, "subset": "genome"},
     ),
     "Proteins": Panel(
-        "protein", "protein", AlignOptions(gap_extend=2, min_score=70, gapless_score=50), "-pBL62 -a11 -b2 -e70 -d50",
-        (12, 9, 7, 6, 5, 4), {"spaced": "1101", "subset": "cbabcb"},
+        "protein",
+        "protein",
+        AlignOptions(gap_extend=2, min_score=70, gapless_score=50),
+        "-pBL62 -a11 -b2 -e70 -d50",
+        (12, 9, 7, 6, 5, 4),
+        {"spaced": "1101", "subset": "cbabcb"},
     ),
     "Short reads": Panel(
-        "plasmodium", "genome", replace(AT_RICH, min_score=90, gapless_score=70), f"{AT_RICH_FLAGS} -e90 -d70",
-        (36, 32, 28, 24, 20, 17, 15, 13, 12), {"spaced": SPACED, "subset": "genome"},
+        "plasmodium",
+        "genome",
+        replace(AT_RICH, min_score=90, gapless_score=70),
+        f"{AT_RICH_FLAGS} -e90 -d70",
+        (36, 32, 28, 24, 20, 17, 15, 13, 12),
+        {"spaced": SPACED, "subset": "genome"},
     ),
-}  # fmt: skip
+}
 
 
 class Point(NamedTuple):
@@ -68,9 +80,8 @@ def _queries(data: Data, title: str) -> Path:
         return write_fasta(
             path, ((name, each[:600]) for name, each in read_fasta(data["pk5k.fa"]).items())
         )
-    if (
-        title == "Proteins"
-    ):  # With a third of their letters changed, as many have a copy in the reference.
+    # Many of the proteins have a copy in the reference, so a third of their letters are changed.
+    if title == "Proteins":
         sources, letters, rate = (
             list(read_fasta(data["protein_queries.fa"]).values()),
             b"ACDEFGHIKLMNPQRSTVWY",
@@ -124,8 +135,8 @@ def _last_curve(data: Data, queries: Path, panel: Panel) -> Iterator[Point]:
         measure(alignment.index_commands(data, panel.workload, 2)["LAST"], data.folder)
     output = queries.with_suffix(".tab")
     for frequency in FREQUENCIES:
-        command = f"lastal -P2 -R00 -fTAB -m{frequency} {panel.last_scores} {panel.workload}.last {queries}"
-        seconds = measure(f"{command} > {output}", data.folder).seconds
+        command = f"lastal -P2 -R00 -fTAB -m{frequency} {panel.last_scores} {panel.workload}.last"
+        seconds = measure(f"{command} {queries} > {output}", data.folder).seconds
         yield Point("adaptive, LAST", frequency, seconds, _best(output))
         if seconds > ENOUGH_SECONDS:
             return
@@ -193,7 +204,7 @@ def draw_sensitivity(data: Data, image: Path) -> None:
     with figure_at(image, (13, 5)) as figure:
         for axes, (title, curves) in zip(figure.subplots(1, 3), results.items(), strict=True):
             for name, points in curves.items():
-                seconds, shares, settings = zip(*points, strict=True)
+                seconds, shares, _ = zip(*points, strict=True)
                 style = "x--" if name.startswith("fixed") else "s:" if "LAST" in name else "o-"
                 axes.plot(
                     seconds,

@@ -49,10 +49,8 @@ def _threads(data: Data, repeats: int) -> Rows:
         "Two threads against one, less start-up",
         f"{(costs['1'].seconds - idle) / (costs['2'].seconds - idle):.2f}x",
     )
-    measure(
-        f"{start} -t 1 {' '.join(data[f'{name}.gz'].name for name in READS)} --stats gzip.json > {output}",
-        data.folder,
-    )
+    packed = " ".join(data[f"{name}.gz"].name for name in READS)
+    measure(f"{start} -t 1 {packed} --stats gzip.json > {output}", data.folder)
     for name, path in (("plain", "threads1.json"), ("gzip", "gzip.json")):
         seconds = json.loads((data.folder / path).read_text())["stage_seconds"]
         total = sum(seconds.values())

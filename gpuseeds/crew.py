@@ -12,6 +12,8 @@ Result = TypeVar("Result")
 
 
 STRETCH_PARTS = 32
+PARTS_PER_DEVICE = 8
+"""At least, so that the last one to finish keeps the others waiting only briefly."""
 
 
 def halve(numbers: range) -> list[range]:
@@ -24,6 +26,7 @@ class Crew:
 
     def __init__(self, devices: Sequence[Device], largest_part: int | None = None) -> None:
         self.devices, self._largest_part = devices, largest_part
+        self.hands = PARTS_PER_DEVICE * len(devices)
         self._idle: queue.SimpleQueue[Device] = queue.SimpleQueue()
         for device in devices:
             self._idle.put(device)
@@ -31,7 +34,7 @@ class Crew:
     def parts(self, count: int, usual: int) -> Iterable[range]:
         """Ranges of a usual size, or smaller ones if some devices would get none."""
         size = usual * min(device.batch_scale for device in self.devices)
-        size = max(min(size, self._largest_part or size, -(-count // (4 * len(self.devices)))), 1)
+        size = max(min(size, self._largest_part or size, -(-count // self.hands)), 1)
         return (range(at, min(at + size, count)) for at in range(0, count, size))
 
     def run(self, work: Callable[[Device, range], Result], part: range) -> list[Result]:

@@ -66,8 +66,7 @@ class Rounds:
 
     def _extend(self, chosen: Any) -> Found:
         # The best take the longest, so they are dealt out like cards.
-        hands = 4 * len(self._crew.devices)
-        chosen = chosen[stable_order(np.arange(len(chosen)) % hands)]
+        chosen = chosen[stable_order(np.arange(len(chosen)) % self._crew.hands)]
 
         def work(device: Device, part: range) -> tuple[Any, Found]:
             numbers = chosen[part.start : part.stop]

@@ -15,7 +15,7 @@ from gpuseeds.mapping.options import MapOptions
 @click.argument("reference", type=FILE)
 @click.argument("sheet", type=FILE)
 @click.option("-o", "--output", type=FILE, required=True, metavar="FOLDER")
-@number("--workers", metavar="N", help="Start a local Dask cluster.")
+@number("--workers", help="Start a local Dask cluster.")
 @click.option("--scheduler", metavar="ADDRESS|FILE", help="Join a Dask cluster.")
 @click.option(
     "--timeout",
@@ -25,7 +25,7 @@ from gpuseeds.mapping.options import MapOptions
     metavar="SECONDS",
     help="To reach it.",
 )
-@number("--shards", metavar="N", help="For each lane. [default: by its size]")
+@number("--shards", help="For each lane. [default: by its size]")
 @click.option("--sheet-encoding", metavar="NAME", help="[default: detected]")
 @click.option(
     "-R", "--read-group", metavar="LINE", help="Its fields but ID and SM go in every group."

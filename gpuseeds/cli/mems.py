@@ -32,7 +32,7 @@ def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> s
 @flag("-mum", "--mum", help="Those that are unique in both sequences.")
 @flag("-mumreference", "-mumcand", "--mumreference", help="Unique in the reference.  [default]")
 @number("--max-occurrences", help="In the reference, for rare matches.")
-@number("-l", "--min-length", default=20, metavar="N")
+@number("-l", "--min-length", default=20)
 @click.option("-n", "--acgt-only", is_flag=True, expose_value=False, help="Always so; for mummer.")
 @flag("-b", "--both", help="Both strands of the queries.")
 @flag("-r", "--reverse", help="Only their reverse strands.")

@@ -33,7 +33,7 @@ model_options = options(
     click.option("--model", type=FILE, metavar="FILE", help="From 'gpuseeds seeds train'."),
     output_option("Where the result goes."),
 )
-random_seed_option = number("--random-seed", default=0, metavar="N")
+random_seed_option = number("--random-seed", default=0)
 
 
 def _model(settings: dict[str, Any], has_transitions: bool) -> Any:
@@ -104,10 +104,10 @@ def sensitivity(
     "--weight", type=int, required=True, metavar="W", help="A 1 weighs one, and a T a half."
 )
 @click.option("--span", type=int, required=True, metavar="S", help="The greatest.")
-@number("--count", default=1, metavar="N", help="Seeds in the set.")
+@number("--count", default=1, help="Seeds in the set.")
 @number("--transitions", default=0, help="T positions in each seed.")
 @model_options
-@number("--restarts", metavar="N", help="[default: 100, and fewer for a set]")
+@number("--restarts", help="[default: 100, and fewer for a set]")
 @random_seed_option
 @threads_option
 @quiet_option
