@@ -72,21 +72,17 @@ class Point(NamedTuple):
 
 
 def _queries(data: Data, title: str) -> Path:
-    path, generator = (
-        data.folder / f"paper.{title.split()[0].lower()}.fa",
-        np.random.default_rng(20),
-    )
+    path = data.folder / f"paper.{title.split()[0].lower()}.fa"
+    generator = np.random.default_rng(20)
     if title == "Plasmodium genomes":
         return write_fasta(
             path, ((name, each[:600]) for name, each in read_fasta(data["pk5k.fa"]).items())
         )
     # Many of the proteins have a copy in the reference, so a third of their letters are changed.
     if title == "Proteins":
-        sources, letters, rate = (
-            list(read_fasta(data["protein_queries.fa"]).values()),
-            b"ACDEFGHIKLMNPQRSTVWY",
-            0.35,
-        )
+        sources = list(read_fasta(data["protein_queries.fa"]).values())
+        letters = b"ACDEFGHIKLMNPQRSTVWY"
+        rate = 0.35
     else:
         genome, letters, rate = b"".join(read_fasta(data["pf.fa"]).values()).upper(), b"ACGT", 0.05
         sources = [genome[at : at + 36] for at in generator.integers(0, len(genome) - 36, 3000)]

@@ -47,10 +47,8 @@ def _strobealign(data: Data, reads: str, threads: int) -> list[object]:
 
 
 def _rows(data: Data, gigabases: float, has_peer: bool, threads: int) -> Iterator[list[object]]:
-    reads, chromosome = (
-        " ".join(data[name].name for name in READ_SETS["x150"].files),
-        read_fasta(data["chrX.fa"])["X"],
-    )
+    reads = " ".join(data[name].name for name in READ_SETS["x150"].files)
+    chromosome = read_fasta(data["chrX.fa"])["X"]
     fasta = write_fasta(data.folder / "large.fa", _sequences(chromosome, round(gigabases * 1e9)))
     index, sam = data.folder / "large.gsi", data.folder / "large.sam"
     try:

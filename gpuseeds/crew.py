@@ -1,7 +1,7 @@
 """Shares the stages of a job among devices, so that even one long query keeps them all busy."""
 
 import queue
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from gpuseeds.devices.base import Device
@@ -28,14 +28,16 @@ class Crew:
         self.devices, self._largest_part = devices, largest_part
         self.hands = PARTS_PER_DEVICE * len(devices)
         self._idle: queue.SimpleQueue[Device] = queue.SimpleQueue()
+        self._callers: queue.SimpleQueue[None] = queue.SimpleQueue()  # A counter for threads.
         for device in devices:
             self._idle.put(device)
 
-    def parts(self, count: int, usual: int) -> Iterable[range]:
-        """Ranges of a usual size, or smaller ones if some devices would get none."""
+    def _parts(self, count: int, usual: int) -> list[range]:
+        """Ranges of a usual size. A caller that is alone needs enough to keep every device busy."""
         size = usual * min(device.batch_scale for device in self.devices)
-        size = max(min(size, self._largest_part or size, -(-count // self.hands)), 1)
-        return (range(at, min(at + size, count)) for at in range(0, count, size))
+        least = self.hands if self._callers.qsize() == 1 else 1
+        size = max(min(size, self._largest_part or size, -(-count // least)), 1)
+        return [range(at, min(at + size, count)) for at in range(0, count, size)]
 
     def run(self, work: Callable[[Device, range], Result], part: range) -> list[Result]:
         """The results of the part, or of its halves if memory runs out."""
@@ -48,10 +50,15 @@ class Crew:
     def map(self, work: Callable[[Device, range], Result], count: int, usual: int) -> list[Result]:
         """The results of consecutive ranges that cover `range(count)`."""
         results: list[Result] = []
-        parts = list(self.parts(count, usual))
-        in_order(
-            self.devices, parts, lambda _, part: self.run(work, part), results.extend, len(parts)
-        )
+        self._callers.put(None)
+        try:
+            parts = self._parts(count, usual)
+            threads = self.devices[: len(parts) or 1]
+            in_order(
+                threads, parts, lambda _, part: self.run(work, part), results.extend, len(parts)
+            )
+        finally:
+            self._callers.get()
         return results
 
     def stream(

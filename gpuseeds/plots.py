@@ -62,10 +62,8 @@ def use_log_scale(axis: Any) -> None:
 
 
 def _label(side: Any, axis: Axis, title: str) -> None:
-    total, spans = (
-        max(axis.starts[-1], 1),
-        zip(axis.names, itertools.pairwise(axis.starts), strict=True),
-    )
+    total = max(axis.starts[-1], 1)
+    spans = zip(axis.names, itertools.pairwise(axis.starts), strict=True)
     shown = [(name, ends) for name, ends in spans if ends[1] - ends[0] >= total * LEAST_LABELLED]
     names = ["".join(filter(str.isprintable, name[:LONGEST_LABEL])) for name, _ in shown]
     side.set_ticks([sum(ends) / 2 for _, ends in shown], names, fontsize=8)
@@ -82,10 +80,8 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         axes = figure.subplots()
         for is_reverse, (strand, colour) in enumerate(STRANDS.items()):
             x0, y0, x1, y1 = lines[lines[:, 4] == is_reverse, :4].T
-            gaps, style = (
-                np.full(len(x0), np.nan),
-                {"color": colour, "rasterized": len(lines) > MOST_VECTOR_LINES},
-            )
+            gaps = np.full(len(x0), np.nan)
+            style = {"color": colour, "rasterized": len(lines) > MOST_VECTOR_LINES}
             # The markers keep a line visible when it is shorter than a pixel.
             axes.plot(x0, y0, "s", markersize=0.9, markeredgewidth=0, **style)
             x, y = (

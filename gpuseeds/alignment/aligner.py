@@ -14,10 +14,12 @@ from gpuseeds.index.model import Index
 from gpuseeds.index.volumes import tables_in_turn
 from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, look_up
 from gpuseeds.sorting import joined, order_by
-from gpuseeds_kernels.alignment.screening import drop_repeats, keep_hits, screen_hits
+from gpuseeds_kernels.alignment.screening import TILE_CELLS, drop_repeats, keep_hits, screen_hits
 from gpuseeds_kernels.alignment.segments import extend_diagonals
 from gpuseeds_kernels.alignment.state import Comparison, Segment
+from gpuseeds_kernels.language import Int16
 from gpuseeds_kernels.lookups import Hit
+from gpuseeds_kernels.primitives import TILE
 from gpuseeds_kernels.suffixes import Table
 
 DIAGONALS_PER_TASK = 1 << 13
@@ -66,10 +68,16 @@ class Aligner:
             with device.stage("screening"):
                 first = part.start - numbers.start
                 device.launch(drop_repeats, len(numbers), hits, first, first_pair_gains)
-                device.launch(screen_hits, len(hits.items), device.keep(comparison), hits.items)
+                screen(device, device.keep(comparison), hits.items)
                 return device.download(device.lists(keep_hits, len(numbers), hits).items)
 
         return crew.map(work, queries.sample_count, SEEDS_PER_TASK)
+
+
+def screen(device: Device, comparison: Comparison, hits: Any) -> None:
+    workers = device.workers(len(hits), 2 * TILE_CELLS)
+    cells = device.empty(workers // TILE * TILE_CELLS, Int16)
+    device.launch(screen_hits, workers, comparison, hits, workers, cells)
 
 
 def _segments(crew: Crew, comparison: Comparison, hits: Any) -> Any:

@@ -97,10 +97,8 @@ def extend_segments(
     kept, count = device.keep(comparison), len(segments)
     extensions = _from_anchors(comparison, segments)
     anchors = np.empty(count, dtype_of(Block))
-    anchors["reference"], anchors["query"] = (
-        extensions["reference"][:count],
-        segments["anchor_begin"],
-    )
+    anchors["reference"] = extensions["reference"][:count]
+    anchors["query"] = segments["anchor_begin"]
     anchors["length"] = segments["anchor_end"] - segments["anchor_begin"]
     blocks, owners = _run(device, kept, extensions, limits)
     everyone = joined([np.arange(count), *owners], np.int64) % count

@@ -99,10 +99,8 @@ def _opened(
     else:
         lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
         headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}
-        header, opening = (
-            "".join(f"{line}\n" for line in headers.get(kind, [])).encode(),
-            open_text(path),
-        )
+        header = "".join(f"{line}\n" for line in headers.get(kind, [])).encode()
+        opening = open_text(path)
     with opening as output:
         output.write(header)
         yield output

@@ -1,7 +1,7 @@
 """Settles the scores and thresholds that the options leave open."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from gpuseeds.errors import InputError
 from gpuseeds.index.alphabets import DNA, Alphabet
 from gpuseeds.index.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
 from gpuseeds.index.sequence_set import SequenceSet
-from gpuseeds_kernels.alignment.state import NO_LETTER, Scheme, Step
-from gpuseeds_kernels.layout import dtype_of
-from gpuseeds_kernels.primitives import LANE_MIN, TILE
+from gpuseeds_kernels.alignment.state import NO_LETTER, Scheme
+from gpuseeds_kernels.primitives import LANE_MIN
 
 GAP_COSTS = {"dna": (7, 1), "protein": (11, 2)}
 GAPLESS_DROP_NATS = 10
@@ -36,16 +35,6 @@ class Scores(NamedTuple):
     scheme: Scheme
     final_drop: int
     significance: Significance
-
-
-def step_table(table: Any, alphabet: Alphabet) -> Any:
-    shifts = np.arange(8 - alphabet.letter_bits, -1, -alphabet.letter_bits)
-    codes = np.arange(256)[:, None] >> shifts & (1 << alphabet.letter_bits) - 1 & TILE - 1
-    pairs = table[codes[None, :, :], codes[:, None, :]].reshape(-1, len(shifts))
-    sums = np.concatenate([pairs, pairs[:, ::-1]]).cumsum(axis=1)
-    steps = np.empty(len(sums), dtype_of(Step))
-    steps["total"], steps["peak"] = sums[:, -1], sums.max(axis=1)
-    return steps
 
 
 def _matrix_for(options: AlignOptions, alphabet: Alphabet) -> Matrix:
@@ -82,7 +71,6 @@ def scores_for(options: AlignOptions, reference: SequenceSet) -> Scores:
         given.get("d", min(by_chance, min_score)),
     )
     table = matrix.table.astype(np.int16)
-    steps = step_table(table, alphabet)
     table[:, NO_LETTER] = LANE_MIN
-    scheme = Scheme(table.ravel(), steps, *gaps, *gapless, drop, min_score)
+    scheme = Scheme(table.ravel(), table.T.ravel(), *gaps, *gapless, drop, min_score)
     return Scores(matrix, scheme, final_drop, significance)

@@ -100,10 +100,8 @@ class Folder:
             output.write(json.dumps(head | dataclasses.asdict(stats), indent=1).encode() + b"\n")
 
     def write_summary(self, results: Sequence[SampleResult]) -> None:
-        text, header = (
-            io.StringIO(),
-            ["sample", "status", *COUNTS, "mapped_percent", "seconds", "error"],
-        )
+        text = io.StringIO()
+        header = ["sample", "status", *COUNTS, "mapped_percent", "seconds", "error"]
         csv.writer(text, "excel-tab", lineterminator="\n").writerows(
             [header, *map(_summary_row, results)]
         )

@@ -11,6 +11,7 @@ from gpuseeds.devices.arguments import Flattener
 from gpuseeds.devices.base import Device, Tree
 from gpuseeds.errors import OutOfMemoryError
 
+LINE_BYTES = 64
 LARGEST_ARRAY = 64 << 20
 """A batch that is all repeats gets split rather than allowed to take gigabytes."""
 
@@ -25,7 +26,11 @@ class CpuDevice(Device):
     def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
         if self._is_thrifty and count * dtype.itemsize > LARGEST_ARRAY:
             raise OutOfMemoryError(f"an array of {count * dtype.itemsize:,} bytes is too large")
-        return np.empty(count, dtype)
+        if dtype != np.int16:
+            return np.empty(count, dtype)
+        # These hold lanes. A vector that straddled two cache lines would cost double.
+        spare = np.empty(count + LINE_BYTES // 2, dtype)
+        return spare[-spare.ctypes.data % LINE_BYTES // 2 :][:count]
 
     def keep(self, tree: Tree) -> Tree:
         return tree

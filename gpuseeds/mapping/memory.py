@@ -139,10 +139,8 @@ def map_reads(
 
     Reads are taken some tens of thousands ahead of the results.
     """
-    index, source = (
-        index_for_reads(reference, thread_count(threads)),
-        itertools.starmap(Read, reads),
-    )
+    index = index_for_reads(reference, thread_count(threads))
+    source = itertools.starmap(Read, reads)
     first = _take(source, SAMPLE_READS)
     sample = _batch(first, 0)
     mapper = Mapper(index, options or MapOptions(), device, threads, sample)

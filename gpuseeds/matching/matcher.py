@@ -101,10 +101,8 @@ class Matcher:
         self._period = step * query_step
         length = min(options.min_length + 1 - self._period, SORTED_DEPTH)
         self._rarity = length, (options.limit or 0) if is_adaptive else EVERY_HIT
-        strands, reach = (
-            1 if options.strand == "forward" else 2,
-            SORTED_DEPTH if is_adaptive else length,
-        )
+        strands = 1 if options.strand == "forward" else 2
+        reach = SORTED_DEPTH if is_adaptive else length
         self.preparation = Preparation(DNA, strands, step=query_step, reach=reach)
 
     def results(self, crew: Crew, queries: Queries) -> Iterator[Matches]:

@@ -81,10 +81,8 @@ def count_seed_matches(
     If the options fix a seed length, this counts all the matches of each length up to that.
     """
     threads, options = thread_count(threads), options or AlignOptions()
-    index, stage = (
-        index_for_alignment(reference, threads),
-        _fixed if options.seed_length else _adaptive,
-    )
+    index = index_for_alignment(reference, threads)
+    stage = _fixed if options.seed_length else _adaptive
     totals = np.zeros(LENGTHS, object)  # A genome's shortest matches number over 2^63.
     for _, counts in _scan(index, queries, stage, options, device, threads):
         totals += counts.astype(object)
@@ -105,10 +103,8 @@ def seed_dots(
             origins = dots.query.add_all(ours.names[::strands], ours.lengths[::strands].tolist())
         hits = hits[::stride]
         sequence, target = ours.sequence_of(hits["query"]), theirs.sequence_of(hits["reference"])
-        y, is_reverse = (
-            hits["query"] - np.asarray(ours.reference.starts)[sequence],
-            sequence % strands,
-        )
+        y = hits["query"] - np.asarray(ours.reference.starts)[sequence]
+        is_reverse = sequence % strands
         y = origins[sequence // strands] + np.where(is_reverse, ours.lengths[sequence] - y, y)
         x = hits["reference"] - theirs.reference.starts[0] - target
         dots.lines.append(np.stack([x, y, x, y, is_reverse], axis=1))

@@ -127,6 +127,11 @@ def running_largest(values: Lanes) -> Lanes:
     return values
 
 
+def shift_lanes(earlier: Lanes, values: Lanes) -> Lanes:
+    """In each lane, the value of the one before. The first gets the last of `earlier`."""
+    return earlier
+
+
 def last_lane(values: Lanes) -> Lanes:
     """The last lane's value, in every lane."""
     return values

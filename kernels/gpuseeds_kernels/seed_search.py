@@ -207,10 +207,8 @@ def _gather(search: Search, seed: Seed) -> None:
     shared, room = search.suffixes.shared, search.max_hits
     begin, end = _bucket_of(search.suffixes, seed)
     low = high = seed.first
-    left, right = (
-        _match_with(search, seed, low - 1, begin, end),
-        _match_with(search, seed, high, begin, end),
-    )
+    left = _match_with(search, seed, low - 1, begin, end)
+    right = _match_with(search, seed, high, begin, end)
     while max(left, right) >= search.min_length:
         length, begin, end = max(left, right), low, high
         while left == length and high - low <= room:

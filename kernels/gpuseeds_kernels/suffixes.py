@@ -73,17 +73,19 @@ def digits_at(text: Text, pattern: Pattern, position: int, depth: int, count: in
     """At least `count` of a suffix's digits from a depth on, left-aligned in `KEY_BITS` bits."""
     if len(pattern.masks):
         return shift_right(bases_at(text, position + depth) & pattern.masks[depth], 64 - KEY_BITS)
-    key = 0
-    for i in range(count):
-        digit = pattern.digits[(depth + i) * ROW + letter_at(text, position + depth + i)]
-        key |= digit << KEY_BITS - pattern.digit_bits * (i + 1)
-    return key
+    key, bits = 0, text.letter_bits
+    for first in range(depth, depth + count, 8):
+        word = word_at(text, position + first)
+        for level in range(first, min(first + 8, depth + count)):
+            digit = pattern.digits[level * ROW + shift_right(word, 64 - bits)]
+            key, word = key << pattern.digit_bits | digit, word << bits
+    return key << KEY_BITS - pattern.digit_bits * count
 
 
 @inline
-def key_at(text: Text, pattern: Pattern, position: int, depth: int) -> tuple[int, int]:
-    """The digits up to an unknown letter, padded with ones, and how many they are."""
-    known = min(leading_zeros(unknown_at(text, position + depth)) - 32, pattern.key_digits)
+def key_at(text: Text, pattern: Pattern, position: int, depth: int, most: int) -> tuple[int, int]:
+    """Some digits, or those up to an unknown letter, padded with ones; and how many they are."""
+    known = min(leading_zeros(unknown_at(text, position + depth)) - 32, most)
     key = digits_at(text, pattern, position, depth, known)
     return key | low_bits(KEY_BITS - pattern.digit_bits * known), known
 
@@ -124,8 +126,8 @@ def compare_suffixes(
     if not len(pattern.masks):
         return _compare_by_table(pattern, a, b, depth, limit)
     while depth < limit:
-        a_key, a_known = key_at(a[0], pattern, a[1], depth)
-        b_key, b_known = key_at(b[0], pattern, b[1], depth)
+        a_key, a_known = key_at(a[0], pattern, a[1], depth, pattern.key_digits)
+        b_key, b_known = key_at(b[0], pattern, b[1], depth, pattern.key_digits)
         same = digits_in(pattern, leading_zeros(a_key ^ b_key) - (64 - KEY_BITS))
         step = min(same, min(a_known, b_known))
         depth += step

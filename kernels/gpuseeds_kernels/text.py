@@ -70,6 +70,8 @@ def prefetch_letters(text: Text, position: int) -> None:
     word = position * text.letter_bits >> 6
     prefetch(text.letters, word)
     prefetch(text.letters, word + 1)
+    if text.letter_bits != 2:  # Proteins are short, so every block has a separator.
+        prefetch(text.unknown, position >> 5)
 
 
 @inline

@@ -107,10 +107,8 @@ def test_no_two_alignments_share_an_end(world, contigs):
         assert len(set(ends)) == len(ends)
     for each in found:
         letters = contigs[0][each.query].upper()[each.query_start : each.query_end]
-        letters, theirs = (
-            reverse_complement(letters) if each.is_reverse else letters,
-            world.sequences[each.reference][each.reference_start :],
-        )
+        letters = reverse_complement(letters) if each.is_reverse else letters
+        theirs = world.sequences[each.reference][each.reference_start :]
         assert score_cigar(theirs, letters, each.cigar, unit_score, (7, 1, 7, 1)) == (
             each.score,
             each.reference_end - each.reference_start,

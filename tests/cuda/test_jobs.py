@@ -141,10 +141,8 @@ def test_the_real_cupy_says_that_there_is_no_driver_or_card(world):
 
 @cuda
 def test_a_cuda_error_exits_non_zero_and_leaves_no_output(world):
-    program, environment = (
-        [sys.executable, "-m", "tests.cuda.program"],
-        os.environ | {"PYTHONPATH": str(ROOT)},
-    )
+    program = [sys.executable, "-m", "tests.cuda.program"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
     arguments = "map", world.fasta, *world.files, "--batch-size", 200, "-o", "out.sam"
     done = run(600, *arguments, status=1, program=program, env=environment)
     assert "the self-check passed" in done.stderr

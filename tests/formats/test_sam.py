@@ -17,10 +17,8 @@ GROUP = gpuseeds.SamOptions(read_group=r"@RG\tID:a\tSM:s\tPL:ILLUMINA\tLB:l")
 def awkward(world):
     """Pairs over Ns, off contigs' ends, chimeric, half mapped, duplicated, and read through."""
     generator, (one, two, three, tiny) = Random(6), world.sequences.values()
-    junk, pairs = (
-        generator.letters,
-        [each[1:] for each in world.pairs[:300]] + [world.pairs[0][1:]] * 2,
-    )
+    junk = generator.letters
+    pairs = [each[1:] for each in world.pairs[:300]] + [world.pairs[0][1:]] * 2
     for odd in re.finditer("N+|R", three):
         around = three[odd.start() - 70 : odd.start() + 230]
         pairs += [
@@ -81,10 +79,8 @@ def test_fixmate_changes_no_primary_record(sam):
         text = text.replace("\tMC:Z:*", "")  # It adds this for an unmapped mate. Picard objects.
         return [each for each in fields(text, ("MC", "MQ")) if not int(each[0][1]) & 0x900]
 
-    ours, theirs = (
-        primaries(Path(sam).read_text()),
-        primaries(peer("samtools", "fixmate", "-O", "sam", sam, "-")),
-    )
+    ours = primaries(Path(sam).read_text())
+    theirs = primaries(peer("samtools", "fixmate", "-O", "sam", sam, "-"))
     assert ours == theirs
 
 

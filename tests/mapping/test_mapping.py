@@ -118,10 +118,8 @@ def test_long_gaps(world, size):
 
 
 def test_a_large_deletion_and_a_chimera_get_supplementary_records(world):
-    (letters, start), other = (
-        world.unique(9, 900),
-        reverse_complement(world.sequences["three"][400:460]),
-    )
+    (letters, start) = world.unique(9, 900)
+    other = reverse_complement(world.sequences["three"][400:460])
     reads = write(
         "r.fq",
         fastq([("deletion", letters[:90] + letters[800:860]), ("chimera", letters[:90] + other)]),
@@ -294,10 +292,8 @@ def test_reads_in_memory_map_as_files_do(world, monkeypatch):
 
 
 def test_statistics_count_the_records(world, capfd):
-    stats, results = (
-        gpuseeds.map_files(world.index, *world.files, output="out.sam"),
-        primaries(world.sam),
-    )
+    stats = gpuseeds.map_files(world.index, *world.files, output="out.sam")
+    results = primaries(world.sam)
     assert (stats.reads, stats.paired, stats.properly_paired) == (
         3000,
         3000,

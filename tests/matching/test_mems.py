@@ -53,10 +53,8 @@ def test_matches_equal_brute_force_for_every_step(sequences, seed, length, mode,
         "q": reverse_complement(sequences[-1][-50:]) * 2,
     }
     chosen = {"min_length": length, "mode": mode[0], "max_occurrences": mode[1], "strand": "both"}
-    wanted, path = (
-        sorted(expected(references, queries, MemOptions(**chosen))),
-        write("r.fa", fasta(references)),
-    )
+    wanted = sorted(expected(references, queries, MemOptions(**chosen)))
+    path = write("r.fa", fasta(references))
     for step in {None, 1, length, data.draw(st.integers(1, length))}:
         assert sorted(found(path, queries, MemOptions(step=step, **chosen))) == wanted
 

@@ -3,6 +3,9 @@
 Row i has used i reference letters, and column j as many query letters. A cell is *alive* if it is
 within the drop of every cell above and to the left of it; the others hold `LANE_MIN`. That treats
 both sequences alike. Only scores are stored, and the traceback works out the moves from them.
+
+A column always has the same lane. So each vector is loaded just as it was stored, and a CPU need
+not wait for the row above to reach its cache.
 """
 
 from typing import NamedTuple
@@ -22,6 +25,7 @@ from gpuseeds_kernels.primitives import (
     load,
     look_up,
     running_largest,
+    shift_lanes,
     splat,
     store,
     trailing_zeros,
@@ -46,7 +50,7 @@ class Matrix(NamedTuple):
     codes: int  # Where in `cells` each part starts.
     their_codes: int
     deletions: int
-    peaks: int  # By column: the best score above and to the left. Past a row, the best of all.
+    peaks: int  # By column: the best score above and to the left, when it was last in a row.
     ramp: int
     scores: int
 
@@ -70,6 +74,7 @@ def stage_columns(
     stage_codes(matrix.cells, matrix.codes, text, origin, direction, first)
     for column in range(first, first + TILE):
         matrix.cells[matrix.deletions + column] = LANE_MIN
+        matrix.cells[matrix.peaks + column] = 0
     for column in range(max(first, last + 1), first + TILE):
         matrix.cells[matrix.codes + column] = NO_LETTER
 
@@ -89,73 +94,67 @@ def _settle(
 
 
 @inline
-def _trim(cells: Array[Int16], row: Row, begin: int, stop: int) -> None:
-    """Find the live cells among those that were stored."""
-    alive = lane_bits(load(cells, row.origin + begin) > LANE_MIN)
-    while not alive and begin + lane_count() < stop:
-        begin += lane_count()
-        alive = lane_bits(load(cells, row.origin + begin) > LANE_MIN)
-    row.begin = row.end = begin + trailing_zeros(alive)
+def _trim(cells: Array[Int16], row: Row, start: int, stop: int) -> int:
+    """Find the live cells among those that were stored. Returns where their first vector starts."""
+    alive = lane_bits(load(cells, row.origin + start) > LANE_MIN)
+    while not alive and start + lane_count() < stop:
+        start += lane_count()
+        alive = lane_bits(load(cells, row.origin + start) > LANE_MIN)
+    row.begin = row.end = start + trailing_zeros(alive)
     if alive:
         alive = 0
         while not alive:
             stop -= lane_count()
             alive = lane_bits(load(cells, row.origin + stop) > LANE_MIN)
         row.end = stop + 64 - leading_zeros(alive)
+    return start
 
 
 @inline
-def fill_row(scheme: Scheme, matrix: Matrix, i: int, last_column: int) -> int:
-    """Returns the best score so far. The row is stored between dead cells."""
+def fill_row(
+    scheme: Scheme, matrix: Matrix, i: int, start: int, last_column: int
+) -> tuple[int, int]:
+    """Returns the best score above or in the row, and the column where the next row starts."""
     cells, above = matrix.cells, matrix.rows[matrix.first_row + i - 1]
     row, ramp = matrix.rows[matrix.first_row + i], load(cells, matrix.ramp)
-    source, target, j, last_below = (
-        above.origin,
-        row.origin,
-        above.begin,
-        min(above.end, last_column),
-    )
-    their_scores = TILE * cells[matrix.their_codes + i]
-    score = carried = peak = splat(LANE_MIN)
-    cells[target + j - 1] = LANE_MIN
+    source, target, last_below = above.origin, row.origin, min(above.end, last_column)
+    j, their_scores = start, TILE * cells[matrix.their_codes + i]
+    score = carried = peak = upper = splat(LANE_MIN)
     while j <= last_below:
         pair = look_up(scheme.scores, their_scores, load(cells, matrix.codes + j))
-        opened = load(cells, source + j) - scheme.gap_open
-        deletion = larger(load(cells, matrix.deletions + j), opened) - scheme.gap_extend
+        earlier, upper = upper, load(cells, source + j)
+        deletion = larger(load(cells, matrix.deletions + j), upper - scheme.gap_open)
+        deletion = deletion - scheme.gap_extend
         store(cells, matrix.deletions + j, deletion)
-        score = larger(load(cells, source + j - 1) + pair, deletion)
-        peak = larger(load(cells, matrix.peaks + j), peak)
-        if lane_bits(score > peak):
-            peak = larger(peak, running_largest(score))
+        score = larger(shift_lanes(earlier, upper) + pair, deletion)
+        peak = larger(larger(load(cells, matrix.peaks + j), running_largest(score)), peak)
         store(cells, matrix.peaks + j, peak)
         score, carried = _settle(scheme, ramp, score, carried, peak)
         store(cells, target + j, score)
         j, peak = j + lane_count(), last_lane(peak)
     while lane_bits(score > LANE_MIN) >> lane_count() - 1 and j <= last_column:
-        score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
+        peak = larger(load(cells, matrix.peaks + j), peak)
         store(cells, matrix.peaks + j, peak)
+        score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
         store(cells, target + j, score)
-        j += lane_count()
+        j, peak = j + lane_count(), last_lane(peak)
     store(cells, target + j, LANE_MIN)
-    _trim(cells, row, above.begin, j)
+    start = _trim(cells, row, start, j)
     row.end = min(row.end, last_column + 1)
-    store(cells, matrix.peaks + row.end, peak)
-    return largest(peak)
+    return largest(peak), start
 
 
 @inline
 def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> None:
     row = matrix.rows[matrix.first_row]
     affordable = max((scheme.drop - scheme.gap_open) // scheme.gap_extend, 0)
-    row.origin, row.begin, row.end = matrix.scores + 1, 0, min(affordable, last_column) + 1
-    matrix.cells[matrix.scores], matrix.cells[row.origin] = LANE_MIN, 0
+    row.origin, row.begin, row.end = matrix.scores, 0, min(affordable, last_column) + 1
+    matrix.cells[row.origin] = 0
     for j in range(1, row.end):
         matrix.cells[row.origin + j] = -scheme.gap_open - j * scheme.gap_extend
     store(matrix.cells, row.origin + row.end, LANE_MIN)
     for lane in range(TILE):
         matrix.cells[matrix.ramp + lane] = lane * scheme.gap_extend
-    for j in range(0, row.end + TILE, lane_count()):
-        store(matrix.cells, matrix.peaks + j, 0)
 
 
 @inline

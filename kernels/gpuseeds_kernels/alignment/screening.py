@@ -1,21 +1,53 @@
 """Drops the hits that cannot give a good gapless alignment, which is nearly all of them.
 
-The screen scores a byte of each text at a time. It takes no note of unknown letters, masks or the
-ends of sequences, and looks at the drop once a word. All of that can only raise a score.
+The hits of neighbouring seeds take a lane each, and go along the query together, so that one row of
+the matrix scores them all. The screen takes no note of unknown bases, masks or the ends of
+sequences, and looks at the drop only now and then. All of that can only raise a score, so how hits
+are grouped changes no alignment.
 """
 
+from typing import NamedTuple
+
 from gpuseeds_kernels.alignment.state import Comparison
-from gpuseeds_kernels.language import Array, inline, kernel
+from gpuseeds_kernels.language import Array, Int16, inline, kernel, lane_kernel
 from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
 from gpuseeds_kernels.lookups import Hit
-from gpuseeds_kernels.primitives import choose, swap_bytes
-from gpuseeds_kernels.text import LEFT, MARGIN, RIGHT, WORD_LETTERS, prefetch_letters, word_at
+from gpuseeds_kernels.primitives import (
+    LANE_MAX,
+    LANE_MIN,
+    TILE,
+    Lanes,
+    lane_bits,
+    lane_count,
+    larger,
+    load,
+    look_up,
+    prefetch,
+    splat,
+    store,
+    trailing_zeros,
+    where,
+)
+from gpuseeds_kernels.text import LEFT, MARGIN, RIGHT, WORD_LETTERS, Text, word_at
+from gpuseeds_kernels.words import low_bits
 
-AHEAD = 12
-BYTE_PAIRS = 1 << 16
-EVEN_BYTES = 0x00FF00FF00FF00FF
 MOST_COMPARED = 64
 """A seed with more hits than this is not searched for the next one's."""
+SPREAD = 16
+"""A group's hits start within so many query letters."""
+REACH = MARGIN - 4 * WORD_LETTERS
+"""A hit that has not dropped by then is kept."""
+PIECES = 4  # Lanes' worth in a word.
+TILE_CELLS = (1 + 2 * PIECES) * TILE
+"""A row for where each hit starts, then up to two words of the reference."""
+
+
+class Group(NamedTuple):
+    hits: Array[Hit]
+    first: int  # The hit in the first lane.
+    origin: int  # Where the earliest of them starts in the query.
+    cells: Array[Int16]
+    at: int
 
 
 @kernel
@@ -39,45 +71,120 @@ def drop_repeats(task: int, hits: Lists[Hit], first: int, first_pair_gains: bool
 
 
 @inline
+def _words(bits: int) -> int:
+    """How many are staged at a time: about as many as it takes a chance hit to drop."""
+    return 1 if bits == 2 else 2
+
+
+@inline
+def _stage(text: Text, group: Group, lanes: int, start: int, words: int) -> None:
+    """Lay out the reference letters that some lanes pair with the query's from a position on."""
+    while lanes:
+        k, lanes = trailing_zeros(lanes), lanes & lanes - 1
+        position = group.hits[group.first + k].reference - group.hits[group.first + k].query + start
+        for i in range(words):
+            word, row = word_at(text, position + 8 * i), group.at + (1 + PIECES * i) * TILE
+            for piece in range(PIECES):
+                group.cells[row + piece * TILE + k] = word >> 48 - 16 * piece
+
+
+@inline
+def _score_at(scores: Array[Int16], ours: int, theirs: Lanes, i: int, bits: int) -> Lanes:
+    """Of letter i of two pieces."""
+    shift, mask = 16 - bits - i * bits, low_bits(min(bits, 5))
+    return look_up(scores, TILE * (ours >> shift & mask), theirs >> shift & mask)
+
+
+@inline
 def _advance(
-    comparison: Comparison, hit: Hit, offset: int, direction: int, score: int, best: int
-) -> tuple[int, int]:
-    """Take in the word at an offset from the hit."""
-    there = word_at(comparison.reference.text, hit.reference + offset)
-    here = word_at(comparison.query.text, hit.query + offset)
-    if direction == RIGHT:
-        there, here = swap_bytes(there), swap_bytes(here)
-    even = (here & EVEN_BYTES) << 8 | there & EVEN_BYTES
-    odd = here & ~EVEN_BYTES | there >> 8 & EVEN_BYTES
-    for byte in range(8):
-        pair = (odd if byte & 1 else even) >> 8 * (byte & 6) & 0xFFFF
-        step = comparison.scheme.steps[BYTE_PAIRS * (direction == LEFT) + pair]
-        best = choose(score + step.peak > best, score + step.peak, best)
-        score += step.total
-    return score, best
+    comparison: Comparison,
+    group: Group,
+    start: int,
+    way: tuple[int, int],
+    state: tuple[Lanes, Lanes, Lanes],
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Take in the staged letters. A lane waits for so many before it starts."""
+    (direction, bits), (total, best, delay) = way, state
+    pieces, letters = PIECES * _words(bits), 16 // bits
+    for turn in range(pieces):
+        piece = turn if direction == RIGHT else pieces - 1 - turn
+        ours = word_at(comparison.query.text, start + piece * letters) >> 48
+        theirs = load(group.cells, group.at + (1 + piece) * TILE)
+        for step in range(letters):
+            i = step if direction == RIGHT else letters - 1 - step
+            score = _score_at(comparison.scheme.query_scores, ours, theirs, i, bits)
+            total = total + where(delay > step, 0, score)
+            best = larger(best, total)
+        delay = delay - letters
+    return total, best, delay
 
 
-@kernel
-def screen_hits(task: int, comparison: Comparison, hits: Array[Hit]) -> None:
-    """Both sides go on until both have dropped, which costs less than predicting each."""
-    scheme, reference, hit = comparison.scheme, comparison.reference.text, hits[task]
-    ahead = hits[min(task + AHEAD, len(hits) - 1)].reference
-    letters = WORD_LETTERS if reference.letter_bits == 2 else 8
-    prefetch_letters(reference, ahead - 4 * letters)
-    prefetch_letters(reference, ahead + 3 * letters)
-    if not hit.is_kept:
-        return
-    left = right = best_left = best_right = 0
-    left_has_dropped = right_has_dropped = False
-    for offset in range(0, MARGIN - 2 * WORD_LETTERS, letters):
-        left, best_left = _advance(comparison, hit, -offset - letters, LEFT, left, best_left)
-        right, best_right = _advance(comparison, hit, offset, RIGHT, right, best_right)
-        left_has_dropped |= best_left - left > scheme.gapless_drop
-        right_has_dropped |= best_right - right > scheme.gapless_drop
-        hit.is_kept = is_enough = best_left + best_right >= scheme.gapless_score
-        if is_enough | left_has_dropped & right_has_dropped:
-            return
-    hit.is_kept = True
+@inline
+def _best(
+    comparison: Comparison, group: Group, spread: int, direction: int, enough: Lanes, bits: int
+) -> Lanes:
+    """Each lane's best score going one way from its hit, unless it has enough before that."""
+    letters, starts = _words(bits) * 64 // bits, load(group.cells, group.at)
+    total, best = where(starts < 0, LANE_MIN, 0), splat(0)
+    delay = starts if direction == RIGHT else spread - starts
+    for done in range(0, REACH, letters):
+        is_alive = total > LANE_MIN
+        if not lane_bits(is_alive):
+            break
+        start = group.origin + (done if direction == RIGHT else spread - done - letters)
+        _stage(comparison.reference.text, group, lane_bits(is_alive), start, _words(bits))
+        total, best, delay = _advance(
+            comparison, group, start, (direction, bits), (total, best, delay)
+        )
+        total = where(best - total > comparison.scheme.gapless_drop, LANE_MIN, total)
+        total = where(is_alive, where(best < enough, total, LANE_MIN), LANE_MIN)
+    return where(total > LANE_MIN, LANE_MAX, best)
+
+
+@inline
+def _passes(comparison: Comparison, group: Group, spread: int, bits: int) -> int:
+    """A bit for each lane."""
+    enough = splat(min(comparison.scheme.gapless_score, LANE_MAX))
+    enough = enough - _best(comparison, group, spread, RIGHT, enough, bits)
+    return ~lane_bits(_best(comparison, group, spread, LEFT, enough, bits) < enough)
+
+
+@inline
+def _screen_group(comparison: Comparison, group: Group, begin: int, end: int) -> int:
+    """Screen the hits in some lanes that are near the first one. Returns where they end."""
+    hits, origin, spread = group.hits, group.origin, 0
+    store(group.cells, group.at, -1)
+    k = begin
+    while k < end and hits[group.first + k].query - origin <= SPREAD:
+        spread = hits[group.first + k].query - origin
+        group.cells[group.at + k], k = spread if hits[group.first + k].is_kept else -1, k + 1
+    if comparison.reference.text.letter_bits == 2:
+        passes = _passes(comparison, group, spread, 2)
+    else:
+        passes = _passes(comparison, group, spread, 8)
+    for lane in range(begin, k):
+        hits[group.first + lane].is_kept &= passes >> lane
+    return k
+
+
+@lane_kernel
+def screen_hits(
+    worker: int, comparison: Comparison, hits: Array[Hit], workers: int, cells: Array[Int16]
+) -> None:
+    """Hits must be in the order of the query."""
+    text, at = comparison.reference.text, worker // TILE * TILE_CELLS + worker % TILE
+    for first in range(worker, len(hits), workers):
+        for i in range(first + workers, min(first + workers + lane_count(), len(hits))):
+            word = hits[i].reference * text.letter_bits >> 6
+            prefetch(text.letters, word - 4)
+            prefetch(text.letters, word + 4)
+        lane, lanes = 0, min(lane_count(), len(hits) - first)
+        while lane < lanes:
+            if hits[first + lane].is_kept:
+                group = Group(hits, first, hits[first + lane].query, cells, at)
+                lane = _screen_group(comparison, group, lane, lanes)
+            else:
+                lane += 1
 
 
 @kernel

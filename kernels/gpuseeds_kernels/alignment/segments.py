@@ -65,10 +65,8 @@ def _measure(comparison: Comparison, segment: Segment, begin: int, end: int) -> 
     if total <= best:
         return False
     segment.begin, segment.end, segment.score = begin, end, total
-    segment.anchor_begin, segment.anchor_end = (
-        begin + anchor_end - anchor_length,
-        begin + anchor_end,
-    )
+    segment.anchor_begin = begin + anchor_end - anchor_length
+    segment.anchor_end = begin + anchor_end
     return True
 
 

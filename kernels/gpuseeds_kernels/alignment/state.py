@@ -15,18 +15,11 @@ NO_LETTER = FIRST_UNKNOWN - 1
 """A code that scores `LANE_MIN` against any other."""
 
 
-class Step(Record):
-    """What a byte of each packed text scores against the other, going one way."""
-
-    total: Int16
-    peak: Int16  # The best score on the way.
-
-
 class Scheme(NamedTuple):
     """A gap of k letters costs `gap_open + k * gap_extend`."""
 
     scores: Array[Int16]  # By `TILE * reference code + query code`.
-    steps: Array[Step]  # By query byte and reference byte: all going right, then all going left.
+    query_scores: Array[Int16]  # The same, by `TILE * query code + reference code`.
     gap_open: int
     gap_extend: int
     gapless_drop: int

@@ -76,17 +76,9 @@ def leg_cells(limits: Limits) -> int:
 @inline
 def _matrix_of(scratch: Scratch, worker: int) -> Matrix:
     at, stride = worker * (len(scratch.cells) // scratch.workers), scratch.limits.columns + GUARD
-    parts = (
-        at,
-        at + stride,
-        at + 2 * stride,
-        at + 3 * stride,
-        at + 4 * stride,
-        at + 4 * stride + TILE,
-    )
-    return Matrix(
-        scratch.cells, scratch.rows, scratch.path, worker * (scratch.limits.rows + 1), *parts
-    )
+    first_row, ramp = worker * (scratch.limits.rows + 1), at + 4 * stride
+    parts = at, at + stride, at + 2 * stride, at + 3 * stride, ramp, ramp + TILE
+    return Matrix(scratch.cells, scratch.rows, scratch.path, first_row, *parts)
 
 
 @inline
@@ -100,20 +92,21 @@ def _fill(
     widest = last_column + (last_column == extension.query_room)
     start_rows(comparison.scheme, matrix, last_column)
     row = matrix.rows[matrix.first_row]
-    best = best_row = staged = 0
+    reach = row.end + TILE  # No row ends further past the one above.
+    best = best_row = staged = start = 0
     for i in range(1, extension.reference_room + 1):
-        above, free = row, row.origin + row.end + TILE + 1
+        above, free = row, row.origin + (row.end & -TILE) + 2 * TILE
         is_full = (i > limits.rows) | (free - matrix.scores > limits.cells) | (above.end > widest)
         if is_full | (best > HIGHEST_SCORE):
             return best, best_row, True
-        while staged < above.end + TILE:
+        while staged < min(above.end + reach, last_column + 1):
             stage_columns(matrix, ours, extension.query, direction, staged, last_column)
             staged += TILE
         if i & TILE - 1 == 1:
             stage_codes(matrix.cells, matrix.their_codes, theirs, extension.reference, direction, i)
         row = matrix.rows[matrix.first_row + i]
-        row.origin = free - above.begin
-        top = fill_row(comparison.scheme, matrix, i, last_column)
+        row.origin = free - (above.begin & -TILE)
+        top, start = fill_row(comparison.scheme, matrix, i, start, last_column)
         if row.begin >= row.end:
             break
         best_row, best = choose(top > best, i, best_row), max(best, top)

@@ -134,6 +134,13 @@ class Emitter:
             values = self.larger(values, self.shuffle(values, sources))
         return values
 
+    def shift_lanes(self, earlier: Any, values: Any) -> Any:
+        if self.target.is_cuda:
+            return earlier
+        count = self.target.lanes
+        sources = ir.VectorType(INT32, count)(list(range(count - 1, 2 * count - 1)))
+        return self.ir.shuffle_vector(earlier, values, sources)
+
     def last_lane(self, values: Any) -> Any:
         return self.shuffle(values, [self.target.lanes - 1] * self.target.lanes)
 

@@ -66,10 +66,8 @@ def build_automaton(seeds: Seeds, model: Model, automaton: Automaton) -> int:
             for seed in range(width - 1):
                 prefixes = states[state * width + seed + 1] << 1 | 1
                 prefixes &= seeds.accepted[seed * symbols + symbol]
-                states[count * width + seed + 1], hits = (
-                    prefixes,
-                    hits | prefixes & seeds.last[seed],
-                )
+                states[count * width + seed + 1] = prefixes
+                hits = hits | prefixes & seeds.last[seed]
             move = HIT if hits else _find(automaton, width, count)
             automaton.moves[state * symbols + symbol], count = move, count + (move == count)
         state += 1

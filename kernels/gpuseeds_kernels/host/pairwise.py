@@ -112,10 +112,8 @@ def _put_row_text(page: Page, at: int, i: int, is_query: bool) -> int:
         at = put_repeated(page.out, at, MINUS, deleted * is_query)
         at = put_letters(page.out, at, spelling, done, start)
         at = put_repeated(page.out, at, MINUS, inserted * (1 - is_query))
-        at, done = (
-            put_letters(page.out, at, spelling, start, start + block.length),
-            start + block.length,
-        )
+        at = put_letters(page.out, at, spelling, start, start + block.length)
+        done = start + block.length
     return at
 
 

@@ -26,7 +26,7 @@ AHEAD = 16
 
 @inline
 def _entry(text: Text, suffixes: SuffixArray, position: int, depth: int) -> int:
-    key, known = key_at(text, suffixes.pattern, position, depth)
+    key, known = key_at(text, suffixes.pattern, position, depth, suffixes.tail_digits)
     flagged_tail = tail_of(suffixes, key) << 1 | (known < suffixes.tail_digits)
     return flagged_tail << suffixes.position_bits | position
 
@@ -65,12 +65,13 @@ def scatter_suffixes(
     cursors: Array[Int64],
 ) -> int:
     """Advance a partition's cursor for each suffix in a range, and write it if there is room."""
+    digits = -(-PARTITION_BITS // suffixes.pattern.digit_bits)
     for base in range(begin, end, WORD_LETTERS):
         chosen = _selected(text, sampling, base)
         while chosen:
             i = leading_zeros(chosen) - 32
             chosen ^= 1 << 31 - i
-            key, _ = key_at(text, suffixes.pattern, base + i, 0)
+            key, _ = key_at(text, suffixes.pattern, base + i, 0, digits)
             partition = key >> KEY_BITS - PARTITION_BITS
             if len(suffixes.entries):
                 suffixes.entries[cursors[partition]] = _entry(text, suffixes, base + i, 0)
@@ -99,7 +100,7 @@ def _sort_cut(text: Text, suffixes: SuffixArray, begin: int, end: int, depth: in
     entries = suffixes.entries
     for i in range(begin, end):
         position = entries[i] & low_bits(suffixes.position_bits)
-        _, known = key_at(text, suffixes.pattern, position, depth)
+        _, known = key_at(text, suffixes.pattern, position, depth, suffixes.tail_digits)
         entries[i] = (WORD_LETTERS - known) << suffixes.position_bits | position
     sort_words(entries, begin, end)
 
@@ -135,8 +136,7 @@ def resolve_ties(
 @inline
 def _slot_of_suffix(text: Text, suffixes: SuffixArray, position: int) -> tuple[int, bool]:
     """The suffix's slot, and whether it is known to the bucket table's whole depth."""
-    key, known = key_at(text, suffixes.pattern, position, 0)
-    depth = min(known, suffixes.bucket_depth)
+    key, depth = key_at(text, suffixes.pattern, position, 0, suffixes.bucket_depth)
     slot = slot_of(suffixes, key, depth) + suffixes.spans[depth] - 1
     return slot, depth == suffixes.bucket_depth
 
