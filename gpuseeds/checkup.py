@@ -88,10 +88,10 @@ def self_check(device: str, threads: int | None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         (fasta := Path(folder, "genome.fa")).write_text(f">genome\n{genome}\n")
         mapped = map_reads(fasta, pairs, device=device, threads=threads)
+        aligned = align(fasta, contig, device=device, threads=threads)
         results = {
             "map": [each.alignments[0].start for each in mapped if each.alignments] == starts,
-            "align": [each.score for each in align(fasta, contig, device=device, threads=threads)]
-            == [1983],
+            "align": [each.score for each in aligned] == [1995 - 7 - 5],
             "mems": len(list(find_mems(fasta, contig, device=device, threads=threads))) == 2,
         }
     for job in (job for job, is_right in results.items() if not is_right):

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from gpuseeds.crew import Crew
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.selection import describe, parse_device, select_devices
-from gpuseeds.errors import OptionError
+from gpuseeds.errors import check_batch_size
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, check_destination
 from gpuseeds.index.model import Index, paths_of
@@ -59,17 +59,16 @@ class Comparing(Generic[Result]):
         threads: int,
         batch_size: int | None = None,
     ) -> None:
-        if batch_size is not None and batch_size < 1:
-            raise OptionError(f"the batch size must be at least 1, not {batch_size}")
+        check_batch_size(batch_size)
         self._started, self._threads = time.perf_counter(), threads
         self._preparation, self._work = preparation, work
         head, self._pieces = peeked(pieces)
 
         def sample(each: Device) -> list[Any]:
-            results = (
-                work(Crew([each]), preparation.apply(head.head(SELF_CHECK_LETTERS))) if head else ()
-            )
-            return [_fingerprint(result) for result in results]
+            if head is None:
+                return []
+            queries = preparation.apply(head.head(SELF_CHECK_LETTERS))
+            return list(map(_fingerprint, work(Crew([each]), queries)))
 
         self._crew = Crew(select_devices(device, threads, sample), batch_size)
         self._queries = self._letters = 0

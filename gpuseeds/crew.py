@@ -10,7 +10,6 @@ from gpuseeds.stages import in_parts
 
 Result = TypeVar("Result")
 
-
 STRETCH_PARTS = 32
 PARTS_PER_DEVICE = 8
 """At least, so that the last one to finish keeps the others waiting only briefly."""
@@ -50,13 +49,15 @@ class Crew:
     def map(self, work: Callable[[Device, range], Result], count: int, usual: int) -> list[Result]:
         """The results of consecutive ranges that cover `range(count)`."""
         results: list[Result] = []
+
+        def run(_: int, part: range) -> list[Result]:
+            return self.run(work, part)
+
         self._callers.put(None)
         try:
             parts = self._parts(count, usual)
-            threads = self.devices[: len(parts) or 1]
-            in_order(
-                threads, parts, lambda _, part: self.run(work, part), results.extend, len(parts)
-            )
+            threads = range(max(min(len(parts), len(self.devices)), 1))
+            in_order(threads, parts, run, results.extend, backlog=len(parts))
         finally:
             self._callers.get()
         return results

@@ -41,3 +41,8 @@ def check_ranges(options: object, ranges: dict[str, tuple[int, int]]) -> None:
             if value is not None and not (isinstance(value, int) and low <= value <= high):
                 words = name.replace("_", " ")
                 raise OptionError(f"{words} must be from {low:,} to {high:,}, not {value}")
+
+
+def check_batch_size(size: int | None) -> None:
+    if size is not None and size < 1:
+        raise OptionError(f"the batch size must be at least 1, not {size}")

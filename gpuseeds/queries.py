@@ -98,9 +98,8 @@ class Preparation:
     def sample(self, sequences: SequenceSet) -> Queries:
         firsts = np.concatenate([[0], np.cumsum(-(-sequences.lengths // self.step))])
         text, starts = sequences.seeding_text(self.mask), sequences.reference.starts
-        return Queries(
-            sequences, self.strands, Samples(text, starts, firsts, self.step, self.reach)
-        )
+        samples = Samples(text, starts, firsts, self.step, self.reach)
+        return Queries(sequences, self.strands, samples)
 
 
 class QueryFiles:

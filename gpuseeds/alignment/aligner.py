@@ -51,10 +51,9 @@ class Aligner:
     def _comparison(self, queries: Queries) -> Comparison:
         theirs, ours = self.index._sequences, queries.sequences
         is_masked = self.preparation.mask != "none" and self._options.mask_extensions
-        masks = (each.lower if is_masked else each.lower[:0] for each in (theirs, ours))
-        return Comparison(
-            theirs.reference, ours.reference, next(masks), next(masks), self.scores.scheme
-        )
+        kept = slice(None if is_masked else 0)
+        texts = theirs.reference, ours.reference
+        return Comparison(*texts, theirs.lower[kept], ours.lower[kept], self.scores.scheme)
 
     def _screened_hits(
         self, crew: Crew, comparison: Comparison, queries: Queries, table: Table

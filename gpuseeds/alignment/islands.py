@@ -56,9 +56,8 @@ def _fit(islands: Any, unit: int, gapless_scale: float) -> list[float]:
     tails = [scores[scores >= cutoff] - cutoff for cutoff in cutoffs]
     excess = max(float(np.mean([tail.mean() for tail in tails])), 1e-3)
     scale = min(math.log(1 + unit / excess) / unit, gapless_scale)  # Gaps only add chances.
-    k = np.mean(list(map(len, tails)) * np.exp(scale * cutoffs)) / (
-        PAIRS * (LENGTH - 2 * BORDER) ** 2
-    )
+    area = PAIRS * (LENGTH - 2 * BORDER) ** 2
+    k = np.mean(list(map(len, tails)) * np.exp(scale * cutoffs)) / area
     scores, lengths = scores[scores >= cutoffs[0]], lengths[scores >= cutoffs[0]]
     slope, intercept = np.polyfit(scores, lengths, 1)
     spread = np.mean((lengths - slope * scores - intercept) ** 2) / scores.mean()

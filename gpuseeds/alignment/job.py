@@ -89,13 +89,10 @@ def _opened(
     if kind == "sam":
         if sequences.alphabet is not DNA:
             raise OptionError("SAM cannot hold protein alignments")
-        header = sam_header(
-            sequences.raw_names, sequences.lengths, SamOptions(command_line=command_line)
-        )
-        longest = int(sequences.lengths.max())
-        opening = open_alignments(
-            Destination(path, False, threads, longest, fasta_of(aligner.index))
-        )
+        sam = SamOptions(command_line=command_line)
+        header = sam_header(sequences.raw_names, sequences.lengths, sam)
+        longest, fasta = int(sequences.lengths.max()), fasta_of(aligner.index)
+        opening = open_alignments(Destination(path, False, threads, longest, fasta))
     else:
         lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
         headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}
@@ -123,7 +120,7 @@ def align_files(
 
     The format follows the output's extension unless it is given, and is otherwise MAF.
     """
-    threads, kind = thread_count(threads), choose_format(format, output, "maf")
+    threads, kind = thread_count(threads), choose_format(format, output)
     files, options = check_files(reference, queries, output, device), options or AlignOptions()
     index = index_for_alignment(reference, threads)
     check_destination(output, filter(None, [index._path, fasta_of(index), options.matrix]))
@@ -158,9 +155,8 @@ def align(
 
 def _objects(aligner: Aligner, queries: Queries, found: Found) -> Iterator[LocalAlignment]:
     logs, log_per_area, _ = _rate(aligner, queries, found)
-    for i, (place, cigar) in enumerate(
-        zip(found.places(aligner.index._sequences, queries), found.cigars(), strict=True)
-    ):
+    places = found.places(aligner.index._sequences, queries)
+    for i, (place, cigar) in enumerate(zip(places, found.cigars(), strict=True)):
         yield LocalAlignment(
             **place,
             cigar=cigar,

@@ -14,8 +14,8 @@ from gpuseeds.alignment.gapped import extend_segments
 from gpuseeds.crew import Crew
 from gpuseeds.devices.base import Device
 from gpuseeds.sorting import order_by, stable_order
-from gpuseeds_kernels.alignment import verdicts
 from gpuseeds_kernels.alignment.state import Comparison
+from gpuseeds_kernels.alignment.verdicts import mark_overlapped, mark_shared_ends, mark_tandem
 
 LENGTH_CLASSES = (4096, 256, 0)
 """Long segments go first. In a self-comparison they rule out tandem repeats, which would otherwise
@@ -92,10 +92,8 @@ class Rounds:
                 segments = device.keep(self._segments)
                 blocks, anchored, is_done = device.upload((found.blocks, sources, self._is_done))
                 merits = device.upload(sources["score"].repeat(np.diff(found.starts)))
-                device.launch(
-                    verdicts.mark_overlapped, len(blocks), blocks, merits, segments, is_done
-                )
-                device.launch(verdicts.mark_tandem, len(anchored), anchored, segments, is_done)
+                device.launch(mark_overlapped, len(blocks), blocks, merits, segments, is_done)
+                device.launch(mark_tandem, len(anchored), anchored, segments, is_done)
                 return device.download(is_done)
 
         if found.size:
@@ -114,9 +112,7 @@ def without_shared_ends(crew: Crew, found: Found) -> Found:
         with device.stage("pruning"):
             blocks, marks = device.upload((found.lists, np.zeros(found.size, np.uint8)))
             for is_last, order in enumerate(device.upload(orders)):
-                device.launch(
-                    verdicts.mark_shared_ends, found.size, blocks, order, is_last == 1, marks
-                )
+                device.launch(mark_shared_ends, found.size, blocks, order, is_last == 1, marks)
             return device.download(marks)
 
     return found.take(np.flatnonzero(crew.run(work, range(1))[0] == 0))

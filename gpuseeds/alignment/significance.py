@@ -87,9 +87,6 @@ class Significance(NamedTuple):
         area = np.maximum(ours * theirs + covariance * our_fit * their_fit, 1e-300)
         return self.log_per_area(scores) + np.log(area) + self._log_repeats
 
-    def bit_scores(self, scores: Any) -> Any:
-        return -self.log_per_area(scores) / math.log(2)
-
     def default_score(self) -> int:
         """The least that chance reaches no more than once in `LETTERS_PER_CHANCE_ALIGNMENT`."""
         letters = math.log(LETTERS_PER_CHANCE_ALIGNMENT) + self._log_repeats

@@ -102,9 +102,8 @@ class Folder:
     def write_summary(self, results: Sequence[SampleResult]) -> None:
         text = io.StringIO()
         header = ["sample", "status", *COUNTS, "mapped_percent", "seconds", "error"]
-        csv.writer(text, "excel-tab", lineterminator="\n").writerows(
-            [header, *map(_summary_row, results)]
-        )
+        writer = csv.writer(text, "excel-tab", lineterminator="\n")
+        writer.writerows([header, *map(_summary_row, results)])
         with open_output(self.path / SUMMARY) as output:
             output.write(text.getvalue().encode(errors="replace"))
 

@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -55,6 +54,20 @@ class _Pending:
     stats: dict[Task, MapStats] = field(default_factory=dict)
 
 
+class _Report:
+    def __init__(self, samples: list[Sample]) -> None:
+        self.results: dict[str, SampleResult] = {}
+        self._total = len(samples)
+
+    def add(self, result: SampleResult) -> None:
+        self.results[result.sample] = result
+        head = f"[{len(self.results)}/{self._total}] {result.sample} {result.status}"
+        if result.stats:
+            log.info("%s: %s", head, result.stats.summary())
+        else:
+            log.warning("%s: %s", head, result.error)
+
+
 def _changed(options: Any) -> dict[str, Any]:
     """Only what differs from the defaults, so that a new option leaves old samples complete."""
     defaults = dataclasses.asdict(type(options)())
@@ -70,6 +83,28 @@ def _inputs(sample: Sample) -> list[Any]:
         return os.path.basename(path), os.path.getsize(path), os.stat(path).st_mtime_ns
 
     return [list(map(identity, lane)) for lane in sample.lanes]
+
+
+def _recipe(
+    index: Index, options: MapOptions, sam: SamOptions, reading: dict[str, Any]
+) -> dict[str, Any]:
+    """All that decides a sample's records, apart from its inputs."""
+    chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
+    chosen |= {name: value for name, value in reading.items() if value}
+    return {"index": fingerprint(index), "options": chosen}
+
+
+def _unfinished(
+    samples: list[Sample], folder: Folder, common: dict[str, Any], report: _Report
+) -> list[_Pending]:
+    pending = []
+    for sample in samples:
+        recipe = {"inputs": _inputs(sample), **common}
+        if stats := folder.finished(sample.name, recipe):
+            report.add(SampleResult(sample=sample.name, status="skipped", stats=stats))
+        else:
+            pending.append(_Pending(sample, recipe))
+    return pending
 
 
 def _lane_options(sam: SamOptions, sample: str, lane: int) -> SamOptions:
@@ -102,7 +137,7 @@ def _run(
     folder: Folder,
     pending: list[_Pending],
     longest_sequence: int,
-    report: Callable[[SampleResult], None],
+    report: _Report,
 ) -> None:
     owners: dict[Task, _Pending] = {task: each for each in pending for task in each.tasks}
     for task in owners:
@@ -125,9 +160,9 @@ def _run(
                 continue
             stats = combine([owner.stats[each] for each in owner.tasks])
             folder.publish(name, task.output, owner.recipe, stats)
-            report(SampleResult(sample=name, status="done", stats=stats))
+            report.add(SampleResult(sample=name, status="done", stats=stats))
         except GpuseedsError as error:
-            report(SampleResult(sample=name, status="failed", error=str(error)))
+            report.add(SampleResult(sample=name, status="failed", error=str(error)))
         for each in owner.tasks:
             owners.pop(each, None)
             each.output.unlink(missing_ok=True)
@@ -162,36 +197,10 @@ def map_batch(
     options, sam, cluster = options or MapOptions(), sam or SamOptions(), cluster or Cluster()
     parse_device(device)
     samples, cores = read_sheet(sheet, sheet_encoding), thread_count(threads)
-    reading = {"interleaved": interleaved, "phred": phred}
-    results: dict[str, SampleResult] = {}
-
-    def report(result: SampleResult) -> None:
-        results[result.sample] = result
-        text = result.stats.summary() if result.stats else result.error
-        level = logging.WARNING if result.error else logging.INFO
-        log.log(
-            level,
-            "[%d/%d] %s %s: %s",
-            len(results),
-            len(samples),
-            result.sample,
-            result.status,
-            text,
-        )
-
+    reading, report = {"interleaved": interleaved, "phred": phred}, _Report(samples)
     with open_folder(output) as folder:
-        index, pending = index_for_reads(reference, cores), []
-        chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
-        chosen |= {name: value for name, value in reading.items() if value}
-        common = {"index": fingerprint(index), "options": chosen}
-        for sample in samples:
-            if stats := folder.finished(
-                sample.name, recipe := {"inputs": _inputs(sample), **common}
-            ):
-                report(SampleResult(sample=sample.name, status="skipped", stats=stats))
-            else:
-                pending.append(_Pending(sample, recipe))
-        if pending:
+        index = index_for_reads(reference, cores)
+        if pending := _unfinished(samples, folder, _recipe(index, options, sam, reading), report):
             mapping = reading | {"options": options, "batch_size": batch_size}
             setting = Setting(index, folder.work, device, cores, mapping)
             if cluster.workers or cluster.scheduler:
@@ -200,5 +209,5 @@ def map_batch(
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
                 _plan(pending, sam, folder.work, cluster.shards, runner.workers())
                 _run(runner, setting, folder, pending, max(index.lengths), report)
-        folder.write_summary(ordered := [results[sample.name] for sample in samples])
-    return ordered
+        folder.write_summary(results := [report.results[sample.name] for sample in samples])
+    return results

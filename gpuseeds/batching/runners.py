@@ -45,9 +45,8 @@ class LocalRunner:
         return 1
 
     def submit(self, task: Task, setting: Setting) -> None:
-        self._waiting.insert(
-            0 if isinstance(task, MergeTask) else len(self._waiting), (task, setting)
-        )
+        add = self._waiting.appendleft if isinstance(task, MergeTask) else self._waiting.append
+        add((task, setting))
 
     def results(self) -> Iterator[tuple[Task, Any]]:
         while self._waiting:

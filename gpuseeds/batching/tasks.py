@@ -39,12 +39,10 @@ class MapTask:
 
     def run(self, setting: Setting) -> MapStats:
         index = setting.index if isinstance(setting.index, Index) else _load(*setting.index)
-        where = {"device": setting.device, "threads": setting.threads}
-        mapping: Any = setting.mapping | where
+        mapping: Any = setting.mapping | {"device": setting.device, "threads": setting.threads}
+        mapping |= {"output": self.output, "sam": self.sam, "shard": self.shard}
         mapping["interleaved"] &= len(self.files) == 1
-        return map_files(
-            index, *self.files, output=self.output, sam=self.sam, shard=self.shard, **mapping
-        )
+        return map_files(index, *self.files, **mapping)
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,8 @@ class MergeTask:
     output: Path
 
     def run(self, setting: Setting) -> None:
-        merge_sorted(
-            self.parts, Destination(self.output, True, setting.threads, self.longest_sequence, None)
-        )
+        destination = Destination(self.output, True, setting.threads, self.longest_sequence, None)
+        merge_sorted(self.parts, destination)
 
 
 Task = MapTask | MergeTask

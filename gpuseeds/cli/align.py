@@ -79,16 +79,10 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     from gpuseeds.formats.pairwise import choose_format
 
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
-    choose_format(settings["format"], settings["output"], "maf")
+    choose_format(settings["format"], settings["output"])
     check_files(reference, queries, settings["output"], settings["device"])
     index = open_reference(reference, settings)
     with progress_bar("letters") as progress:
-        stats = align_files(
-            index,
-            queries,
-            options=chosen,
-            command_line=command_line(),
-            progress=progress,
-            **settings,
-        )
+        settings |= {"command_line": command_line(), "progress": progress}
+        stats = align_files(index, queries, options=chosen, **settings)
     report_comparison(stats, "alignments")

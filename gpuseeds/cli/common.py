@@ -140,9 +140,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, float | None], None] | No
 
         def draw(done: int, share: float | None) -> None:
             if not bars:
-                bars.append(
-                    stack.enter_context(tqdm(unit=f" {unit}", unit_scale=True, leave=False))
-                )
+                bar = tqdm(unit=f" {unit}", unit_scale=True, leave=False)
+                bars.append(stack.enter_context(bar))
             bars[0].total = round(done / min(share, 1)) if share else None
             bars[0].update(done - bars[0].n)
 

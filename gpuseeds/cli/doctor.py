@@ -27,9 +27,8 @@ def _print_cubins(target: str) -> None:
     cubins = compile_for_gpu(target)
     click.echo(f"{target:<20} registers  spilled bytes  stack bytes")
     for name, cubin in sorted(cubins.items()):
-        click.echo(
-            f"{name:<20}{cubin.registers:>10}{cubin.spilled_bytes:>15}{cubin.stack_bytes:>13}"
-        )
+        figures = f"{cubin.registers:>10}{cubin.spilled_bytes:>15}{cubin.stack_bytes:>13}"
+        click.echo(f"{name:<20}{figures}")
 
 
 @click.command("doctor")

@@ -28,13 +28,10 @@ def index_command(fasta: str, output: str | None, preset: str, **settings: Any) 
     Example:
       gpuseeds index ref.fa
     """
+    from gpuseeds.formats.outputs import is_stream
     from gpuseeds.index.opening import build_index, default_path
 
-    if (
-        output is None
-        and (fasta == "-" or fasta.startswith(("/dev/", "/proc/")))
-        and "/shm/" not in fasta
-    ):
+    if output is None and is_stream(fasta):
         raise click.UsageError("give -o when the FASTA comes from a pipe")
     started, output = time.perf_counter(), output or default_path(fasta, preset)
     lengths = build_index(fasta, output, preset=preset, **settings).lengths

@@ -105,9 +105,9 @@ class Device(ABC):
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
         """The same, for a kernel whose every task has all the lanes."""
-        return (
-            min(tasks, TILE * self.resident_tiles(TILE * each_bytes)) if self.hides_latency else 1
-        )
+        if not self.hides_latency:
+            return 1
+        return min(tasks, TILE * self.resident_tiles(TILE * each_bytes))
 
     def counted(self, kernel: Callable[..., None], tasks: int, item: Any, *args: Any) -> Lists[Any]:
         """Unfilled lists, of the lengths that a kernel writes to its last argument."""

@@ -129,9 +129,8 @@ class CodeStore:
         with self._lock:
             code = self._load(entry)
             if code is None:
-                self._compile(
-                    [each for each in dict.fromkeys([*companions, entry]) if not self._load(each)]
-                )
+                wanted = dict.fromkeys([*companions, entry])
+                self._compile([each for each in wanted if not self._load(each)])
                 code = self._load(entry)
             return code
 
@@ -149,7 +148,7 @@ class CodeStore:
 
     def _compile(self, entries: list[Entry]) -> None:
         log.info("compiling %d kernels for %s; this happens once", len(entries), self.target)
-        started = time.perf_counter()
+        started, folder = time.perf_counter(), cache_folder()
         codes = run_compilers([self.compiler, self.target], entries)
         self._unsaved.update(zip(entries, codes, strict=True))
         try:
@@ -158,13 +157,9 @@ class CodeStore:
                 save_atomically(self._path(entry), _digest(content) + content)
         except OSError as error:
             advice = "set GPUSEEDS_CACHE to a folder that can be written"
-            log.warning(
-                "cannot cache kernels in %s (%s); %s", cache_folder(), error.strerror, advice
-            )
+            log.warning("cannot cache kernels in %s (%s); %s", folder, error.strerror, advice)
         else:
-            log.info(
-                "compiled in %.0f s and cached in %s", time.perf_counter() - started, cache_folder()
-            )
+            log.info("compiled in %.0f s and cached in %s", time.perf_counter() - started, folder)
 
 
 def cuda_toolchain() -> str:

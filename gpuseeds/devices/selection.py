@@ -28,7 +28,7 @@ def parse_device(request: str) -> list[int] | None:
 def might_have_gpu() -> bool:
     """A quick look that spares machines without one the import of CuPy."""
     is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
-    return not is_hidden and (os.name == "nt" or any(map(os.path.exists, DRIVER_FILES)))
+    return not is_hidden and any(map(os.path.exists, DRIVER_FILES))
 
 
 def check_packages(*modules: str) -> None:

@@ -114,11 +114,8 @@ def open_alignments(destination: Destination) -> Iterator[Output]:
         elif suffix:
             # The index is entered first, so that it appears last.
             index = stack.enter_context(drafted(f"{os.fspath(path)}{suffix}", suffix))
-            arguments += [
-                "--write-index",
-                "-o",
-                f"{stack.enter_context(drafted(path))}##idx##{index}",
-            ]
+            draft = stack.enter_context(drafted(path))
+            arguments += ["--write-index", "-o", f"{draft}##idx##{index}"]
         else:
             arguments += ["-o", str(stack.enter_context(drafted(path)))]
         with _samtools([*arguments, "-"], path, shared, scratch) as output:

@@ -18,6 +18,5 @@ SPELLING = byte_table(NUCLEOTIDES + b"U.X-", NUCLEOTIDES + b"TNNN")
 
 COMPLEMENT = byte_table(NUCLEOTIDES, b"TGCAYRSWMKVHDBN")
 
-CASED_COMPLEMENT = COMPLEMENT[SPELLING] | np.where(np.arange(256) >= ord("a"), 0x20, 0).astype(
-    np.uint8
-)
+CASED_COMPLEMENT = COMPLEMENT[SPELLING]
+CASED_COMPLEMENT[ord("a") :] |= 0x20

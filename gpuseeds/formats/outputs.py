@@ -16,6 +16,7 @@ from gpuseeds.errors import OutputError
 from gpuseeds.formats.inputs import PathLike, display_name
 
 STDOUT = 1
+DESCRIPTOR_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
 
 
 def output_name(path: PathLike) -> str:
@@ -41,14 +42,10 @@ def _status(path: PathLike, descriptor: int) -> os.stat_result | None:
 
 def is_stream(path: PathLike) -> bool:
     """Whether a path must be written through, because replacing it would break something."""
-    if os.fspath(path) == "-" or os.path.abspath(path).startswith(
-        ("/dev/std", "/dev/fd/", "/proc/")
-    ):
+    if os.fspath(path) == "-" or os.path.abspath(path).startswith(DESCRIPTOR_PATHS):
         return True
     status = _status(path, STDOUT)
-    return (
-        status is not None and not stat.S_ISREG(status.st_mode) and not stat.S_ISDIR(status.st_mode)
-    )
+    return status is not None and stat.S_IFMT(status.st_mode) not in (stat.S_IFREG, stat.S_IFDIR)
 
 
 def is_same_destination(a: PathLike, b: PathLike) -> bool:

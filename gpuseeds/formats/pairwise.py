@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,16 +29,17 @@ LINE_BYTES, BLOCK_BYTES = 256, 40
 SMALLEST_POWER = -307
 
 
-def choose_format(given: str | None, output: PathLike, default: str) -> str:
-    """The one that is named, or else the one that the output's extension suggests."""
+def choose_format(given: str | None, output: PathLike, known: Sequence[str] = (*STYLES,)) -> str:
+    """The one that is named, or that the output's extension suggests, or else the first known."""
     extension = os.fspath(output).lower().removesuffix(".gz").rpartition(".")[2]
     name = extension if given is None else given.lower()
     chosen = SYNONYMS.get(name, name)
-    if given is not None and chosen not in STYLES:
-        raise OptionError(f"the format must be one of {', '.join(STYLES)}, not {given!r}")
+    if given is not None and chosen not in known:
+        raise OptionError(f"the format must be one of {', '.join(known)}, not {given!r}")
+    chosen = chosen if chosen in known else known[0]
     if extension in ("bam", "cram") and chosen != "sam":
         raise OptionError(f"a .{extension} file cannot hold {chosen}")
-    return chosen if chosen in STYLES else default
+    return chosen
 
 
 def _set_scientific(numbers: Any, logs: Any) -> None:

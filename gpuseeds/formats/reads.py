@@ -78,14 +78,11 @@ class ReadFiles:
         self._bytes_per_read = 0
 
     @property
-    def size(self) -> int:
-        """The files' size, or zero if one is a pipe."""
+    def share_read(self) -> float | None:
+        """Unknown if a file is a pipe."""
         sizes = [reader.input.size for reader in self.readers]
-        return sum(sizes) if all(sizes) else 0
-
-    @property
-    def consumed(self) -> int:
-        return sum(reader.input.consumed for reader in self.readers)
+        consumed = sum(reader.input.consumed for reader in self.readers)
+        return consumed / sum(sizes) if all(sizes) else None
 
     def take(self, size: int) -> RawBatch | None:
         """About `size` more reads. The first batch decides the quality scale."""
@@ -113,10 +110,8 @@ class ReadFiles:
         self._check(raw, call(routines.pair_reads, data, entries, self._pairing, reads))
         batch, fault = pack(data, entries, reads)
         self._check(raw, fault)
-        for k, offset in enumerate(self._offsets):
-            if offset == 64 and (
-                fault := call(routines.rebase_qualities, data, entries[k::files].copy())
-            ):
+        for k in (k for k, offset in enumerate(self._offsets) if offset == 64):
+            if fault := call(routines.rebase_qualities, data, entries[k::files].copy()):
                 cause = "a quality is too low for Phred+64 (give --phred 33 if that is the scale)"
                 raise self.fault(raw, (fault >> FAULT_BITS) * files + k, cause)
         return batch

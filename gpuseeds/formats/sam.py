@@ -104,6 +104,5 @@ class SamFormatter:
         guess += len(entries) * (BYTES_PER_RECORD + len(self._style.read_group))
         while progress["read"][0] < len(entries):
             out = np.empty(guess + int(progress["needed"][0]) + 4096, np.uint8)
-            yield out[
-                : call(format_sam, Page(self._targets, batch, results, self._style, out), progress)
-            ]
+            page = Page(self._targets, batch, results, self._style, out)
+            yield out[: call(format_sam, page, progress)]

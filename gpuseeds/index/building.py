@@ -77,18 +77,8 @@ def assemble(
     tail_digits = ((32 if is_narrow else 63) - 1 - position_bits) // pattern.digit_bits
     entries, shared, buckets = arrays
     steps, spans = _bucket_steps(pattern, depth), np.array(bucket_spans(pattern, depth))
-    return SuffixArray(
-        pattern,
-        entries,
-        is_narrow,
-        position_bits,
-        tail_digits,
-        shared,
-        buckets,
-        steps,
-        spans,
-        depth,
-    )
+    entry_shape = is_narrow, position_bits, tail_digits
+    return SuffixArray(pattern, entries, *entry_shape, shared, buckets, steps, spans, depth)
 
 
 def _partition(

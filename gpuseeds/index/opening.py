@@ -15,7 +15,7 @@ from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.formats.sniffing import holds_protein
 from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.building import build_suffix_array
-from gpuseeds.index.model import Index, Source
+from gpuseeds.index.model import Index, Source, paths_of
 from gpuseeds.index.parameters import IndexParameters, parameters_for
 from gpuseeds.index.sequence_set import SequenceSet, read_reference
 from gpuseeds.index.storage import is_index_file, load_index, save_index
@@ -101,6 +101,13 @@ def load_named(path: PathLike, threads: int) -> Index:
     return index
 
 
+def given_index(reference: Index | PathLike, threads: int) -> Index | None:
+    """The index, unless the reference is a FASTA file."""
+    if isinstance(reference, Index):
+        return reference
+    return load_named(reference, threads) if is_index_file(reference) else None
+
+
 def _load_beside(
     fasta: str, preset: str, parameters: IndexParameters, threads: int
 ) -> Index | None:
@@ -162,15 +169,13 @@ def index_for_alignment(
     mask: str | None = None,
     memory: int | None = None,
 ) -> Index:
-    if isinstance(reference, Index) or is_index_file(reference):
-        index = reference if isinstance(reference, Index) else load_named(reference, threads)
+    if index := given_index(reference, threads):
         _check_suits(index, preset, seeds, step, mask)
         return index
-    with SequenceReader(reference) as reader:
+    with SequenceReader(paths_of(reference)[0]) as reader:
         preset = preset or ("protein" if holds_protein(reader.input.head) else "genome")
-        return find_index(
-            reader, preset, parameters_for(preset, seeds, step, mask, memory), threads
-        )
+        parameters = parameters_for(preset, seeds, step, mask, memory)
+        return find_index(reader, preset, parameters, threads)
 
 
 def open_index(reference: PathLike, *, preset: str = "reads", threads: int | None = None) -> Index:

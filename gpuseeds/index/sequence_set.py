@@ -56,9 +56,8 @@ class SequenceSet:
     @cached_property
     def targets(self) -> Targets:
         """As formatters take them."""
-        letters = np.frombuffer(
-            (self.alphabet.letters + self.alphabet.others[0]).encode(), np.uint8
-        )
+        alphabet = self.alphabet
+        letters = np.frombuffer((alphabet.letters + alphabet.others[0]).encode(), np.uint8)
         spelling = Spelling(self.reference.text, self.runs, self.lower, letters)
         longest_name = int(np.diff(np.asarray(self.name_table.starts)).max(initial=0))
         return Targets(spelling, self.reference.starts, self.name_table, longest_name)
@@ -99,17 +98,15 @@ def pack_pieces(pieces: list[Piece], alphabet: Alphabet, threads: int = 1) -> Se
 
     map_in_threads(pack, range(0, size, PACKING_LETTERS), threads)
     kept = np.where(alphabet.spelling == ord(alphabet.others[0]), 0, alphabet.spelling)
-    runs: Any = np.zeros(
-        call(list_unknown_runs, letters, kept, text, allocate(0, Run)), dtype_of(Run)
-    )
+    run_count = call(list_unknown_runs, letters, kept, text, allocate(0, Run))
+    runs: Any = np.zeros(run_count, dtype_of(Run))
     if len(runs):
         call(list_unknown_runs, letters, kept, text, runs)
     names = [name for piece in pieces for name in piece.names]
     starts = np.cumsum(np.concatenate([[MARGIN], *(piece.lengths + 1 for piece in pieces)]))
     table = Strings(np.cumsum([0, *map(len, names)]), np.frombuffer(b"".join(names), np.uint8))
-    return SequenceSet(
-        alphabet, Reference(text, starts), table, runs, lower if lower.any() else lower[:0].copy()
-    )
+    lower = lower if lower.any() else lower[:0].copy()
+    return SequenceSet(alphabet, Reference(text, starts), table, runs, lower)
 
 
 def read_reference(

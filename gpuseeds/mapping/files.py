@@ -13,7 +13,7 @@ from gpuseeds.cores import thread_count
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import allocate, call
 from gpuseeds.devices.selection import describe, parse_device
-from gpuseeds.errors import OptionError
+from gpuseeds.errors import OptionError, check_batch_size
 from gpuseeds.formats.bam import Destination, open_alignments
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import Output, check_destination
@@ -98,9 +98,7 @@ class _Run:
                     output.write(text)
             self.done += result[0]
             if progress:
-                progress(
-                    self.done, self.files.consumed / self.files.size if self.files.size else None
-                )
+                progress(self.done, self.files.share_read)
 
         in_order(mapper.devices, batches(), work, deliver)
         return list(tallies.values())
@@ -117,8 +115,7 @@ def _check_arguments(
         raise OptionError("interleaved reads come in one file, not two")
     if phred not in (None, 33, 64):
         raise OptionError(f"the quality scale must be 33 or 64, not {phred}")
-    if batch_size is not None and batch_size < 1:
-        raise OptionError(f"the batch size must be at least 1, not {batch_size}")
+    check_batch_size(batch_size)
     if not 1 <= shard[0] <= shard[1]:
         raise OptionError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
 
@@ -164,9 +161,8 @@ def map_files(
         sequences, fasta = index._sequences, fasta_of(index)
         check_destination(output, filter(None, [index._path, fasta]))
         header = sam_header(sequences.raw_names, sequences.lengths, sam)
-        run = _Run(
-            ReadFiles(readers, interleaved, phred), SamFormatter(sequences.targets, sam), shard
-        )
+        files = ReadFiles(readers, interleaved, phred)
+        run = _Run(files, SamFormatter(sequences.targets, sam), shard)
         sample = run.prepare(run.take(SAMPLE_READS) or RawBatch(Block(), allocate(0, Entry), 0))
         if not len(sample.reads):
             log.warning("%s holds no reads", readers[0].name)

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuseeds.cores import thread_count
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError
@@ -62,21 +61,18 @@ def _warn_of_alts(names: str) -> None:
 
 class Mapper:
     def __init__(
-        self, index: Index, options: MapOptions, device: str, threads: int | None, sample: Reads
+        self, index: Index, options: MapOptions, device: str, threads: int, sample: Reads
     ) -> None:
         """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
         self._index, self._options = index, options
         self._target = Target(index._sequences.reference, index._tables[0])
         self._efforts = tuning.efforts_for(options, index._sequences.letter_count)
-        self._use(
-            inserts.given_inserts(options.insert_size) if options.insert_size else inserts.FALLBACK
-        )
-        self.devices = select_devices(
-            device, thread_count(threads), lambda each: self._try(each, sample)
-        )
+        given = options.insert_size
+        self._use(inserts.given_inserts(given) if given else inserts.FALLBACK)
+        self.devices = select_devices(device, threads, lambda each: self._try(each, sample))
         reads: Any = sample.reads
         self.has_pairs = bool(reads["mate"].any())
-        if self.has_pairs and not options.insert_size:
+        if self.has_pairs and not given:
             self._estimate_inserts(sample)
 
     @property
@@ -100,9 +96,8 @@ class Mapper:
 
     def _try(self, device: Device, sample: Reads) -> bytes:
         formatter = SamFormatter(self._index._sequences.targets, SamOptions())
-        parts = [
-            part for few in split(sample, SELF_CHECK_READS)[:1] for part in self.map(device, few)
-        ]
+        head = split(sample, SELF_CHECK_READS)[:1]
+        parts = [part for few in head for part in self.map(device, few)]
         return b"".join(text for part in parts for text in formatter.format(*part))
 
     def _estimate_inserts(self, sample: Reads) -> None:
@@ -110,13 +105,7 @@ class Mapper:
         self._use(inserts.NO_PAIRS)
         parts = self._in_parts(self.devices[0], sample, BatchMapping.measure_inserts)
         estimate = inserts.estimate_inserts(np.concatenate([sizes for _, sizes in parts]))
-        self._use(estimate or inserts.FALLBACK)
-        if estimate:
-            log.info(
-                "insert size %d ± %d; pairs from %d to %d are proper", *estimate[2:], *estimate[:2]
-            )
-        else:
-            low, high, *_ = inserts.FALLBACK
-            log.info(
-                "too few pairs to estimate the insert size; from %d to %d is proper", low, high
-            )
+        self._use(sizes := estimate or inserts.FALLBACK)
+        found = f"insert size {sizes.mean} ± {sizes.deviation}"
+        verdict = found if estimate else "too few pairs to estimate the insert size"
+        log.info("%s; pairs from %d to %d are proper", verdict, sizes.low, sizes.high)

@@ -104,17 +104,12 @@ def _results(reads: list[Read], text: bytes) -> Iterator[MappedRead]:
             templates.append([])
         templates[-1].append(fields)
     for read, records in zip(reads, templates, strict=True):
-        first, second = (
-            tuple(
-                _alignment(each)
-                for each in records
-                if int(each[1]) & (sam.SECOND | sam.UNMAPPED) == mate
-            )
-            for mate in (0, sam.SECOND)
-        )
-        is_proper = bool(int(records[0][1]) & sam.PROPER)
+        mapped = [each for each in records if not int(each[1]) & sam.UNMAPPED]
         yield MappedRead(
-            name=read.name, alignments=first, mate_alignments=second, is_proper=is_proper
+            name=read.name,
+            alignments=tuple(_alignment(each) for each in mapped if not int(each[1]) & sam.SECOND),
+            mate_alignments=tuple(_alignment(each) for each in mapped if int(each[1]) & sam.SECOND),
+            is_proper=bool(int(records[0][1]) & sam.PROPER),
         )
 
 
@@ -139,7 +134,8 @@ def map_reads(
 
     Reads are taken some tens of thousands ahead of the results.
     """
-    index = index_for_reads(reference, thread_count(threads))
+    threads = thread_count(threads)
+    index = index_for_reads(reference, threads)
     source = itertools.starmap(Read, reads)
     first = _take(source, SAMPLE_READS)
     sample = _batch(first, 0)

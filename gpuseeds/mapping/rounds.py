@@ -54,9 +54,8 @@ class BatchMapping:
             with device.stage("choice"):
                 arguments = self.round, placements, spans, sum(map(len, found))
                 found.append(device.lists(choice.report_alignments, self.slots, *arguments).items)
-                unsettled = device.lists(
-                    choice.list_unsettled, self.slots, self.round.findings
-                ).items
+                findings = self.round.findings
+                unsettled = device.lists(choice.list_unsettled, self.slots, findings).items
             if not len(unsettled):
                 break
             self.round = self.round._replace(findings=unsettled)
@@ -134,10 +133,9 @@ class BatchMapping:
         loci = device.empty(2 * len(windows.items), Int64)
         texts = round.reference.text, round.text
         device.launch(rescue.search_windows, workers, *texts, windows.items, scratch, loci)
-        merged = device.counted(
-            rescue.sift_rescued, self.slots, Placement, placements, windows, loci
-        )
-        device.launch(rescue.merge_rescued, self.slots, round, placements, windows, loci, merged)
+        rescued = placements, windows, loci
+        merged = device.counted(rescue.sift_rescued, self.slots, Placement, *rescued)
+        device.launch(rescue.merge_rescued, self.slots, round, *rescued, merged)
         return merged
 
     def _trace(self, alignments: Any) -> Lists[UInt32]:

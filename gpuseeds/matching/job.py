@@ -10,10 +10,9 @@ from gpuseeds.alignment.found import Found
 from gpuseeds.comparing import Comparing, ComparisonStats, check_files
 from gpuseeds.cores import thread_count
 from gpuseeds.devices.host import allocate, call
-from gpuseeds.errors import OptionError
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import open_text
-from gpuseeds.formats.pairwise import format_pairwise, pages
+from gpuseeds.formats.pairwise import choose_format, format_pairwise, pages
 from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.model import Index
 from gpuseeds.index.pieces import pieces_from
@@ -41,17 +40,26 @@ class Match:
     reference_end: int
 
 
-def _as_mummer(index: Index, style: Style, queries: Queries, matches: Matches) -> Iterator[Any]:
-    theirs, ours, blocks = index._sequences.targets, queries.sequences.targets, matches.blocks
+def _as_mummer(
+    matcher: Matcher, chosen: MummerStyle, queries: Queries, matches: Matches
+) -> Iterator[Any]:
+    reference, blocks = matcher.index._sequences, matches.blocks
+    theirs, ours = reference.targets, queries.sequences.targets
+    style = Style(
+        skips_forward=matcher.options.strand == "reverse",
+        counts_forward=chosen.forward_positions,
+        names_reference=chosen.four_columns or len(reference) > 1,
+        shows_length=chosen.query_lengths,
+        shows_letters=chosen.letters,
+    )
 
     def page(blocks: Any, titled: range, room: int) -> Any:
         out = np.empty(room + len(titled) * (LINE_BYTES + ours.longest_name), np.uint8)
         arguments = Page(theirs, ours, queries.strands, style, out), blocks
         return out[: call(format_matches, *arguments, titled.start, titled.stop)]
 
-    sizes = (
-        LINE_BYTES + theirs.longest_name + style.shows_letters * blocks["length"].astype(np.int64)
-    )
+    letters = style.shows_letters * blocks["length"].astype(np.int64)
+    sizes = LINE_BYTES + theirs.longest_name + letters
     titled = matches.titled.start
     for begin, end, room in pages(sizes):
         reached = int(queries.sequence_of(blocks["query"][end - 1])) + 1
@@ -74,25 +82,13 @@ def find_mems_files(
 ) -> ComparisonStats:
     """Write the exact matches of FASTA or FASTQ queries in the format mummer or paf."""
     threads, options, style = thread_count(threads), options or MemOptions(), style or MummerStyle()
-    format = format or (
-        "paf" if str(output).lower().removesuffix(".gz").endswith(".paf") else "mummer"
-    )
-    if format not in ("mummer", "paf"):
-        raise OptionError(f"the format must be mummer or paf, not {format!r}")
+    format = choose_format(format, output, ("mummer", "paf"))
     files = check_files(reference, queries, output, device)
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
-    is_named = style.four_columns or len(index._sequences) > 1
-    layout = Style(
-        options.strand == "reverse",
-        style.forward_positions,
-        is_named,
-        style.query_lengths,
-        style.letters,
-    )
 
     def texts(group: Queries, matches: Matches) -> tuple[int, Iterator[Any]]:
         if format == "mummer":
-            return len(matches.blocks), _as_mummer(index, layout, group, matches)
+            return len(matches.blocks), _as_mummer(matcher, style, group, matches)
         sequences = index._sequences.targets, group.sequences.targets, group.strands
         found = Found.of_matches(matches.blocks)
         return len(matches.blocks), format_pairwise("paf", sequences, found, allocate(0, Rating))
@@ -115,10 +111,9 @@ def find_mems(
     threads, options = thread_count(threads), options or MemOptions()
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
     pieces = pieces_from(queries, DNA, GROUP_LETTERS)
+    comparing = Comparing(pieces, matcher.preparation, matcher.results, device, threads)
     return (
         Match(**place)
-        for group, matches in Comparing(
-            pieces, matcher.preparation, matcher.results, device, threads
-        )
+        for group, matches in comparing
         for place in Found.of_matches(matches.blocks).places(index._sequences, group)
     )

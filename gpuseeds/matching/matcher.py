@@ -1,7 +1,7 @@
 """Finds the maximal exact matches of a group of queries.
 
 If every K-th reference position is indexed and every J-th query position is looked up, with K and J
-coprime, then both are sampled once in each K * J letters of a match (Grabowski and Bieniecki 2019).
+coprime, then both are sampled once in each K * J letters of a match (as in copMEM).
 """
 
 import functools
@@ -18,10 +18,9 @@ from gpuseeds.devices.host import call
 from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.index.alphabets import DNA
-from gpuseeds.index.model import Index
-from gpuseeds.index.opening import index_fasta, load_named
+from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.opening import given_index, index_fasta
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
-from gpuseeds.index.storage import is_index_file
 from gpuseeds.matching.options import MemOptions
 from gpuseeds.queries import EVERY_HIT, SEEDS_PER_TASK, Preparation, Queries, look_up
 from gpuseeds.sorting import joined, order_by
@@ -44,15 +43,13 @@ class Matches(NamedTuple):
 
 def _period(min_length: int) -> int:
     """The greatest K * J. Seeds keep over half the length, so that few hits are wasted."""
-    return max(
-        min(min_length + 1 - SHORTEST_SEED, min_length * 2 // 5), min_length + 1 - SORTED_DEPTH, 1
-    )
+    usual = min(min_length + 1 - SHORTEST_SEED, min_length * 2 // 5)
+    return max(usual, min_length + 1 - SORTED_DEPTH, 1)
 
 
 def _query_step(min_length: int, step: int) -> int:
-    return next(
-        j for j in range(max(_period(min_length) // step, 1), 0, -1) if math.gcd(j, step) == 1
-    )
+    longest = max(_period(min_length) // step, 1)
+    return next(j for j in range(longest, 0, -1) if math.gcd(j, step) == 1)
 
 
 def _usual_step(options: MemOptions) -> int:
@@ -65,13 +62,11 @@ def _usual_step(options: MemOptions) -> int:
 
 
 def index_for_matches(reference: Index | PathLike, options: MemOptions, threads: int) -> Index:
-    if not isinstance(reference, Index) and not is_index_file(reference):
+    if not (index := given_index(reference, threads)):
         step = options.step or _usual_step(options)
-        parameters = IndexParameters(
-            step=step, entry_bits=32 if step == 1 else 64, volume_letters=WHOLE
-        )
-        return index_fasta(reference, parameters, threads)
-    index = reference if isinstance(reference, Index) else load_named(reference, threads)
+        bits = 32 if step == 1 else 64
+        parameters = IndexParameters(step=step, entry_bits=bits, volume_letters=WHOLE)
+        return index_fasta(paths_of(reference)[0], parameters, threads)
     step = index._parameters.step
     is_plain = replace(index._parameters, step=1, entry_bits=32) == IndexParameters()
     if not is_plain or step > options.min_length or step != (options.step or step):
@@ -87,15 +82,14 @@ def _rare(matches: Any, begins: Any, limit: int) -> Any:
     begins = begins.astype(np.int64)
     order = order_by(begins, -matches["length"])
     begins, is_rare = begins[order], np.empty(len(order), np.uint8)
-    call(
-        mark_rare, begins, begins + matches["length"][order], np.zeros(limit + 1, np.int64), is_rare
-    )
+    ends = begins + matches["length"][order]
+    call(mark_rare, begins, ends, np.zeros(limit + 1, np.int64), is_rare)
     return matches.take(np.sort(order[is_rare != 0]))
 
 
 class Matcher:
     def __init__(self, index: Index, options: MemOptions) -> None:
-        self.index, self._options, step = index, options, index._parameters.step
+        self.index, self.options, step = index, options, index._parameters.step
         is_adaptive = bool(options.limit) and step == 1 and not index._has_volumes
         query_step = 1 if is_adaptive else _query_step(options.min_length, step)
         self._period = step * query_step
@@ -107,15 +101,14 @@ class Matcher:
 
     def results(self, crew: Crew, queries: Queries) -> Iterator[Matches]:
         stretches = self._stretches(crew, queries)
-        if not self._options.limit:
+        if not self.options.limit:
             return stretches
         matches = joined([each.blocks for each in stretches], Block)
-        matches = _rare(matches, matches["query"], self._options.limit)
-        if self._options.mode == "mum":
+        matches = _rare(matches, matches["query"], self.options.limit)
+        if self.options.mode == "mum":
             # Each query sequence gets a copy of the reference to itself.
-            copies = (
-                queries.sequence_of(matches["query"]) * self.index._sequences.reference.starts[-1]
-            )
+            size = self.index._sequences.reference.starts[-1]
+            copies = queries.sequence_of(matches["query"]) * size
             matches = _rare(matches, copies + matches["reference"], 1)
         return iter([Matches(matches, range(len(queries.sequences)))])
 
@@ -131,21 +124,17 @@ class Matcher:
         """The matches that start from the first of some samples up to the one after the last."""
         bounds = queries.position_of(numbers.start), queries.position_of(numbers.stop)
         # Such a match may have its first common sample up to a period further on.
-        further = range(
-            numbers.start, min(numbers.stop + self.index._parameters.step, queries.sample_count)
-        )
+        stop = min(numbers.stop + self.index._parameters.step, queries.sample_count)
+        further = range(numbers.start, stop)
         texts = self.index._sequences.reference.text, queries.samples.text
-        rule, found = device.keep(Rule(*texts, self._options.min_length, self._period, *bounds)), []
+        rule, found = device.keep(Rule(*texts, self.options.min_length, self._period, *bounds)), []
         for table in self.index._tables:
             hits = look_up(device, table, queries.samples, further, self._rarity, True).items
             with device.stage("matches"):
                 lengths = device.empty(len(hits), Int32)
-                found.append(
-                    device.download(
-                        device.lists(grow_matches, len(hits), rule, hits, lengths).items
-                    )
-                )
+                grown = device.lists(grow_matches, len(hits), rule, hits, lengths)
+                found.append(device.download(grown.items))
         matches = joined(found, Block)
-        if self._options.strand == "reverse":
+        if self.options.strand == "reverse":
             matches = matches.take(np.flatnonzero(queries.sequence_of(matches["query"]) % 2))
         return matches.take(order_by(matches["query"], matches["reference"]))

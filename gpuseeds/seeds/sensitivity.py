@@ -110,6 +110,5 @@ def seed_asymptote(patterns: str | Sequence[str], model: SimilarityModel) -> Asy
         if not (missed := evaluator.rescale()):
             return Asymptote(0.0, 0.0)
         logs.append(math.log(missed))
-    return Asymptote(
-        math.exp(logs[-1] / STEPS_AT_ONCE), math.exp(sum(each - logs[-1] for each in logs[1:]))
-    )
+    excess = sum(each - logs[-1] for each in logs[1:])
+    return Asymptote(math.exp(logs[-1] / STEPS_AT_ONCE), math.exp(excess))

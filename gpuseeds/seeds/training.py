@@ -23,12 +23,11 @@ from gpuseeds.errors import IndexFileError, InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.alphabets import DNA
-from gpuseeds.index.model import Index
-from gpuseeds.index.opening import index_sequences, load_named
+from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.opening import given_index, index_sequences
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.index.pieces import join_pieces
 from gpuseeds.index.sequence_set import SequenceSet, read_reference
-from gpuseeds.index.storage import is_index_file
 from gpuseeds.parallel import Progress
 from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, look_up
 from gpuseeds.seeds.models import MAX_ORDER, SimilarityModel, contexts
@@ -117,12 +116,11 @@ def _try(work: Any, queries: Queries, device: Device) -> list[Any]:
 
 def _reference(reference: Index | PathLike, mask: str, threads: int) -> SequenceSet:
     """Of an index, only the sequences are of use."""
-    if isinstance(reference, Index) or is_index_file(reference):
-        index = reference if isinstance(reference, Index) else load_named(reference, threads)
+    if index := given_index(reference, threads):
         if index._parameters.alphabet is not DNA:
             raise IndexFileError("models are for DNA, and this is an index of protein")
         return index._sequences
-    with SequenceReader(reference) as reader:
+    with SequenceReader(paths_of(reference)[0]) as reader:
         return read_reference(reader, DNA, mask, threads)
 
 

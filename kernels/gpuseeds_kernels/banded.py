@@ -114,14 +114,8 @@ def _take(extension: Extension, reference: Text, query: Text, scratch: Scratch, 
     cells[at + INSERTIONS * TILE] = extension.insertions
     cells[at + WIDTH * TILE] = width
     cells[at + BONUS * TILE] = extension.clip
-    stage(
-        cells,
-        at + scratch.staged_query,
-        query,
-        extension.query_position,
-        direction,
-        extension.letters,
-    )
+    start = extension.query_position
+    stage(cells, at + scratch.staged_query, query, start, direction, extension.letters)
     start = extension.reference_position - direction * extension.insertions
     count = min(extension.letters + extension.deletions, extension.room) + extension.insertions
     stage(cells, at + scratch.staged_target, reference, start, direction, count)
@@ -164,9 +158,8 @@ def _fill_row(
         store(cells, cell, where(is_inside, larger(undeleted, deletion), LANE_MIN))
         store(cells, cell + TILE, insertion)
         if moves_at >= 0:
-            source = where(
-                deletion > undeleted, DELETION, where(insertion > paired, INSERTION, MATCH)
-            )
+            source = where(insertion > paired, INSERTION, MATCH)
+            source = where(deletion > undeleted, DELETION, source)
             move = source | deletion_move | where(opened > continued, 0, INSERTION_GOES_ON)
             store(scratch.moves, moves_at + j * TILE, move)
         opened = undeleted - scoring.deletion_open

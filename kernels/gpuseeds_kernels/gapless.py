@@ -34,9 +34,8 @@ def flaws_at(diagonal: Diagonal, offset: int) -> tuple[int, int]:
     flaws = differing(bases_at(diagonal.reference, there), bases_at(diagonal.query, here))
     if diagonal.is_clean:
         return flaws, 0
-    unknown = to_letter_mask(
-        unknown_at(diagonal.reference, there) | unknown_at(diagonal.query, here)
-    )
+    unknown = unknown_at(diagonal.reference, there) | unknown_at(diagonal.query, here)
+    unknown = to_letter_mask(unknown)
     return flaws | unknown, unknown
 
 
@@ -67,9 +66,8 @@ def extend_gapless(
     """
     score = best = best_length = done = 0
     for base in range(0, limit, WORD_LETTERS):
-        flaws, unknown = _flaws_outward(
-            diagonal, offset + direction * base, direction, limit - base
-        )
+        at = offset + direction * base
+        flaws, unknown = _flaws_outward(diagonal, at, direction, limit - base)
         while flaws:
             distance, bit = _innermost(flaws, direction)
             score += (base + distance - done) * scoring.match

@@ -2,7 +2,8 @@
 
 Sampling *by word* takes the positions where a purine is followed by a pyrimidine: a quarter of
 random DNA, evenly spread. Runs of only purines or only pyrimidines have none, so it also takes the
-AG and CT that start `RUN_LENGTH` bases of one kind.
+AG and CT that start eight bases of one kind. No seed is shorter than that, so a position that
+matches a query's seed is sampled as the query's is.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,6 @@ from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.text import EVERY_LETTER, Text, bases_at
 
 WORD_LENGTH = 2
-RUN_LENGTH = 8
-"""No seed is shorter, so a position that matches a query's seed is sampled as the query's is."""
 VISIBLE = 24
 """How many positions one word of DNA decides."""
 

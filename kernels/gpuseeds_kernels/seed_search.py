@@ -117,9 +117,8 @@ def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
         theirs = entry_at(suffixes, i) >> shift
         first, last = first + (theirs < ours), last + (theirs <= ours)
     # Entries that match only by their padding sort last.
-    if last - first > search.max_hits or (
-        first < last and is_cut(suffixes, entry_at(suffixes, last - 1))
-    ):
+    is_doubtful = first < last and is_cut(suffixes, entry_at(suffixes, last - 1))
+    if is_doubtful or last - first > search.max_hits:
         return False
     _finish(seed, search.min_length, first, last, False)
     return True
@@ -149,9 +148,8 @@ def _compare(search: Search, seed: Seed, i: int) -> tuple[int, bool]:
     depth = suffixes.bucket_depth + (0 if is_cut(suffixes, entry) else suffixes.tail_digits)
     if _needs_text(suffixes, seed, entry):
         theirs = search.reference, entry & low_bits(suffixes.position_bits)
-        return compare_suffixes(
-            suffixes.pattern, theirs, (search.query, seed.position), depth, reach
-        )
+        ours = search.query, seed.position
+        return compare_suffixes(suffixes.pattern, theirs, ours, depth, reach)
     tail = entry >> suffixes.position_bits + 1
     depth -= digits_in(suffixes.pattern, 63 - leading_zeros(tail ^ seed.tail)) + 1
     return min(depth, reach), (tail < seed.tail) & (depth < reach)
@@ -161,17 +159,15 @@ def _compare(search: Search, seed: Seed, i: int) -> tuple[int, bool]:
 def _bisect_together(search: Search, seeds: Array[Seed], base: int, active: int) -> None:
     """Narrow each seed with a bit in `active` down to its place, which is left in `first`."""
     suffixes = search.suffixes
+    past_tail = suffixes.bucket_depth + suffixes.tail_digits
     while active:
         waiting = active
         while waiting:
             seed = seeds[base + trailing_zeros(waiting)]
             entry = entry_at(suffixes, seed.first + (seed.count >> 1))
-            position = choose(
-                _needs_text(suffixes, seed, entry), entry & low_bits(suffixes.position_bits), 0
-            )
-            prefetch_letters(
-                search.reference, position + suffixes.bucket_depth + suffixes.tail_digits
-            )
+            position = (entry & low_bits(suffixes.position_bits)) + past_tail
+            position = choose(_needs_text(suffixes, seed, entry), position, 0)
+            prefetch_letters(search.reference, position)
             waiting &= waiting - 1
         waiting = active
         while waiting:
@@ -195,10 +191,8 @@ def _match_with(search: Search, seed: Seed, i: int, begin: int, end: int) -> int
         return _compare(search, seed, i)[0]
     if search.min_length >= suffixes.bucket_depth or not 0 <= i < len(suffixes.shared) - 1:
         return 0
-    theirs = search.reference, position_at(suffixes, i)
-    return compare_suffixes(suffixes.pattern, theirs, (search.query, seed.position), 0, seed.reach)[
-        0
-    ]
+    theirs, ours = (search.reference, position_at(suffixes, i)), (search.query, seed.position)
+    return compare_suffixes(suffixes.pattern, theirs, ours, 0, seed.reach)[0]
 
 
 @inline
@@ -219,13 +213,9 @@ def _gather(search: Search, seed: Seed) -> None:
             right = min(right, shared[high])
         if high - low > room:
             is_crowded = begin == end
-            _finish(
-                seed,
-                length + 1,
-                low if is_crowded else begin,
-                low + room if is_crowded else end,
-                is_crowded,
-            )
+            if is_crowded:
+                begin, end = low, low + room
+            _finish(seed, length + 1, begin, end, is_crowded)
             return
     _finish(seed, search.min_length, low, high, False)
 

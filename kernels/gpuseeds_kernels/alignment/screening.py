@@ -126,16 +126,14 @@ def _best(
     """Each lane's best score going one way from its hit, unless it has enough before that."""
     letters, starts = _words(bits) * 64 // bits, load(group.cells, group.at)
     total, best = where(starts < 0, LANE_MIN, 0), splat(0)
-    delay = starts if direction == RIGHT else spread - starts
+    way, delay = (direction, bits), starts if direction == RIGHT else spread - starts
     for done in range(0, REACH, letters):
         is_alive = total > LANE_MIN
         if not lane_bits(is_alive):
             break
         start = group.origin + (done if direction == RIGHT else spread - done - letters)
         _stage(comparison.reference.text, group, lane_bits(is_alive), start, _words(bits))
-        total, best, delay = _advance(
-            comparison, group, start, (direction, bits), (total, best, delay)
-        )
+        total, best, delay = _advance(comparison, group, start, way, (total, best, delay))
         total = where(best - total > comparison.scheme.gapless_drop, LANE_MIN, total)
         total = where(is_alive, where(best < enough, total, LANE_MIN), LANE_MIN)
     return where(total > LANE_MIN, LANE_MAX, best)

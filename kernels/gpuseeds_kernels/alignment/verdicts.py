@@ -35,10 +35,8 @@ def gap_between(before: Block, after: Block) -> tuple[int, int]:
 @inline
 def _gap_cost(comparison: Comparison, before: Block, after: Block) -> int:
     deleted, inserted = gap_between(before, after)
-    scheme = comparison.scheme
-    return ((deleted > 0) + (inserted > 0)) * scheme.gap_open + (
-        deleted + inserted
-    ) * scheme.gap_extend
+    scheme, gaps = comparison.scheme, (deleted > 0) + (inserted > 0)
+    return gaps * scheme.gap_open + (deleted + inserted) * scheme.gap_extend
 
 
 @kernel
@@ -66,9 +64,8 @@ def judge_alignments(
     summary, scheme = summaries[task], comparison.scheme
     summary.score, summary.pairs, summary.identical = total, pairs, identical
     is_optimal = lowest > 0 and total >= best and worst_fall <= scheme.drop
-    summary.is_good = (
-        is_optimal and (best_part if has_masks(comparison) else total) >= scheme.min_score
-    )
+    is_enough = (best_part if has_masks(comparison) else total) >= scheme.min_score
+    summary.is_good = is_optimal and is_enough
 
 
 @inline

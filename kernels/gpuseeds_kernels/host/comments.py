@@ -49,9 +49,9 @@ def _is_real(data: Array[UInt8], at: int, end: int) -> bool:
         dots, at = dots + (data[at] == DOT), at + 1
     if at == begin or dots > 1 or data[at - 1] == DOT:
         return False
-    return at == end or (
-        data[at] | LOWER_CASE == LOWER_E and _is_integer(data, at + 1, end, -99, 99)
-    )
+    if at == end:
+        return True
+    return data[at] | LOWER_CASE == LOWER_E and _is_integer(data, at + 1, end, -99, 99)
 
 
 @inline
@@ -59,6 +59,7 @@ def _is_array(data: Array[UInt8], at: int, end: int) -> bool:
     kind = data[at]
     bits = 8 if kind | LOWER_CASE == LOWER_C else 16 if kind | LOWER_CASE == LOWER_S else 32
     low = -(1 << bits - 1) if kind & LOWER_CASE else 0
+    high = low + (1 << bits) - 1
     is_valid = at < end and (bits < 32 or kind | LOWER_CASE == INTEGER or kind == REAL)
     at += 1
     while is_valid and at < end:
@@ -66,9 +67,7 @@ def _is_array(data: Array[UInt8], at: int, end: int) -> bool:
         if kind == REAL:
             is_valid = data[at] == COMMA and _is_real(data, at + 1, stop)
         else:
-            is_valid = data[at] == COMMA and _is_integer(
-                data, at + 1, stop, low, low + (1 << bits) - 1
-            )
+            is_valid = data[at] == COMMA and _is_integer(data, at + 1, stop, low, high)
         at = stop
     return is_valid
 

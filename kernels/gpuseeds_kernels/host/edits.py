@@ -40,7 +40,8 @@ def put_edits(
 ) -> tuple[int, int]:
     """Print MD for a CIGAR that starts at an offset of a diagonal. Returns the end, and NM."""
     operations, begin, end = cigar
-    origin, edits, matches = diagonal.reference_origin, 0, 0
+    reference, text, origin, query_origin, is_clean = diagonal
+    edits = matches = 0
     for i in range(begin, end):
         kind, length = operations[i] & 15, operations[i] >> 4
         if kind == INSERTION:
@@ -52,9 +53,7 @@ def put_edits(
                 at = put_byte(out, at, spell(spelling, position))
             origin, edits, matches = origin + length, edits + length, 0
             continue
-        shifted = Diagonal(
-            diagonal.reference, diagonal.query, origin, diagonal.query_origin, diagonal.is_clean
-        )
+        shifted = Diagonal(reference, text, origin, query_origin, is_clean)
         done = offset
         for base in range(offset, offset + length, WORD_LETTERS):
             flaws = flaws_at(shifted, base)[0] & first_letters(offset + length - base)

@@ -89,9 +89,8 @@ def _put_scientific(out: Array[UInt8], at: int, number: Scientific) -> int:
 @inline
 def _put_evalues(page: Page, at: int, i: int, separator: int) -> int:
     out, rating = page.out, page.ratings[i]
-    at = _put_scientific(
-        out, put_short(out, put_byte(out, at, separator), PER_GIGA), rating.per_square_giga
-    )
+    at = put_short(out, put_byte(out, at, separator), PER_GIGA)
+    at = _put_scientific(out, at, rating.per_square_giga)
     return _put_scientific(out, put_short(out, put_byte(out, at, separator), EVALUE), rating.evalue)
 
 

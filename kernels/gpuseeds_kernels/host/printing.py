@@ -43,9 +43,8 @@ def put_bytes(out: Array[UInt8], at: int, source: Array[UInt8], start: int, coun
 
 @inline
 def put_string(out: Array[UInt8], at: int, strings: Strings, i: int) -> int:
-    return put_bytes(
-        out, at, strings.data, strings.starts[i], strings.starts[i + 1] - strings.starts[i]
-    )
+    begin, end = strings.starts[i], strings.starts[i + 1]
+    return put_bytes(out, at, strings.data, begin, end - begin)
 
 
 @inline

@@ -39,10 +39,9 @@ def _is_printable(data: Array[UInt8], at: int, length: int) -> bool:
 @inline
 def _is_fit_name(data: Array[UInt8], entry: Entry) -> bool:
     """A record that began with '@' would pass for a header line."""
-    is_fit = entry.name_length <= LONGEST_NAME and (
-        not entry.name_length or data[entry.title] != AT
-    )
-    return is_fit and _is_printable(data, entry.title, entry.name_length)
+    if entry.name_length > LONGEST_NAME or (entry.name_length and data[entry.title] == AT):
+        return False
+    return _is_printable(data, entry.title, entry.name_length)
 
 
 @inline
@@ -78,13 +77,9 @@ def shared_name(data: Array[UInt8], first: Entry, second: Entry, pairing: int) -
     if same == length:
         return length
     is_numbered = _has_suffix(data, first, DOT, ONE) and _has_suffix(data, second, DOT, TWO)
-    if (
-        is_numbered
-        and same == length - 1
-        and (pairing == IN_STEP or _has_dot(data, first.title, same - 1))
-    ):
-        return length - 2
-    return -1
+    if not is_numbered or same != length - 1:
+        return -1
+    return length - 2 if pairing == IN_STEP or _has_dot(data, first.title, same - 1) else -1
 
 
 @routine

@@ -29,11 +29,12 @@ from gpuseeds_kernels.mapping.state import (
     Placement,
     Read,
     Span,
+    prefetch_read,
     query_range,
     reference_range,
     strand_start,
 )
-from gpuseeds_kernels.primitives import load_word, prefetch, store_word, swap_bytes
+from gpuseeds_kernels.primitives import load_word, store_word, swap_bytes
 from gpuseeds_kernels.text import Text, is_clean
 
 PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST, SECOND = (
@@ -42,9 +43,8 @@ PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST, SECOND = 
 SECONDARY_FLAG, SUPPLEMENTARY_FLAG = 0x100, 0x800
 OPERATIONS = short("MID")
 SOFT, HARD, EQUALS, COMMA, SEMICOLON, PLUS, MINUS = b"SH=,;+-"
-NM, MD, AS, XS, MC, MQ, SA = map(
-    short, ("\tNM:i:", "\tMD:Z:", "\tAS:i:", "\tXS:i:", "\tMC:Z:", "\tMQ:i:", "\tSA:Z:")
-)
+NM, AS, XS, MQ = (short(f"\t{name}:i:") for name in ("NM", "AS", "XS", "MQ"))
+MD, MC, SA = (short(f"\t{name}:Z:") for name in ("MD", "MC", "SA"))
 NO_PLACE, NO_ALIGNMENT, NO_SEQUENCE = short("\t*\t0"), short("\t0\t*"), short("\t*\t*")
 AHEAD = 8
 
@@ -145,9 +145,8 @@ def _flags(page: Page, read: int, i: int, mate: int) -> int:
     step, flags = page.reads.reads[read].mate, UNMAPPED
     if i >= 0:
         role = _placement(page, i).role
-        flags = (
-            REVERSE * _placement(page, i).is_reverse + PROPER * page.results.alignments[i].is_proper
-        )
+        flags = REVERSE * _placement(page, i).is_reverse
+        flags |= PROPER * page.results.alignments[i].is_proper
         if role == CANDIDATE or (role == SUPPLEMENTARY and page.style.calls_split_secondary):
             flags |= SECONDARY_FLAG
         elif role == SUPPLEMENTARY:
@@ -225,9 +224,8 @@ def _put_other_parts(page: Page, at: int, read: int, i: int) -> int:
         at = put_byte(out, put_string(out, at, page.targets.names, placement.sequence), COMMA)
         at = put_byte(out, _put_position(page, at, other), COMMA)
         at = put_byte(out, put_byte(out, at, MINUS if placement.is_reverse else PLUS), COMMA)
-        at = put_field(
-            out, _put_cigar(page, at, other, SOFT), COMMA, page.results.alignments[other].quality
-        )
+        at = _put_cigar(page, at, other, SOFT)
+        at = put_field(out, at, COMMA, page.results.alignments[other].quality)
         _, edits = _put_edits(page, at, other)  # Only NM is wanted: MD gets overwritten.
         at = put_byte(out, put_field(out, at, COMMA, edits), SEMICOLON)
     return at
@@ -243,9 +241,8 @@ def _put_tags(page: Page, at: int, read: int, i: int, mate: int) -> int:
             at = put_field(out, at, XS, alignments[i].rival_score)
             at = _put_other_parts(page, at, read, i)
     if mate >= 0:
-        at = put_field(
-            out, _put_cigar(page, put_short(out, at, MC), mate, SOFT), MQ, alignments[mate].quality
-        )
+        at = _put_cigar(page, put_short(out, at, MC), mate, SOFT)
+        at = put_field(out, at, MQ, alignments[mate].quality)
     if len(style.read_group):
         at = put_bytes(out, at, style.read_group, 0, len(style.read_group))
     if style.keeps_comments:
@@ -304,10 +301,7 @@ def format_sam(page: Page, progress: Array[Progress]) -> int:
     for read in range(progress[0].read, len(spans)):
         ahead = _primary_of(page, min(read + AHEAD, len(spans) - 1))
         if ahead >= 0:
-            prefetch(page.targets.spelling.text.letters, _placement(page, ahead).diagonal >> 5)
-            prefetch(
-                page.targets.spelling.text.letters, _placement(page, ahead).diagonal + 160 >> 5
-            )
+            prefetch_read(page.targets.spelling.text, _placement(page, ahead).diagonal)
         progress[0].needed = _room_needed(page, read)
         if at + progress[0].needed > len(page.out):
             break

@@ -145,24 +145,21 @@ def _slot_of_suffix(text: Text, suffixes: SuffixArray, position: int) -> tuple[i
 def finish_entries(text: Text, suffixes: SuffixArray, begin: int, end: int) -> int:
     """Give some sorted entries their final tails and shared lengths, and fill their buckets."""
     entries, positions = suffixes.entries, low_bits(suffixes.position_bits)
-    slot = -1
+    slot, depth = -1, suffixes.bucket_depth
     if begin:
         slot, _ = _slot_of_suffix(text, suffixes, entries[begin - 1] & positions)
     for i in range(begin, end):
         _prefetch_text(text, suffixes, i + AHEAD, 0)
         position = entries[i] & positions
         if i:
-            before = text, entries[i - 1] & positions
-            suffixes.shared[i], _ = compare_suffixes(
-                suffixes.pattern, before, (text, position), 0, SORTED_DEPTH
-            )
+            before, ours = (text, entries[i - 1] & positions), (text, position)
+            shared, _ = compare_suffixes(suffixes.pattern, before, ours, 0, SORTED_DEPTH)
+            suffixes.shared[i] = shared
         previous = slot
         slot, has_tail = _slot_of_suffix(text, suffixes, position)
         for skipped in range(previous + 1, slot + 1):
             suffixes.buckets[skipped] = i
-        entries[i] = (
-            _entry(text, suffixes, position, suffixes.bucket_depth) if has_tail else position
-        )
+        entries[i] = _entry(text, suffixes, position, depth) if has_tail else position
     if end == len(entries):
         for skipped in range(slot + 1, len(suffixes.buckets)):
             suffixes.buckets[skipped] = end

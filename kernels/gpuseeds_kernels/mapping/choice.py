@@ -46,10 +46,9 @@ def _best_supported(round: Round, slot: int, placements: Lists[Placement]) -> in
     read, best, best_value = read_in(round, slot), -1, FINE * NO_SCORE << 33
     for i in indices(placements, slot):
         placement = placements.items[i]
-        value = with_tie_break(2 * placement.support + (placement.partner >= 0), read, placement)
-        if value > best_value and (
-            placement.partner >= 0 or is_reportable(round.rules, placement, read.length)
-        ):
+        is_paired = placement.partner >= 0
+        value = with_tie_break(2 * placement.support + is_paired, read, placement)
+        if value > best_value and (is_paired or is_reportable(round.rules, placement, read.length)):
             best, best_value = i, value
     return best
 
@@ -167,6 +166,13 @@ def _report(
         alignment.quality, alignment.rival_score = mapping_quality(round, slot, placements, i)
 
 
+@inline
+def _is_wanted(round: Round, placement: Placement, role: int, length: int) -> bool:
+    if placement.role != role:
+        return False
+    return role != CANDIDATE or is_reportable(round.rules, placement, length)
+
+
 @kernel
 def report_alignments(
     slot: int,
@@ -182,19 +188,11 @@ def report_alignments(
         for turn in range(3 if round.rules.reports_secondary else 2):
             role = (PRIMARY, SUPPLEMENTARY, CANDIDATE)[turn]
             for i in indices(placements, slot):
-                placement = placements.items[i]
-                if placement.role == role and (
-                    role != CANDIDATE or is_reportable(round.rules, placement, length)
-                ):
-                    if is_filling(alignments):
-                        _report(
-                            round,
-                            slot,
-                            placements,
-                            i,
-                            alignments.items[alignments.starts[slot] + count],
-                        )
-                    count += 1
+                is_wanted = _is_wanted(round, placements.items[i], role, length)
+                if is_wanted and is_filling(alignments):
+                    alignment = alignments.items[alignments.starts[slot] + count]
+                    _report(round, slot, placements, i, alignment)
+                count += is_wanted
     spans[findings.read].first = earlier + alignments.starts[slot] if is_filling(alignments) else 0
     spans[findings.read].count = count
     report_length(alignments, slot, count)

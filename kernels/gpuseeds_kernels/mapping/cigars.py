@@ -59,10 +59,8 @@ def _are_alike(text: Text, a: int, b: int) -> bool:
 def _align_gaps_left(
     round: Round, placement: Placement, cigar: Array[UInt32], begin: int, end: int
 ) -> None:
-    there = reference_range(placement)[0]
-    here = (
-        strand_start(round.reads[placement.read], placement.is_reverse) + query_range(placement)[0]
-    )
+    start = strand_start(round.reads[placement.read], placement.is_reverse)
+    there, here = reference_range(placement)[0], start + query_range(placement)[0]
     for i in range(begin, end):
         kind, length = cigar[i] & 15, cigar[i] >> 4
         is_between_pairs = begin < i < end - 1 and (cigar[i - 1] | cigar[i + 1]) & 15 == MATCH

@@ -36,9 +36,8 @@ def describe(round: Round, placement: Placement, direction: int, extension: Exte
     side, scoring = side_of(placement, direction), round.rules.scoring
     offset, letters, room = extent_of(round, placement, direction)
     extension.reference_position = placement.diagonal + offset
-    extension.query_position = (
-        strand_start(round.reads[placement.read], placement.is_reverse) + offset
-    )
+    start = strand_start(round.reads[placement.read], placement.is_reverse)
+    extension.query_position = start + offset
     extension.direction, extension.letters = direction, letters
     extension.room = min(room, letters + WIDEST_BAND)
     extension.clip = clip_cost(round.rules, placement.is_reverse, direction)
@@ -56,9 +55,8 @@ def _band_for(round: Round, placement: Placement, leader: Placement) -> int:
     if placement.score < leader.score - rules.margin:
         return RIVAL_BAND
     raw = raw_score(rules, placement, round.reads[placement.read].length)
-    return min(
-        max((raw - scoring.deletion_open) // scoring.deletion_extend, RIVAL_BAND), WIDEST_BAND
-    )
+    affordable = (raw - scoring.deletion_open) // scoring.deletion_extend
+    return min(max(affordable, RIVAL_BAND), WIDEST_BAND)
 
 
 @kernel
@@ -69,10 +67,8 @@ def plan_extensions(
     leader, support = leaders(placements, slot)
     for i in indices(placements, slot):
         placement = items[i]
-        if placement.role == DUPLICATE or PENDING not in (
-            placement.left.state,
-            placement.right.state,
-        ):
+        states = placement.left.state, placement.right.state
+        if placement.role == DUPLICATE or PENDING not in states:
             continue
         is_behind = placement.hope < support - FINE * round.rules.hope_margin
         is_behind &= placement.support < support - FINE * round.rules.margin
@@ -117,9 +113,8 @@ def _mark_duplicates(items: Array[Placement], begin: int, end: int) -> None:
         for j in range(i + 1, end):
             if items[j].diagonal > items[i].diagonal + DRIFT:
                 break
-            if DUPLICATE not in (items[i].role, items[j].role) and _share_an_end(
-                items[i], items[j]
-            ):
+            are_live = DUPLICATE not in (items[i].role, items[j].role)
+            if are_live and _share_an_end(items[i], items[j]):
                 items[i if items[i].score < items[j].score else j].role = DUPLICATE
 
 

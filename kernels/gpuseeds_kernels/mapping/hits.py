@@ -11,10 +11,11 @@ from gpuseeds_kernels.mapping.state import (
     clip_cost,
     diagonal_of,
     forward_range,
+    prefetch_read,
     read_in,
     strand_start,
 )
-from gpuseeds_kernels.primitives import prefetch, shift_right
+from gpuseeds_kernels.primitives import shift_right
 from gpuseeds_kernels.seed_search import Seed
 from gpuseeds_kernels.suffixes import SuffixArray, position_at, prefetch_entry
 from gpuseeds_kernels.text import LEFT, RIGHT, is_clean, sequence_bounds, sequence_of
@@ -106,10 +107,8 @@ def extend_side(
     clip: int,
 ) -> tuple[int, int]:
     """The score and length of the best gapless extension, clipped or to the read's end."""
-    limit = min(letters, room)
-    best, length, last = extend_gapless(
-        diagonal, rules.scoring, offset, direction, limit, rules.drop
-    )
+    limit, scoring = min(letters, room), rules.scoring
+    best, length, last = extend_gapless(diagonal, scoring, offset, direction, limit, rules.drop)
     if limit == letters and last > best - clip:
         return last, letters
     return best - clip, length
@@ -130,8 +129,7 @@ def recoverable(rules: Rules, clipped: int, clip: int, raw_score: int) -> int:
 def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     text, rules = round.reference.text, round.rules
     ahead, _, ahead_offset = parts_of(hits[min(task + AHEAD, len(hits) - 1)].locus)
-    prefetch(text.letters, ahead + ahead_offset - 64 >> 5)
-    prefetch(text.letters, ahead + ahead_offset + 96 >> 5)
+    prefetch_read(text, ahead + ahead_offset - 64)
     hit = hits[task]
     if hit.read < 0:
         return
@@ -150,6 +148,5 @@ def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     promise = left + right + recoverable(rules, before - left_used, left_clip, raw)
     promise += recoverable(rules, after - right_used, right_clip, raw)
     hit.score, hit.promise = left + right, promise if raw >= rules.min_piece else NO_SCORE
-    hit.begin, hit.end = forward_range(
-        offset - left_used, offset + right_used, read.length, is_reverse
-    )
+    begin, end = offset - left_used, offset + right_used
+    hit.begin, hit.end = forward_range(begin, end, read.length, is_reverse)

@@ -33,11 +33,8 @@ def error_rate(rules: Rules, score: int, letters: int, prior: int) -> int:
     scoring = rules.scoring
     unit = scoring.match + scoring.mismatch
     shortfall = letters * scoring.match - score
-    rate = (
-        RATE_STEPS
-        * (shortfall * PRIOR_RATE + unit * prior)
-        // (unit * PRIOR_RATE * (letters + prior))
-    )
+    errors, chances = shortfall * PRIOR_RATE + unit * prior, unit * PRIOR_RATE * (letters + prior)
+    rate = RATE_STEPS * errors // chances
     return min(rate, len(rules.odds.mismatch) - 1)
 
 
@@ -48,9 +45,8 @@ def _gap_cost(rules: Rules, side: Side) -> int:
     if side.state != GAPPED:
         return 0
     deletion = scoring.deletion_open + scoring.deletion_extend * max(deleted, 1)
-    insertion = scoring.insertion_open + (scoring.insertion_extend + scoring.match) * max(
-        -deleted, 1
-    )
+    per_inserted = scoring.insertion_extend + scoring.match
+    insertion = scoring.insertion_open + per_inserted * max(-deleted, 1)
     return deletion * (deleted >= 0) + insertion * (deleted <= 0)
 
 
@@ -112,11 +108,10 @@ def mapping_quality(
         theirs = placements.items[j]
         if j == i or theirs.role == DUPLICATE or not compete(ours, theirs, length):
             continue
-        gap = (
-            ours.support - theirs.support
-            if ours.role == PRIMARY
-            else FINE * (ours.score - theirs.score)
-        )
+        if ours.role == PRIMARY:
+            gap = ours.support - theirs.support
+        else:
+            gap = FINE * (ours.score - theirs.score)
         rivals += _probability(rules.odds, phred_steps(rules, rate, gap))
         rival_score, lead = max(rival_score, raw_score(rules, theirs, length)), min(lead, gap)
     if lead <= 0:

@@ -54,6 +54,4 @@ class Effort(NamedTuple):
     max_placements: int
     max_rescues: int
     enough: int  # The cap on mapping quality, for what may have been missed, that settles a read.
-    ample_seeds: (
-        int  # So many disjoint seeds, hardly any in repeats, settle it whatever they found.
-    )
+    ample_seeds: int  # So many disjoint seeds, hardly any in repeats, settle it too.

@@ -15,12 +15,12 @@ from gpuseeds_kernels.mapping.state import (
     clip_cost,
     diagonal_of,
     overlap_mostly,
+    prefetch_read,
     query_range,
     raw_score,
     read_in,
     side_of,
 )
-from gpuseeds_kernels.primitives import prefetch
 from gpuseeds_kernels.seed_search import Seed
 from gpuseeds_kernels.text import LEFT, RIGHT, sequence_bounds, sequence_of
 from gpuseeds_kernels.words import sort_words
@@ -170,8 +170,7 @@ def place_loci(slot: int, round: Round, loci: Lists[Int64], placements: Lists[Pl
     ahead = min(slot + AHEAD, len(round.findings) - 1)
     for i in indices(placements, ahead):
         origin, _, _ = parts_of(loci.items[i + loci.starts[ahead] - placements.starts[ahead]])
-        prefetch(round.reference.text.letters, origin >> 5)
-        prefetch(round.reference.text.letters, origin + 160 >> 5)
+        prefetch_read(round.reference.text, origin)
     shift = loci.starts[slot] - placements.starts[slot]
     for i in indices(placements, slot):
         place(round, round.findings[slot].read, loci.items[i + shift], placements.items[i])

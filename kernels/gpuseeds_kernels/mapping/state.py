@@ -20,6 +20,7 @@ from gpuseeds_kernels.language import (
     inline,
 )
 from gpuseeds_kernels.mapping.settings import Effort, Rules
+from gpuseeds_kernels.primitives import prefetch
 from gpuseeds_kernels.text import LEFT, Reference, Text, is_clean
 
 CANDIDATE, PRIMARY, SUPPLEMENTARY, DUPLICATE = range(4)  # A placement's role.
@@ -119,6 +120,13 @@ def strand_start(read: Read, is_reverse: int) -> int:
 def diagonal_of(reference: Text, text: Text, read: Read, is_reverse: int, origin: int) -> Diagonal:
     clean = not read.has_unknown and is_clean(reference, max(origin, 0), origin + read.length)
     return Diagonal(reference, text, origin, strand_start(read, is_reverse), clean)
+
+
+@inline
+def prefetch_read(reference: Text, origin: int) -> None:
+    """The one or two cache lines that a read of the usual length lies against."""
+    prefetch(reference.letters, origin >> 5)
+    prefetch(reference.letters, origin + 160 >> 5)
 
 
 @inline
