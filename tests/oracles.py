@@ -102,3 +102,15 @@ def hit_chance(patterns, length, symbols, order, chances):
                 chance *= chances[text[max(i - order, 0) : i]][symbols.index(symbol)]
             total += chance
     return total
+
+
+def x_drop(scores, drop):
+    """The best sum of a prefix, its least length, and the sum where it fell too far or ended."""
+    best = length = total = 0
+    for i, score in enumerate(scores, 1):
+        total += score
+        if total > best:
+            best, length = total, i
+        if best - total > drop:
+            break
+    return best, length, total

@@ -80,10 +80,8 @@ def test_the_example_is_what_its_script_writes_and_maps_to_its_origin():
     assert body("made.sam") == body("shipped.sam")
     for record in records("made.sam"):
         _, contig, start = record.query_name.split(":")
-        assert (record.reference_name, abs(record.reference_start - int(start)) < 500) == (
-            contig,
-            True,
-        )
+        assert (record.reference_name) == (contig)
+        assert abs(record.reference_start - int(start)) < 500
 
 
 @pytest.mark.parametrize("command", ["map", "align", "mems"])

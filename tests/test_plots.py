@@ -23,10 +23,8 @@ def files():
 @pytest.mark.parametrize("name", ["out.maf", "out.paf.gz"])
 def test_lines_run_by_strand(files, name):
     [lines] = read_dots(name).lines
-    assert ((lines[:, :4] / 100).round().tolist(), lines[:, 4].tolist()) == (
-        [[10, 30, 30, 10], [0, 0, 10, 10]],
-        [1, 0],
-    )
+    assert ((lines[:, :4] / 100).round().tolist()) == ([[10, 30, 30, 10], [0, 0, 10, 10]])
+    assert (lines[:, 4].tolist()) == ([1, 0])
 
 
 def test_images_have_both_colours_and_the_names_as_they_are(files):
@@ -49,17 +47,8 @@ def test_no_alignments_and_bad_files(files):
 
 
 def test_counts_and_hits_are_drawn(files):
-    done = run(
-        "seeds",
-        "count",
-        *files,
-        "--seed-length",
-        20,
-        "--plot",
-        "counts.svg",
-        "--plot-hits",
-        "hits.svg",
-    )
+    options = "--seed-length=20", "--plot=counts.svg", "--plot-hits=hits.svg"
+    done = run("seeds", "count", *files, *options)
     assert done.stdout.startswith(b"length\tmatches\n1\t")
     assert "Seed length" in Path("counts.svg").read_text()
     assert Path("hits.svg").read_text().count("<use ") > 2900

@@ -1,6 +1,7 @@
 import gzip
 import io
 import math
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -61,17 +62,8 @@ def test_the_best_equals_smith_waterman(seed, is_protein):
     matrix, costs = load_matrix("BL62", PROTEIN).scores, (11, 2) if is_protein else (2, 1)
     score = (lambda a, b: matrix[letters.index(a), letters.index(b)]) if is_protein else unit_score
     settings = {"preset": "protein"} if is_protein else {"seeds": ["1"]}
-    found = aligned(
-        {"r": theirs},
-        {"q": ours},
-        settings,
-        gap_open=costs[0],
-        min_score=15,
-        gapless_score=4,
-        drop=200,
-        final_drop=200,
-        max_hits=3,
-    )
+    thorough = {"min_score": 15, "gapless_score": 4, "drop": 200, "final_drop": 200, "max_hits": 3}
+    found = aligned({"r": theirs}, {"q": ours}, settings, gap_open=costs[0], **thorough)
     best = max(gotoh(theirs, ours, score, costs * 2, is_local=True).values())
     assert max([14] + [each.score for each in found if not each.is_reverse]) == max(best, 14)
 
@@ -91,29 +83,21 @@ def test_biopython_reads_the_maf_and_every_score_is_that_of_its_text(world, cont
     assert {block[1].id for block in blocks} == {"far", "reverse", "odd"}
 
 
-def test_no_two_alignments_share_an_end(world, contigs):
-    found = list(gpuseeds.align(world.fasta, contigs[0].items()))
-    for ours, theirs in (("start", "start"), ("end", "end")):
-        ends = [
-            (
-                each.query,
-                each.reference,
-                getattr(each, f"query_{ours}"),
-                getattr(each, f"reference_{theirs}"),
-            )
-            for each in found
-            if not each.is_reverse
-        ]
-        assert len(set(ends)) == len(ends)
-    for each in found:
-        letters = contigs[0][each.query].upper()[each.query_start : each.query_end]
-        letters = reverse_complement(letters) if each.is_reverse else letters
-        theirs = world.sequences[each.reference][each.reference_start :]
-        assert score_cigar(theirs, letters, each.cigar, unit_score, (7, 1, 7, 1)) == (
-            each.score,
-            each.reference_end - each.reference_start,
-            len(letters),
-        )
+@pytest.mark.parametrize("end", ["start", "end"])
+def test_no_two_alignments_share_an_end(world, contigs, end):
+    place = attrgetter("query", "reference", f"query_{end}", f"reference_{end}")
+    found = gpuseeds.align(world.fasta, contigs[0].items())
+    ends = [place(each) for each in found if not each.is_reverse]
+    assert len(set(ends)) == len(ends) > 100
+
+
+def test_result_objects_hold_their_scores(world, contigs):
+    for each in gpuseeds.align(world.fasta, contigs[0].items()):
+        ours = contigs[0][each.query].upper()[each.query_start : each.query_end]
+        ours = reverse_complement(ours) if each.is_reverse else ours
+        theirs = world.sequences[each.reference][each.reference_start : each.reference_end]
+        expected = each.score, len(theirs), len(ours)
+        assert score_cigar(theirs, ours, each.cigar, unit_score, (7, 1, 7, 1)) == expected
 
 
 def test_the_formats_agree_with_maf_convert(world, contigs):
@@ -132,25 +116,19 @@ def test_the_formats_agree_with_maf_convert(world, contigs):
     for blast, theirs, line, record in rows:
         is_reverse = int(theirs[6]) > int(theirs[7])
         places = [theirs[i] for i in ((7, 6, 9, 8) if is_reverse else (6, 7, 8, 9))]
-        assert (blast[:2], blast[3], blast[5], blast[6:10]) == (
-            theirs[:2],
-            theirs[3],
-            theirs[5],
-            places,
-        )
+        assert (blast[:2]) == (theirs[:2])
+        assert (blast[3]) == (theirs[3])
+        assert (blast[5]) == (theirs[5])
+        assert (blast[6:10]) == (places)
         assert float(blast[11]) == pytest.approx(float(theirs[11]), rel=0.01)
-        assert (int(line[2]) + 1, line[3], line[4], line[10]) == (
-            int(blast[6]),
-            blast[7],
-            "+-"[is_reverse],
-            blast[3],
-        )
+        assert (int(line[2]) + 1) == (int(blast[6]))
+        assert (line[3]) == (blast[7])
+        assert (line[4]) == ("+-"[is_reverse])
+        assert (line[10]) == (blast[3])
         assert float(blast[2]) == pytest.approx(100 * int(line[9]) / int(line[10]), abs=0.006)
-        assert (record.reference_start, record.reference_end, record.is_reverse) == (
-            int(line[7]),
-            int(line[8]),
-            is_reverse,
-        )
+        assert (record.reference_start) == (int(line[7]))
+        assert (record.reference_end) == (int(line[8]))
+        assert (record.is_reverse) == (is_reverse)
         assert line[-1][5:] in record.cigarstring
         assert record.infer_read_length() == int(line[1])
     assert len(list(SearchIO.parse(io.StringIO(Path("out.blast").read_text()), "blast-tab"))) == 3
@@ -193,13 +171,8 @@ def test_proteins_align_as_with_last():
     families = [
         generator.letters(generator.randint(40, 400), AMINO_ACIDS * 5 + "XB") for _ in range(20)
     ]
-    path = write(
-        "p.fa",
-        fasta(
-            (f"p{i}", generator.mutated(families[i % 20], 0.3, 0.02, AMINO_ACIDS))
-            for i in range(80)
-        ),
-    )
+    members = [generator.mutated(family, 0.3, 0.02, AMINO_ACIDS) for family in families * 4]
+    path = write("p.fa", fasta((f"p{i}", each) for i, each in enumerate(members)))
     for options in ([], ["-pBL80", "-a11", "-b1", "-e60", "-x20", "-z50"]):
         ours = table(run("align", path, path, "-fTAB", *options).stdout.decode())
         assert compare(ours, last(path, path, *options, seeds="-p")) > 0.95
@@ -255,11 +228,9 @@ def test_lower_case_can_be_masked_in_seeds_or_extensions_too():
             for each in aligned({"r": core}, queries, {"mask": mask}, min_score=50, **options)
         ]
 
-    assert (names("none"), names("lowercase", mask_extensions=False), names("lowercase")) == (
-        ["lower", "mostly"],
-        ["mostly"],
-        [],
-    )
+    assert (names("none")) == (["lower", "mostly"])
+    assert (names("lowercase", mask_extensions=False)) == (["mostly"])
+    assert (names("lowercase")) == ([])
 
 
 def test_a_sequence_against_itself(world, monkeypatch):
@@ -277,10 +248,8 @@ def test_a_sequence_against_itself(world, monkeypatch):
         if not each.is_reverse
     ]
     assert [(each.query_start, each.reference_start) for each in found[:1]] == [(0, 0)]
-    assert (found[0].cigar, [each.score for each in found[1:]]) == (
-        f"{len(letters)}M",
-        [found[1].score] * 2,
-    )
+    assert (found[0].cigar) == (f"{len(letters)}M")
+    assert ([each.score for each in found[1:]]) == ([found[1].score] * 2)
     assert sum(extended) < 300
 
 
@@ -292,16 +261,9 @@ def test_kinds_of_seed():
     def count(*seeds, **options):
         return len(aligned({"r": core}, {"q": changed}, {"seeds": seeds}, **options))
 
-    patterns = (
-        ["1"],
-        ["11110"],
-        ["1111T"],
-        ["1111[AG CT]"],
-        ["1111[AC GT]"],
-        ["1", "11110"],
-        ["1,11110"],
-    )
-    assert [count(*seeds, seed_length=12) for seeds in patterns] == [0, 1, 1, 1, 0, 1, 1]
+    found = {"1": 0, "11110": 1, "1111T": 1, "1111[AG CT]": 1, "1111[AC GT]": 0, "1,11110": 1}
+    assert {seed: count(seed, seed_length=12) for seed in found} == found
+    assert count("1", "11110", seed_length=12) == 1
     assert [count("1", seed_length=4), count("1")] == [1, 1]
 
 

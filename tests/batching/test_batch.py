@@ -49,12 +49,8 @@ def summary(folder="out"):
 
 
 def statuses(world, sheet, **settings):
-    return [
-        each.status
-        for each in gpuseeds.map_batch(
-            settings.pop("reference", world.fasta), sheet, "out", **settings
-        )
-    ]
+    results = gpuseeds.map_batch(settings.pop("reference", world.fasta), sheet, "out", **settings)
+    return [each.status for each in results]
 
 
 def test_lanes_are_merged_with_their_read_groups(world, sheet):
@@ -83,15 +79,8 @@ def test_lanes_are_merged_with_their_read_groups(world, sheet):
 @pytest.fixture
 def scheduler():
     dask = [sys.executable, "-m", "dask"]
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        "scheduler.json",
-    ]
+    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    local.append("--scheduler-file=scheduler.json")
     commands = (
         [*dask, "scheduler", "--port", "0", *local],
         [*dask, "worker", "--nthreads", "1", "--no-nanny", *local],
@@ -166,18 +155,8 @@ def test_an_unreachable_scheduler(world, sheet):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         for scheduler in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "none.json"):
-            done = run(
-                "batch",
-                world.fasta,
-                sheet,
-                "-o",
-                "out",
-                "--scheduler",
-                scheduler,
-                "--timeout",
-                1,
-                status=1,
-            )
+            options = "--output=out", f"--scheduler={scheduler}", "--timeout=1"
+            done = run("batch", world.fasta, sheet, *options, status=1)
             assert f"cannot reach the scheduler {scheduler} within 1 s" in done.stderr
 
 
@@ -225,24 +204,13 @@ def test_after_a_killed_client_a_rerun_finishes(world, long_sheet, options):
     finished = {path.stem for path in Path("out").glob("*.json")}
     results = gpuseeds.map_batch(world.index, long_sheet, "out")
     assert {each.sample for each in results if each.status == "skipped"} == finished
-    assert ([each.stats.reads for each in results], len(finished) < 3) == (
-        [200, 18_000, 18_000],
-        True,
-    )
+    assert ([each.stats.reads for each in results]) == ([200, 18_000, 18_000])
+    assert len(finished) < 3
 
 
 def test_a_lost_scheduler_is_an_error(world, long_sheet, scheduler):
-    with start(
-        "batch",
-        world.fasta,
-        long_sheet,
-        "-o",
-        "out",
-        "--scheduler",
-        "scheduler.json",
-        "--timeout",
-        5,
-    ) as process:
+    options = "--output=out", "--scheduler=scheduler.json", "--timeout=5"
+    with start("batch", world.fasta, long_sheet, *options) as process:
         wait_for(lambda: list(Path("out").glob("*.json")))
         scheduler.kill()
         complaints = process.communicate(timeout=PATIENCE)[1].decode()

@@ -137,16 +137,8 @@ def test_a_line_without_end_is_refused_under_a_memory_cap(world):
         resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
 
     script = '(printf "@r\\n"; yes A | tr -d "\\n") | "$@"'
-    done = run(
-        "map",
-        world.fasta,
-        "-",
-        "-t",
-        2,
-        program=["sh", "-c", script, "sh", *GPUSEEDS],
-        status=1,
-        preexec_fn=limit,
-    )
+    piped = ["sh", "-c", script, "sh", *GPUSEEDS]
+    done = run("map", world.fasta, "-", "-t2", program=piped, status=1, preexec_fn=limit)
     assert "record 1 (r): it is too long for a read" in done.stderr
 
 
@@ -194,11 +186,9 @@ def test_special_outputs_are_written_through(world):
             gpuseeds.map_files(world.index, *world.files, output=name)
     write("stdout.sam", run("map", world.fasta, *world.files, "-o", "/dev/stdout").stdout)
     assert body("piped.sam") == body("target.sam") == body("stdout.sam") == body(world.sam)
-    assert (
-        Path("pipe").is_fifo(),
-        Path("link.sam").is_symlink(),
-        Path(os.devnull).is_char_device(),
-    ) == (True,) * 3
+    assert Path("pipe").is_fifo()
+    assert Path("link.sam").is_symlink()
+    assert Path(os.devnull).is_char_device()
 
 
 def test_the_doctor():
@@ -216,12 +206,8 @@ def test_the_doctor_lists_every_kernels_registers(monkeypatch):
 
     monkeypatch.setattr(compilation, "cubin_store", Cubins)
     monkeypatch.setattr("gpuseeds.cli.common.log", logging.getLogger("unused"))
-    rows = [
-        line.split()
-        for line in CliRunner()
-        .invoke(program, ["doctor", "--compile", "sm_80"])
-        .stdout.splitlines()[1:]
-    ]
+    report = CliRunner().invoke(program, ["doctor", "--compile", "sm_80"]).stdout
+    rows = [line.split() for line in report.splitlines()[1:]]
     assert {row[0] for row in rows} == {
         kernel.__name__ for kernel in compilation.declared_kernels()
     }

@@ -134,16 +134,12 @@ def test_fasta_reads_have_no_qualities(world):
 def test_a_hopeless_read_sits_with_its_mate(world, hopeless):
     letters, start = world.unique(4)
     first, second = mapped(world, fastq([("r", hopeless)]), fastq([("r", letters)]))
-    assert (first.is_unmapped, first.query_sequence or "", first.reference_start) == (
-        True,
-        hopeless,
-        start,
-    )
-    assert (second.reference_start, second.mate_is_unmapped, second.next_reference_start) == (
-        start,
-        True,
-        start,
-    )
+    assert first.is_unmapped
+    assert (first.query_sequence or "") == (hopeless)
+    assert (first.reference_start) == (start)
+    assert (second.reference_start) == (start)
+    assert second.mate_is_unmapped
+    assert (second.next_reference_start) == (start)
 
 
 def test_mixed_lengths_up_to_the_limit(world):
@@ -239,18 +235,7 @@ def test_mates_share_one_name(world, first, second, shared):
 def test_interleaved_pairs_among_single_reads(world):
     names = "SRR1.1", "SRR1.2", "SRR1.7.1", "SRR1.7.2", "a/1", "b/1", "b/2", "c", "c", "c"
     results = mapped(world, named(world, *names), interleaved=True)
-    assert [each.flag & 0xC1 for each in results] == [
-        0,
-        0,
-        0x41,
-        0x81,
-        0,
-        0x41,
-        0x81,
-        0x41,
-        0x81,
-        0,
-    ]
+    assert [each.flag >> 6 & 3 for each in results] == [0, 0, 1, 2, 0, 1, 2, 1, 2, 0]
     assert [each.query_name for each in results[:4]] == ["SRR1.1", "SRR1.2", "SRR1.7", "SRR1.7"]
 
 

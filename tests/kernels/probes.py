@@ -14,6 +14,7 @@ from gpuseeds_kernels.primitives import (
     look_up,
     popcount,
     running_largest,
+    shift_lanes,
     shift_right,
     smaller,
     splat,
@@ -57,5 +58,6 @@ def probe_scan(task: int, a: Array[Int16], out: Array[Int16], signs: Array[Int64
     for at in range(0, len(a), lane_count()):
         largest = larger(running_largest(load(a, at)), carried)
         store(out, at, largest)
+        store(out, len(a) + at, shift_lanes(carried, largest))
         carried = last_lane(largest)
         signs[0] |= lane_bits(load(a, at) < 0) << at

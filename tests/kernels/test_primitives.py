@@ -46,8 +46,9 @@ def test_a_scan_across_lanes(device):
         np.int16
     )
     with device.batch():
-        outputs = device.empty(64, Int16), device.empty(1, Int64)
+        outputs = device.empty(128, Int16), device.empty(1, Int64)
         device.launch(probes.probe_scan, 1, device.upload(values), *outputs)
         largest, signs = device.download(outputs)
-    assert largest.tolist() == np.maximum.accumulate(values).tolist()
+    expected = np.maximum.accumulate(values).tolist()
+    assert largest.tolist() == [*expected, p.LANE_MIN, *expected[:-1]]
     assert int(signs[0]) % (1 << 64) == sum(1 << i for i, value in enumerate(values) if value < 0)

@@ -1,3 +1,4 @@
+import functools
 import re
 
 import pytest
@@ -59,17 +60,8 @@ def test_dna_seeds_equal_substring_counting(
     device, references, extra, pattern, rarity, horizon, shape
 ):
     query = extra[:20] + references[0][:60]
-    check(
-        device,
-        references,
-        query,
-        lambda x: seed_key(x, pattern),
-        DNA,
-        rarity,
-        horizon,
-        patterns=(pattern,),
-        **shape,
-    )
+    key = functools.partial(seed_key, pattern=pattern)
+    check(device, references, query, key, DNA, rarity, horizon, patterns=(pattern,), **shape)
 
 
 @given(

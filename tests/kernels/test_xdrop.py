@@ -1,3 +1,6 @@
+import itertools
+from collections import defaultdict
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,24 +41,19 @@ def extended(device, sequences, anchors, options, alphabet=DNA, limits=LIMITS):
 
 def pruned_best(theirs, ours, score, gap_open, gap_extend, drop):
     """Gotoh, dropping each cell that is too far below any above and to the left of it."""
-    cells, deleting, peaks, top = {(0, 0): 0}, {}, {}, 0
-    for i in range(len(theirs) + 1):
-        inserting, end = IMPOSSIBLE, max((j + 1 for k, j in cells if k == i - 1), default=0)
-        for j in range(len(ours) + 1):
-            deleting[j] = (
-                max(deleting.get(j, IMPOSSIBLE), cells.get((i - 1, j), IMPOSSIBLE) - gap_open)
-                - gap_extend
-            )
-            paired = cells.get((i - 1, j - 1), IMPOSSIBLE) + (
-                score(theirs[i - 1], ours[j - 1]) if i and j else 0
-            )
-            value = max(paired, deleting[j], inserting) if i or j else 0
-            peaks[j] = max(top if j >= end else peaks[j], peaks.get(j - 1, 0), value)
-            inserting = max(inserting, value - gap_open) - gap_extend
-            if value >= peaks[j] - drop:
-                cells[i, j] = value
-        top = max(cells.values())
-    return top
+    cells, peaks = {}, defaultdict(int)
+    deleting, inserting = defaultdict(lambda: IMPOSSIBLE), defaultdict(lambda: IMPOSSIBLE)
+    for i, j in itertools.product(range(len(theirs) + 1), range(len(ours) + 1)):
+        up, left = (i - 1, j), (i, j - 1)
+        deleting[i, j] = max(deleting[up], cells.get(up, IMPOSSIBLE) - gap_open) - gap_extend
+        inserting[i, j] = max(inserting[left], cells.get(left, IMPOSSIBLE) - gap_open) - gap_extend
+        pair = score(theirs[i - 1], ours[j - 1]) if i and j else 0
+        paired = cells.get((i - 1, j - 1), IMPOSSIBLE) + pair if i or j else 0
+        value = max(paired, deleting[i, j], inserting[i, j])
+        peaks[i, j] = max(peaks[up], peaks[left], value)
+        if value >= peaks[i, j] - drop:
+            cells[i, j] = value
+    return max(cells.values())
 
 
 def related(generator, alphabet, size):
@@ -80,12 +78,8 @@ def test_with_no_drop_it_equals_gotoh(device, seed, is_protein):
     assert total == score("C", "C") + sum(
         max(gotoh(*side, score, costs * 2).values()) for side in sides
     )
-    assert (
-        score_cigar(sequences[0][starts[0] :], sequences[1][starts[1] :], cigar, score, costs * 2)[
-            0
-        ]
-        == total
-    )
+    theirs, ours = (each[start:] for each, start in zip(sequences, starts, strict=True))
+    assert score_cigar(theirs, ours, cigar, score, costs * 2)[0] == total
 
 
 @given(SEEDS, st.integers(0, 14))

@@ -157,32 +157,25 @@ def test_adapter_read_through_is_clipped_and_pairs(world):
     ends = (each + ADAPTER[:40] for each in (letters, reverse_complement(letters)))
     *_, result = gpuseeds.map_reads(world.index, [*world.pairs[:200], ("short", *ends)])
     (first,), (second,) = result.alignments, result.mate_alignments
-    assert (result.is_proper, first.start, min(first.mapq, second.mapq) >= 40) == (
-        True,
-        start,
-        True,
-    )
+    assert result.is_proper
+    assert (first.start) == (start)
+    assert min(first.mapq, second.mapq) >= 40
     assert re.fullmatch(r"6\dM\d\dS \d\dS6\dM", f"{first.cigar} {second.cigar}")
 
 
-def test_a_mate_too_diverged_to_seed_is_rescued(world):
+def changed(letters, offsets):
+    return "".join("ACGT"["CGTA".index(x)] if i in offsets else x for i, x in enumerate(letters))
+
+
+@pytest.mark.parametrize("diverged", [0, 1])
+def test_a_mate_too_diverged_to_seed_is_rescued(world, diverged):
     letters, start = world.unique(11, 300)
-    mate = "".join(
-        "ACGT"["CGTA".index(x)] if i % 11 == 10 else x for i, x in enumerate(letters[200:])
-    )
-    assert aligned(world.index, mate) == ()
-    for pair in (
-        (letters[:100], reverse_complement(mate)),
-        (
-            reverse_complement(letters[200:]),
-            "".join(
-                "ACGT"["CGTA".index(x)] if i % 11 == 10 else x for i, x in enumerate(letters[:100])
-            ),
-        ),
-    ):
-        [result] = gpuseeds.map_reads(world.index, [("r", *pair)])
-        assert result.is_proper
-        assert {result.alignments[0].start, result.mate_alignments[0].start} == {start, start + 200}
+    pair = [letters[:100], reverse_complement(letters[200:])]
+    pair[diverged] = changed(pair[diverged], range(10, 100, 11))
+    assert aligned(world.index, pair[diverged]) == ()
+    [result] = gpuseeds.map_reads(world.index, [("r", *pair)])
+    assert result.is_proper
+    assert (result.alignments[0].start, result.mate_alignments[0].start) == (start, start + 200)
 
 
 def test_exact_copies_share_reads_at_quality_zero_unless_a_mate_decides(world):
@@ -208,14 +201,8 @@ def test_quality_follows_the_lead_over_a_rival():
     read, flanks = generator.letters(100), [generator.letters(500) for _ in range(3)]
     qualities = []
     for count in range(4):
-        rival = "".join(
-            "ACGT"["CGTA".index(x)] if i in (30, 50, 70)[:count] else x for i, x in enumerate(read)
-        )
-        qualities.append(
-            aligned(
-                write("a.fa", fasta({"a": flanks[0] + read + flanks[1] + rival + flanks[2]})), read
-            )[0].mapq
-        )
+        parts = flanks[0], read, flanks[1], changed(read, (30, 50, 70)[:count]), flanks[2]
+        qualities.append(aligned(write("a.fa", fasta({"a": "".join(parts)})), read)[0].mapq)
     assert qualities[0] == 0
     assert 20 < qualities[1] < 30 < qualities[2] < qualities[3] == 60
 
@@ -294,11 +281,9 @@ def test_reads_in_memory_map_as_files_do(world, monkeypatch):
 def test_statistics_count_the_records(world, capfd):
     stats = gpuseeds.map_files(world.index, *world.files, output="out.sam")
     results = primaries(world.sam)
-    assert (stats.reads, stats.paired, stats.properly_paired) == (
-        3000,
-        3000,
-        sum(each.is_proper_pair for each in results),
-    )
+    assert (stats.reads) == (3000)
+    assert (stats.paired) == (3000)
+    assert (stats.properly_paired) == (sum(each.is_proper_pair for each in results))
     assert stats.mapq == Counter(each.mapping_quality for each in results if each.is_mapped)
     assert stats.insert_sizes == Counter(
         abs(each.template_length) for each in results[::2] if each.is_proper_pair

@@ -133,19 +133,7 @@ def test_paf(world, queries):
         options=MemOptions(strand="reverse", min_length=1000),
     )
     [first, *_] = (line.split("\t") for line in Path("out.paf").read_text().splitlines())
-    assert first[:11] == [
-        "b",
-        "5000",
-        "0",
-        "5000",
-        "-",
-        "two",
-        "64800",
-        "0",
-        "5000",
-        "5000",
-        "5000",
-    ]
+    assert " ".join(first[:11]) == "b 5000 0 5000 - two 64800 0 5000 5000 5000"
 
 
 @pytest.mark.parametrize("flags", ["-mum -maxmatch", "-b -r", "-c", "-l 10 -k 11", "-l 0"])

@@ -119,18 +119,7 @@ def test_training_recovers_a_known_model():
         write("r.fa", fasta({"r": theirs})),
         write("q.fa", fasta({"q": reverse_complement("".join(ours))})),
     )
-    run(
-        "seeds",
-        "train",
-        *files,
-        "--order",
-        1,
-        "--transitions",
-        "--max-identity",
-        1,
-        "-o",
-        "model.json",
-    )
+    run("seeds", "train", *files, "--order=1", "--transitions", "--max-identity=1", "-omodel.json")
     model = SimilarityModel.load("model.json")
     assert all(
         model.chances[context] == pytest.approx(row, abs=0.03) for context, row in known.items()
