@@ -7,6 +7,10 @@ IMPOSSIBLE = -(10**9)
 GROUPS = {"1": "ACGT", "T": "RYRY", "0": "NNNN"}
 
 
+def bwa_score(a, b):
+    return -1 if {a, b} - set("ACGT") else 1 if a == b else -4
+
+
 def seed_key(letters, pattern):
     """A DNA string under a cyclic pattern, up to its first unknown letter."""
     known = re.match("[ACGT]*", letters)[0]

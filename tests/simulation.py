@@ -13,6 +13,10 @@ def reverse_complement(sequence):
     return sequence[::-1].translate(COMPLEMENTS)
 
 
+def changed(letters, offsets):
+    return "".join("ACGT"["CGTA".index(x)] if i in offsets else x for i, x in enumerate(letters))
+
+
 class Random(random.Random):
     def letters(self, count, alphabet="ACGT"):
         return "".join(self.choices(alphabet, k=count))

@@ -43,3 +43,11 @@ def repetitive(alphabet="ACGT", unknown="N", parts=12):
             max_size=parts,
         ).map("".join)
     )
+
+
+def launched(device, kernel, tasks, *arguments):
+    """The arguments, as the kernel leaves them."""
+    with device.batch():
+        there = device.upload(arguments)
+        device.launch(kernel, tasks, *there)
+        return device.download(there)

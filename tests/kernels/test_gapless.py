@@ -154,3 +154,32 @@ def test_segments_are_the_optimal_extensions_of_uncovered_hits(
         runs = re.finditer("=+", "".join("x="[a == b] for a, b in pairs))
         if longest := max(runs, key=lambda run: len(run[0]), default=None):
             assert [begin + longest.start(), begin + longest.end()] == anchor
+
+
+def segment_scores(device, theirs, ours, at, **options):
+    """From one hit on the main diagonal, through the screen, with lower case masked."""
+    theirs, ours = packed(theirs), packed(ours)
+    scheme = scores_for(AlignOptions(**options), theirs).scheme
+    comparison = Comparison(theirs.reference, ours.reference, theirs.lower, ours.lower, scheme)
+    hit = np.array([(MARGIN + at, MARGIN + at, True)], dtype_of(Hit))
+    with device.batch():
+        (comparison, hit), segment = device.upload((comparison, hit)), device.empty(1, Segment)
+        screen(device, comparison, hit)
+        device.launch(extend_diagonals, 1, comparison, hit, segment)
+        hit, segment = device.download((hit, segment))
+    return int(hit["is_kept"][0]), int(segment["score"][0])
+
+
+def test_a_fall_of_just_the_drop_passes_the_screen(device):
+    sequences = "C" * 130, "G" * 40 + "C" * 26 + "G" * 6 + "C" * 58
+    results = [
+        segment_scores(device, *sequences, 40, gapless_drop=drop, gapless_score=40)
+        for drop in (5, 6)
+    ]
+    assert results == [(0, 0), (1, 78)]
+
+
+def test_masked_letters_add_nothing_to_the_first_extension(device):
+    sequences = "C" * 40, "c" * 10 + "C" * 20 + "c" * 10
+    scores = [segment_scores(device, *sequences, 20, gapless_score=least)[1] for least in (20, 21)]
+    assert scores == [40, 0]

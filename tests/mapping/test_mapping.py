@@ -6,15 +6,11 @@ import pytest
 
 import gpuseeds
 from gpuseeds import InsertSize, MapOptions, SamOptions
-from tests.oracles import gotoh, score_cigar
-from tests.simulation import Random, is_at_origin, reverse_complement
+from tests.oracles import bwa_score, gotoh, score_cigar
+from tests.simulation import Random, changed, is_at_origin, reverse_complement
 from tests.tools import body, fasta, fastq, records, write
 
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG"
-
-
-def bwa_score(a, b):
-    return -1 if {a, b} - set("ACGT") else 1 if a == b else -4
 
 
 def aligned(reference, letters, **options):
@@ -163,10 +159,6 @@ def test_adapter_read_through_is_clipped_and_pairs(world):
     assert re.fullmatch(r"6\dM\d\dS \d\dS6\dM", f"{first.cigar} {second.cigar}")
 
 
-def changed(letters, offsets):
-    return "".join("ACGT"["CGTA".index(x)] if i in offsets else x for i, x in enumerate(letters))
-
-
 @pytest.mark.parametrize("diverged", [0, 1])
 def test_a_mate_too_diverged_to_seed_is_rescued(world, diverged):
     letters, start = world.unique(11, 300)
@@ -202,7 +194,11 @@ def test_quality_follows_the_lead_over_a_rival():
     qualities = []
     for count in range(4):
         parts = flanks[0], read, flanks[1], changed(read, (30, 50, 70)[:count]), flanks[2]
-        qualities.append(aligned(write("a.fa", fasta({"a": "".join(parts)})), read)[0].mapq)
+        reference = write("a.fa", fasta({"a": "".join(parts)}))
+        gpuseeds.map_files(reference, write("r.fq", fastq([("r", read)])), output="out.sam")
+        [record] = records("out.sam")
+        qualities.append(record.mapping_quality)
+        assert count == 3 or record.get_tag("XS") == 100 - 5 * count
     assert qualities[0] == 0
     assert 20 < qualities[1] < 30 < qualities[2] < qualities[3] == 60
 
@@ -229,6 +225,54 @@ def test_proper_pairs(world):
     assert are_proper([*amplicons, pair_of(world, 40, 254), *odd]) == [True] * 41 + [False] * 3
     assert are_proper([amplicons[0], odd[0]]) == [True, True]
     assert are_proper([amplicons[0], odd[0]], insert_size=InsertSize(900, 20)) == [False, True]
+
+
+@pytest.mark.parametrize("diverged", [None, 0, 1])
+def test_the_proper_range_holds_to_the_base(world, diverged):
+    options = MapOptions(insert_size=InsertSize(400, 20, 450, 350))
+    pairs = [list(pair_of(world, 13, size)) for size in (349, 350, 450, 451)]
+    for pair in pairs if diverged is not None else ():
+        pair[1 + diverged] = changed(pair[1 + diverged], range(10, 100, 11))
+    results = gpuseeds.map_reads(world.index, pairs, options=options)
+    assert [each.is_proper for each in results] == [False, True, True, False]
+
+
+@pytest.mark.parametrize("offsets", [(), range(10, 100, 11)], ids=["seeded", "rescued"])
+def test_a_mate_in_a_tandem_repeat_takes_the_likeliest_copy_with_doubt(offsets):
+    generator = Random(4)
+    flank, unit = generator.letters(300), generator.letters(40)
+    reference = write("a.fa", fasta({"a": flank + unit * 9 + generator.letters(300)}))
+    mate = reverse_complement(changed((unit * 3)[:100], offsets))
+    pairs = [(f"r{i}", flank[100:200], mate) for i in range(30)]
+    for mean, starts in ((420, {420}), (400, {380, 420})):
+        options = MapOptions(insert_size=InsertSize(mean, 40))
+        found = [
+            each.mate_alignments[0]
+            for each in gpuseeds.map_reads(reference, pairs, options=options)
+        ]
+        assert {each.start for each in found} == starts
+        assert max(each.mapq for each in found) < 10
+
+
+@pytest.mark.parametrize(
+    ("size", "kind"), [(45, "supplementary"), (30, "supplementary"), (22, None)]
+)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_second_part_is_found_if_it_has_the_least_score(seed, size, kind):
+    generator = Random(seed)
+    first, second = generator.letters(200), generator.letters(size)
+    reference = write("a.fa", fasta({"a": first, "b": second}))
+    _, *others = aligned(reference, first + second, secondary=True)
+    assert [each.kind for each in others] == ([kind] if kind else [])
+
+
+def test_a_weak_rival_is_no_secondary_alignment():
+    read = Random(6).letters(100)
+    reference = write("a.fa", fasta({"a": read, "b": read[:70]}))
+    assert [
+        len(aligned(reference, read, secondary=True, min_score=least, mismatch=20))
+        for least in (70, 71)
+    ] == [2, 1]
 
 
 def test_scoring_options(world):

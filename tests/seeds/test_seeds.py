@@ -2,14 +2,20 @@ import itertools
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuseeds
 from gpuseeds import AlignOptions, SimilarityModel
+from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.seeds.models import contexts
-from tests.kernels.harness import repetitive
+from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.lookups import Hit
+from gpuseeds_kernels.similarities import list_similarities
+from gpuseeds_kernels.text import MARGIN
+from tests.kernels.harness import packed, repetitive
 from tests.oracles import adaptive_seed, hit_chance, seed_key
 from tests.simulation import Random, reverse_complement
 from tests.tools import fasta, run, write
@@ -128,6 +134,15 @@ def test_training_recovers_a_known_model():
     assert float(printed) == pytest.approx(gpuseeds.seed_sensitivity("11T1", 20, model), abs=1e-6)
     with pytest.raises(gpuseeds.InputError, match="too few similarities"):
         gpuseeds.train_model(write("s.fa", ">s\nACGT\n"), files[1], 0)
+
+
+@pytest.mark.parametrize(("matches", "kept"), [(47, 0), (48, 1), (56, 1), (57, 0)])
+def test_training_takes_windows_in_a_range_of_identity(matches, kept):
+    theirs, ours = (
+        packed(each).reference.text for each in ("A" * 64, ("A" * matches).ljust(64, "G"))
+    )
+    hits = np.array([(MARGIN, MARGIN, True)], dtype_of(Hit))
+    assert len(CpuDevice().lists(list_similarities, 1, theirs, ours, 48, 56, hits).items) == kept
 
 
 def test_a_model_file_of_version_1():

@@ -124,12 +124,28 @@ def _adopt(
 
 
 @inline
-def _is_settled(round: Round, slot: int, is_proper: bool) -> bool:
+def _could_hold_a_part(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+    """Whether the letters that are neither aligned nor adapter could be a supplementary record."""
+    read, primary = read_in(round, slot), placements.items[round.findings[slot].primary]
+    letters = read.length
+    if primary.partner >= 0:
+        partner, mate = placements.items[primary.partner], read_in(round, slot + read.mate)
+        letters = min(letters, insert_size(primary, read.length, partner, mate.length))
+    for i in indices(placements, slot):
+        begin, end = query_range(placements.items[i])
+        letters -= (end - begin) * (placements.items[i].role in (PRIMARY, SUPPLEMENTARY))
+    return letters * round.rules.scoring.match >= max(round.rules.min_score, 1)
+
+
+@inline
+def _is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     findings, effort = round.findings[slot], round.effort
+    if effort.spacing > 1 and findings.primary >= 0 and _could_hold_a_part(round, slot, placements):
+        return False  # Sparse seeds may have stepped over it.
     is_ample = findings.complete_seeds >= effort.ample_seeds and findings.repetitive <= HARDLY_ANY
     if findings.is_hopeless and not read_in(round, slot).mate:
         return True
-    return is_ample or cap_for_unseen(round, slot, is_proper) >= effort.enough
+    return is_ample or cap_for_unseen(round, slot, findings.is_proper != 0) >= effort.enough
 
 
 @kernel
@@ -149,7 +165,8 @@ def choose_alignments(
         _adopt(round, slot + k, seeds, placements, primary)
     first, second = round.findings[slot], round.findings[slot + step]
     first.is_proper = second.is_proper = is_proper
-    is_settled = _is_settled(round, slot, is_proper) and _is_settled(round, slot + step, is_proper)
+    is_settled = _is_settled(round, slot, placements)
+    is_settled = is_settled and _is_settled(round, slot + step, placements)
     first.is_settled = second.is_settled = is_settled
 
 
