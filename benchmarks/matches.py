@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
-from benchmarks.workloads import Data
+from benchmarks.workloads import Data, read_fasta
 
 WORKLOADS = {"ecoli": (20, "ecoli_k12.fa", "ecoli_536.fa"), "plasmodium": (100, "pf.fa", "pk.fa")}
 MODES = ("-maxmatch", "-mumreference", "-mum")
@@ -44,3 +44,12 @@ def compare(data: Data, modes: tuple[str, ...], repeats: int, threads: int) -> N
     header = ["Workload", "Mode", "Tool", "Seconds", "Ratio", "MB", "Matches", "Differences"]
     runs = ((name, mode) for name in WORKLOADS for mode in modes)
     print_table(header, (row for run in runs for row in _rows(data, *run, repeats, threads)))
+    print_table(["Against itself", "Bases", "Matches", "Seconds"], _self_rows(data, threads))
+
+
+def _self_rows(data: Data, threads: int) -> Iterator[list[object]]:
+    for name in ("ecoli_k12.fa", "pf.fa", "chrX.fa"):
+        start = f"{GPUSEEDS} mems -t {threads} --device cpu -maxmatch -b -l 100"
+        cost = measure(f"{start} {data[name]} {data[name]} | grep -vc '>' > count", data.folder)
+        bases = sum(map(len, read_fasta(data[name]).values()))
+        yield [name, bases, int((data.folder / "count").read_text()), f"{cost.seconds:.1f}"]

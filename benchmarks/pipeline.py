@@ -71,13 +71,14 @@ def _threads(data: Data, repeats: int) -> Rows:
 def _sorting(data: Data, repeats: int) -> Rows:
     peer = "strobealign" if shutil.which("strobealign") else "minimap2"
     commands = {
-        "gpuseeds": prepared(data, "gpuseeds", "chrX.fa", READS) + " --sort -o pipeline.bam",
-        peer: prepared(data, peer, "chrX.fa", READS) + " | samtools sort -@ 2 -o pipeline.bam",
+        "gpuseeds": prepared(data, "gpuseeds", "chrX.fa", READS) + " --sort -o ours.bam",
+        peer: prepared(data, peer, "chrX.fa", READS) + " | samtools sort -@ 2 -o peer.bam",
     }
     costs = side_by_side(commands, data.folder, repeats)
     yield "Sorted BAM", ", ".join(f"{name} {cost.seconds:.1f} s" for name, cost in costs.items())
-    size = (data.folder / "pipeline.bam").stat().st_size
-    yield "Its CPU time and size", f"{costs['gpuseeds'].cpu_seconds:.1f} s, {size / 1e6:.0f} MB"
+    ours, theirs = ((data.folder / f"{name}.bam").stat().st_size / 1e6 for name in ("ours", "peer"))
+    yield "Our CPU time for it", f"{costs['gpuseeds'].cpu_seconds:.1f} s"
+    yield "Its size, and that from samtools", f"{ours:.0f} MB, {theirs:.0f} MB"
 
 
 def _many_samples(data: Data, repeats: int) -> Rows:

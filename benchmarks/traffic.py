@@ -77,4 +77,6 @@ def report(data: Data, workload: str) -> None:
         (f"{name} per batch", f"{count / batches:.0f}") for name, count in meter.counts.items()
     ]
     rows.append(("Host CPU-seconds per million reads", f"{on_host / stats.reads * 1e6:.2f}"))
+    writing = stats.stage_seconds["writing"] / stats.reads * 1e6
+    rows.append(("Of those, the system's in writing the file", f"{writing:.2f}"))
     print_table([workload, "Measured"], rows)

@@ -15,7 +15,6 @@ import numpy as np
 from gpuseeds.cores import available_cores
 from gpuseeds.devices.compilation import cache_folder, save_atomically
 from gpuseeds.devices.host import allocate, call
-from gpuseeds.errors import OptionError
 from gpuseeds.index.matrices import Matrix, implied_statistics
 from gpuseeds.parallel import map_in_threads
 from gpuseeds_kernels.host.islands import Cell, Costs, Island, find_islands
@@ -48,9 +47,7 @@ def _islands(matrix: Matrix, costs: tuple[int, int], number: int) -> Any:
 def _fit(islands: Any, unit: int, gapless_scale: float) -> list[float]:
     scores, lengths = islands["score"].astype(float), islands["length"].astype(float)
     if len(scores) < MOST_ISLANDS or lengths.max() > LENGTH / 2:
-        raise OptionError(
-            "these gap costs are too low for the scores: even random sequences align end to end"
-        )
+        return [math.nan] * 6
     ranked = np.sort(scores)
     cutoffs = np.arange(ranked[-MOST_ISLANDS], ranked[-FEWEST_ISLANDS] + 1, unit)
     tails = [scores[scores >= cutoff] - cutoff for cutoff in cutoffs]
@@ -65,7 +62,10 @@ def _fit(islands: Any, unit: int, gapless_scale: float) -> list[float]:
 
 
 def estimate_gumbel(matrix: Matrix, gap_open: int, gap_extend: int) -> list[float]:
-    """The scale, K, and the slope and intercept of the lengths' mean and of their variance."""
+    """The scale, K, and the slope and intercept of the lengths' mean and of their variance.
+
+    They are NaN if gaps are so cheap that even random sequences align end to end.
+    """
     costs = gap_open, gap_extend
     key = hashlib.sha256(repr((METHOD, matrix.scores.tolist(), costs)).encode()).hexdigest()[:32]
     path = cache_folder() / "gumbel" / f"{key}.json"

@@ -1,5 +1,6 @@
 """Settles the scores and thresholds that the options leave open."""
 
+import logging
 import math
 from typing import NamedTuple
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from gpuseeds.alignment.options import LARGEST_DROP, RANGES, AlignOptions
 from gpuseeds.alignment.significance import Significance, gumbel_for
-from gpuseeds.errors import InputError
+from gpuseeds.errors import InputError, OptionError
 from gpuseeds.index.alphabets import DNA, Alphabet
 from gpuseeds.index.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
 from gpuseeds.index.sequence_set import SequenceSet
 from gpuseeds_kernels.alignment.state import NO_LETTER, Scheme
 from gpuseeds_kernels.primitives import LANE_MIN
 
+log = logging.getLogger(__name__)
+
+CHEAP_GAPS = "these gap costs are too low for the scores: even random sequences align end to end"
 GAP_COSTS = {"dna": (7, 1), "protein": (11, 2)}
 GAPLESS_DROP_NATS = 10
 LETTERS_PER_CHANCE_SEGMENT, GAPLESS_K = 2500, 0.15
@@ -61,6 +65,10 @@ def scores_for(options: AlignOptions, reference: SequenceSet) -> Scores:
     gaps = given.get("a", GAP_COSTS[alphabet.name][0]), given.get("b", GAP_COSTS[alphabet.name][1])
     strands, longest = 2 if alphabet is DNA else 1, int(reference.lengths.max())
     significance = Significance(gumbel_for(matrix, *gaps), strands, letters, longest)
+    if math.isnan(significance.gumbel.scale):
+        if "e" not in given:
+            raise OptionError(f"{CHEAP_GAPS}; raise them, or give a least score")
+        log.warning("%s; there will be no E-values", CHEAP_GAPS)
     min_score = given.get("e") or significance.default_score()
     final_drop = given.get("z", min(min_score - 1, LARGEST_DROP))
     drop = given.get("x", final_drop)

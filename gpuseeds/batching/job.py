@@ -154,7 +154,8 @@ def _run(
             if len(owner.stats) < len(parts):
                 continue
             if isinstance(task, MapTask) and len(parts) > 1:
-                merge = MergeTask(parts, longest_sequence, parts[0].with_suffix(".merged.bam"))
+                merged = parts[0].with_suffix(".merged.bam")
+                merge = MergeTask(parts, longest_sequence, task.sam.compression, merged)
                 owners[merge] = owner
                 runner.submit(merge, setting)
                 continue

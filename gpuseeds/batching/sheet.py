@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -135,6 +136,8 @@ def _name_problems(row: Row, spellings: dict[str, str]) -> Iterator[str]:
         yield "there is no sample name"
     elif UNSAFE.search(name) or not name.isprintable() or len(name.encode()) > LONGEST_NAME:
         yield f"the sample name {name[:80]!r} is no safe file name"
+    elif os.fsdecode(name.encode(sys.getfilesystemencoding(), "replace")) != name:
+        yield f"the sample name {name!a} cannot be a file name in this locale; use a UTF-8 one"
     elif spellings.setdefault(name.casefold(), name) != name:
         yield f"the samples {name!r} and {spellings[name.casefold()]!r} differ only in case"
 

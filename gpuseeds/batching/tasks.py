@@ -49,11 +49,12 @@ class MapTask:
 class MergeTask:
     parts: tuple[Path, ...]
     longest_sequence: int
+    compression: int | None
     output: Path
 
     def run(self, setting: Setting) -> None:
-        destination = Destination(self.output, True, setting.threads, self.longest_sequence, None)
-        merge_sorted(self.parts, destination)
+        sizes = setting.threads, self.longest_sequence
+        merge_sorted(self.parts, Destination(self.output, True, *sizes, None, self.compression))
 
 
 Task = MapTask | MergeTask

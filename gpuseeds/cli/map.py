@@ -62,6 +62,7 @@ mapping_options = options(
     click.option("-O", "--gap-open", type=costs, metavar="DEL[,INS]", help="[default: 6]"),
     click.option("-E", "--gap-extend", type=costs, metavar="DEL[,INS]", help="[default: 1]"),
     click.option("-L", "--clip", type=costs, metavar="FIVE[,THREE]", help="[default: 5]"),
+    number("--compression", help="From 0 to 9.  [default: 1 for BAM]"),
     click.option("--phred", type=click.Choice([33, 64]), help="[default: detected]"),
     click.option("--batch-size", type=click.IntRange(1), metavar="READS", help="For speed only."),
     number("-K", "--chunk-bases", expose_value=False, help="Ignored; for bwa."),

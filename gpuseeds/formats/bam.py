@@ -23,6 +23,8 @@ from gpuseeds.formats.outputs import (
 
 SORT_MEGABYTES, LEAST_SORT_MEGABYTES = 768, 128
 """In all, and at least for each thread. What does not fit goes to temporary files."""
+BAM_COMPRESSION = 1
+"""pysam's htslib has only zlib, whose usual level takes twice as long as mapping does."""
 LONGEST_FOR_BAI = 1 << 29
 INDEX_SUFFIXES = (".bai", ".csi", ".crai")
 
@@ -41,6 +43,7 @@ class Destination:
     threads: int
     longest_sequence: int
     fasta: str | None
+    compression: int | None = None
 
     @property
     def index_suffix(self) -> str | None:
@@ -52,10 +55,16 @@ class Destination:
         return ".bai" if self.longest_sequence <= LONGEST_FOR_BAI and kind == "bam" else ".csi"
 
 
+def _format_options(destination: Destination) -> list[str]:
+    kind, threads, level = format_of(destination.path), destination.threads, destination.compression
+    level = BAM_COMPRESSION if level is None and kind != "cram" else level
+    format = kind if level is None or kind == "sam" else f"{kind},level={level}"
+    return ["--no-PG", "-O", format, "-@", str(threads if threads > 1 else 0)]
+
+
 def _options(destination: Destination, scratch: Path) -> list[str]:
-    kind, threads = format_of(destination.path), destination.threads
-    options = ["--no-PG", "-O", kind, "-@", str(threads if threads > 1 else 0)]
-    if kind == "cram":
+    options = _format_options(destination)
+    if format_of(destination.path) == "cram":
         if destination.fasta is None:
             raise OutputError(
                 f"cannot write {output_name(destination.path)}: CRAM needs the FASTA file that was "
@@ -65,7 +74,7 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
         options += ["--reference", reference, "--output-fmt-option", "version=3.0"]
     if not destination.is_sorted:
         return ["view", "-h", *options]
-    memory = max(SORT_MEGABYTES // threads, LEAST_SORT_MEGABYTES)
+    memory = max(SORT_MEGABYTES // destination.threads, LEAST_SORT_MEGABYTES)
     return ["sort", "-m", f"{memory}M", "-T", str(scratch / "run"), *options]
 
 
@@ -73,7 +82,8 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
 def _samtools(
     arguments: list[str], path: PathLike, shared: list[int], scratch: Path
 ) -> Iterator[Output]:
-    command = [sys.executable, "-P", "-m", "gpuseeds.formats.htslib", *arguments]
+    # It is given our path, and so starts in half the time without `site`.
+    command = [sys.executable, "-P", "-S", str(Path(__file__).with_name("htslib.py")), *arguments]
     paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(scratch)}
     # Without REF_PATH, htslib may look for a CRAM's reference on the network.
     environment = os.environ | paths | {"REF_PATH": str(scratch)}
@@ -132,8 +142,8 @@ def merge_sorted(parts: Sequence[PathLike], destination: Destination) -> None:
         drafted(f"{os.fspath(path)}{suffix}", suffix) as index,
         drafted(path) as draft,
     ):
-        arguments = ["merge", "-c", "-p", "-f", "--no-PG", "-O", "bam", "--write-index"]
-        arguments += ["-@", str(destination.threads), "-o", f"{draft}##idx##{index}", "-b"]
+        arguments = ["merge", "-c", "-p", "-f", "--write-index", *_format_options(destination)]
+        arguments += ["-o", f"{draft}##idx##{index}", "-b"]
         listing = scratch / "parts"
         listing.write_bytes(b"".join(os.fsencode(os.path.abspath(part)) + b"\n" for part in parts))
         with _samtools([*arguments, str(listing)], path, [], scratch):

@@ -50,10 +50,13 @@ def _set_scientific(numbers: Any, logs: Any) -> None:
 
 
 def ratings_of(log_evalues: Any, log_per_area: Any, ranks: Any) -> Any:
-    ratings = np.empty(len(ranks), dtype_of(Rating))
+    ratings = np.zeros(len(ranks), dtype_of(Rating))
+    ratings["rank"], ratings["is_known"] = ranks, ~np.isnan(log_evalues)
+    if not ratings["is_known"].all():
+        return ratings
     _set_scientific(ratings["evalue"], log_evalues)
     _set_scientific(ratings["per_square_giga"], log_per_area + math.log(1e18))
-    ratings["bit_tenths"], ratings["rank"] = np.rint(-10 * log_per_area / math.log(2)), ranks
+    ratings["bit_tenths"] = np.rint(-10 * log_per_area / math.log(2))
     return ratings
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuseeds.devices.host import call
-from gpuseeds.errors import InputError, OptionError
+from gpuseeds.errors import InputError, OptionError, check_ranges
 from gpuseeds.formats.letters import COMPLEMENT
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
@@ -36,10 +36,13 @@ class SamOptions:
     split_as_secondary: bool = False
     """Flag the shorter parts of a chimeric read as secondary, not supplementary."""
     sort: bool = False
+    compression: int | None = None
+    """From 0 to 9. By default 1 for BAM, and htslib's usual level for CRAM."""
     command_line: str | None = None
     """For @PG."""
 
     def __post_init__(self) -> None:
+        check_ranges(self, {"compression": (0, 9)})
         if self.read_group is not None:
             read_group_fields(self.read_group)
 

@@ -167,7 +167,8 @@ def map_files(
         if not len(sample.reads):
             log.warning("%s holds no reads", readers[0].name)
         mapper = Mapper(index, options or MapOptions(), device, threads, sample)
-        destination = Destination(output, sam.sort, threads, int(sequences.lengths.max()), fasta)
+        longest = int(sequences.lengths.max())
+        destination = Destination(output, sam.sort, threads, longest, fasta, sam.compression)
         sink = stack.enter_context(open_alignments(destination))
         sink.write(header)
         size = min(batch_size or mapper.batch_size, MAX_BATCH_READS)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,13 @@ class SimilarityModel:
     chances: Mapping[str, Sequence[float]]
 
     def __post_init__(self) -> None:
-        if self.symbols not in ALPHABETS or self.order not in range(MAX_ORDER + 1):
+        has_order = isinstance(self.order, int) and 0 <= self.order <= MAX_ORDER
+        if self.symbols not in ALPHABETS or not has_order:
             raise OptionError(f"a model has the symbols 10 or 1T0, and an order up to {MAX_ORDER}")
         for context in contexts(self.symbols, self.order):
             row = self.chances.get(context, ())
-            is_sound = len(row) == len(self.symbols) and all(0 <= each <= 1 for each in row)
+            are_chances = all(isinstance(each, Real) and 0 <= float(each) <= 1 for each in row)
+            is_sound = are_chances and len(row) == len(self.symbols)
             if not (is_sound and math.isclose(sum(row), 1, abs_tol=1e-6)):
                 raise OptionError(
                     f"the context {context!r} needs a chance for each symbol, summing to 1"
@@ -73,7 +76,14 @@ class SimilarityModel:
                 raise ValueError(f"it has version {stored['version']!r}, and we read {VERSION}")
             chances = {context: tuple(row) for context, row in stored["chances"].items()}
             return cls(stored["symbols"], stored["order"], chances)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        except (
+            ValueError,
+            KeyError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+            OverflowError,
+        ) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise InputError(
                 f"{name}: this is no model from 'gpuseeds seeds train': {cause}"

@@ -207,6 +207,14 @@ def test_a_scheme_with_no_statistics_is_refused():
             aligned({"r": "ACGT"}, {"q": "ACGT"}, **options)
 
 
+def test_with_a_least_score_it_aligns_without_evalues():
+    path = write("r.fa", fasta({"r": Random(15).letters(200)}))
+    for kind, end in (("maf", "a score=400\n"), ("blast", "\tnan\tnan\n"), ("paf", "AS:i:400\tcg")):
+        done = run("align", path, path, "-r2", "-a0", "-e300", "-f", kind)
+        assert end in done.stdout.decode()
+        assert done.stderr.count("warning") == 1
+
+
 def test_masks_silence_reversed_queries():
     generator = Random(11)
     units = [generator.letters(generator.randint(1, 3)) for _ in range(60)]

@@ -172,7 +172,7 @@ def busy_worker(process):
     """One that is feeding a sorter."""
     for child in psutil.Process(process.pid).children(recursive=True):
         try:
-            if "gpuseeds.formats.htslib" in child.cmdline():
+            if "htslib.py" in " ".join(child.cmdline()):
                 return child.parent()
         except psutil.Error:
             continue

@@ -52,6 +52,12 @@ def test_a_code_page_is_chosen_by_the_files_or_by_the_user(caplog):
     ]
 
 
+def test_a_name_that_the_locale_cannot_spell(monkeypatch):
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
+    with pytest.raises(InputError, match=r"row 3: .* in this locale"):
+        read(CLEAN)
+
+
 def test_every_problem_is_listed_by_row():
     os.symlink("a_1.fq", "run/link.fq")
     rows = [

@@ -156,6 +156,17 @@ def test_sorted_output_is_indexed(world, name):
     )
 
 
+@pytest.mark.parametrize("name", ["out.bam", "out.cram", "out.sam.gz"])
+@pytest.mark.parametrize("sort", [False, True])
+def test_a_higher_level_compresses_more(world, name, sort):
+    sizes = []
+    for level in (0, 9):
+        sam = gpuseeds.SamOptions(compression=level, sort=sort)
+        gpuseeds.map_files(world.fasta, *world.files, output=name, sam=sam)
+        sizes.append(Path(name).stat().st_size)
+    assert sizes[0] > 1.2 * sizes[1]
+
+
 def test_cram_says_when_the_fasta_is_gone(world):
     gpuseeds.build_index(write("gone.fa", fasta(world.sequences)), "gone.gsi")
     Path("gone.fa").unlink()

@@ -155,6 +155,8 @@ def test_a_model_file_of_version_1():
         (text.replace(": 1,", ": 2,"), "version 2"),
         (text[:50], "no model"),
         (text.replace("0.25", "0.5"), "summing to 1"),
+        (text.replace("0.25", "null"), "summing to 1"),
+        (text.replace('"order": 0', '"order": 0.0'), "an order up to"),
         ("[]", "no model"),
     ):
         with pytest.raises(gpuseeds.InputError, match=message):

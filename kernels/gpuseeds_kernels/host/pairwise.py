@@ -30,6 +30,7 @@ PLUS, COMMA, COLON, ZERO, EXPONENT, PAIRED, INSERTED, DELETED, CLIPPED = b"+,:0e
 MAF_SCORE, MAF_ROW, PER_GIGA, EVALUE = map(short, ("a score=", "\ns ", "EG2=", "E="))
 NM, AS, EV, CG = map(short, ("\tNM:i:", "\tAS:i:", "\tEV:Z:", "\tcg:Z:"))
 NO_QUALITY, NO_MATE, NO_QUALITIES = map(short, ("\t255\t", "\t*\t0\t0\t", "\t*"))
+NO_RATING = short("\tnan\tnan")
 REVERSE, SECONDARY = 0x10, 0x100
 
 
@@ -43,6 +44,7 @@ class Rating(Record):
     per_square_giga: Scientific
     bit_tenths: Int64
     rank: Int32  # Among its query's alignments, from zero.
+    is_known: UInt8  # Some scoring schemes have no statistics.
 
 
 class Page(NamedTuple):
@@ -89,6 +91,8 @@ def _put_scientific(out: Array[UInt8], at: int, number: Scientific) -> int:
 @inline
 def _put_evalues(page: Page, at: int, i: int, separator: int) -> int:
     out, rating = page.out, page.ratings[i]
+    if not rating.is_known:
+        return at
     at = put_short(out, put_byte(out, at, separator), PER_GIGA)
     at = _put_scientific(out, at, rating.per_square_giga)
     return _put_scientific(out, put_short(out, put_byte(out, at, separator), EVALUE), rating.evalue)
@@ -174,6 +178,8 @@ def _put_blast(page: Page, at: int, i: int, theirs: Extent, ours: Extent) -> int
     mismatches = summary.pairs - summary.identical
     for value in (columns, mismatches, gaps, start + 1, start + ours.size, first, last):
         at = put_field(out, at, TAB, value)
+    if not page.ratings[i].is_known:
+        return put_short(out, at, NO_RATING)
     at = _put_scientific(out, put_byte(out, at, TAB), page.ratings[i].evalue)
     return put_decimal(out, put_byte(out, at, TAB), page.ratings[i].bit_tenths, 10)
 
@@ -199,7 +205,7 @@ def _put_cigar(page: Page, at: int, i: int) -> int:
 def _put_tags(page: Page, at: int, i: int, columns: int) -> int:
     out, summary = page.out, page.summaries[i]
     at = put_field(out, put_field(out, at, NM, columns - summary.identical), AS, summary.score)
-    if len(page.ratings):
+    if len(page.ratings) and page.ratings[i].is_known:
         at = _put_scientific(out, put_short(out, at, EV), page.ratings[i].evalue)
     return at
 
