@@ -17,9 +17,10 @@ from gpuseeds import AlignOptions
 from gpuseeds.cores import tune_process
 from gpuseeds.plots import figure_at, use_log_scale
 
-FREQUENCIES = (1, 2, 5, 10, 20, 50, 100)
-ENOUGH_SECONDS, MOST_HITS = 2.0, 150_000_000
-"""A curve ends with its first point that is slower, or before one that has more hits."""
+FREQUENCIES = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+ENOUGH_SECONDS, PATIENT_SECONDS, MOST_HITS = 2.0, 8.0, 150_000_000
+"""A curve ends with its first point that is slower, or before one that has more hits. Fixed
+seeds get the longer time."""
 SPACED = "1111110"
 GROWTH, GROWTH_WINDOW, FIXED_LENGTHS = (0.1, 0.2, 0.5, 1.0), 10_000, (12, 30)
 
@@ -42,7 +43,7 @@ PANELS = {
         "genome",
         replace(AT_RICH, min_score=200, gapless_score=120),
         f"{AT_RICH_FLAGS} -e200 -d120",
-        (60, 48, 40, 34, 28, 24, 20, 17, 15, 13, 12),
+        (60, 48, 40, 34, 28, 24, 20, 17, 15, 13, 12, 11, 10, 9),
         {"spaced": SPACED, "subset": "genome"},
     ),
     "Proteins": Panel(
@@ -58,7 +59,7 @@ PANELS = {
         "genome",
         replace(AT_RICH, min_score=90, gapless_score=70),
         f"{AT_RICH_FLAGS} -e90 -d70",
-        (36, 32, 28, 24, 20, 17, 15, 13, 12),
+        (36, 32, 28, 24, 20, 17, 15, 13, 12, 11, 10),
         {"spaced": SPACED, "subset": "genome"},
     ),
 }
@@ -80,7 +81,7 @@ def _queries(data: Data, title: str) -> Path:
         )
     # Many of the proteins have a copy in the reference, so a third of their letters are changed.
     if title == "Proteins":
-        sources = list(read_fasta(data["protein_queries.fa"]).values())
+        sources = list(read_fasta(data["protein_queries.fa"]).values()) * 3
         letters = b"ACDEFGHIKLMNPQRSTVWY"
         rate = 0.35
     else:
@@ -122,7 +123,7 @@ def _curve(
             index, queries, output=output, options=chosen, threads=2, device="cpu"
         ).seconds
         yield Point(name, setting, seconds, _best(output))
-        if seconds > ENOUGH_SECONDS:
+        if seconds > (PATIENT_SECONDS if is_fixed else ENOUGH_SECONDS):
             return
 
 
@@ -130,9 +131,11 @@ def _last_curve(data: Data, queries: Path, panel: Panel) -> Iterator[Point]:
     if not (data.folder / f"{panel.workload}.last.prj").exists():
         measure(alignment.index_commands(data, panel.workload, 2)["LAST"], data.folder)
     output = queries.with_suffix(".tab")
+    start, index = f"lastal -P2 -R00 -fTAB {panel.last_scores}", f"{panel.workload}.last"
+    idle = min(measure(f"{start} {index} /dev/null", data.folder).seconds for _ in range(3))
     for frequency in FREQUENCIES:
-        command = f"lastal -P2 -R00 -fTAB -m{frequency} {panel.last_scores} {panel.workload}.last"
-        seconds = measure(f"{command} {queries} > {output}", data.folder).seconds
+        command = f"{start} -m{frequency} {index} {queries} > {output}"
+        seconds = measure(command, data.folder).seconds - idle  # Ours leave out start-up too.
         yield Point("adaptive, LAST", frequency, seconds, _best(output))
         if seconds > ENOUGH_SECONDS:
             return
@@ -175,14 +178,12 @@ def _pooled(points: list[Point]) -> dict[str, list[tuple[float, float, int]]]:
 def _speed_up(
     title: str, curves: dict[str, list[tuple[float, float, int]]], kind: str
 ) -> list[object]:
-    """At the best sensitivity that fixed seeds reach, against the first adaptive point as good."""
-    slow, share, length = max(curves[f"fixed{kind}"], key=lambda point: point[1], default=(0, 0, 0))
-    fast = min((point for point in curves[f"adaptive{kind}"] if point[1] >= share), default=None)
-    ours = (
-        [f"{fast[0]:.2f} s, {fast[1]:.1f} % (m = {fast[2]})", f"{slow / fast[0]:.1f}"]
-        if fast
-        else ["not reached", ""]
-    )
+    """The best point of fixed seeds that adaptive ones reach, against their first as good."""
+    highest = max(point[1] for point in curves[f"adaptive{kind}"])
+    comparable = [point for point in curves[f"fixed{kind}"] if point[1] <= highest]
+    slow, share, length = max(comparable, key=lambda point: point[1])
+    fast = min(point for point in curves[f"adaptive{kind}"] if point[1] >= share)
+    ours = f"{fast[0]:.2f} s, {fast[1]:.1f} % (m = {fast[2]})", f"{slow / fast[0]:.1f}"
     return [title + kind, f"{slow:.2f} s, {share:.1f} % (length {length})", *ours]
 
 
@@ -212,9 +213,8 @@ def draw_sensitivity(data: Data, image: Path) -> None:
                     linewidth=1,
                 )
                 for point in points if name in ("adaptive", "fixed") else ():
-                    axes.annotate(
-                        point[2], point[:2], (3, -9), textcoords="offset points", fontsize=7
-                    )
+                    offset = (4, -8) if name == "fixed" else (-12, 3)
+                    axes.annotate(point[2], point[:2], offset, textcoords="offset points", size=7)
             use_log_scale(axes.xaxis)
             axes.set(title=title, xlabel="Seconds", ylabel="Sensitivity, %")
         figure.legend(
@@ -225,7 +225,7 @@ def draw_sensitivity(data: Data, image: Path) -> None:
         for title, curves in results.items()
         for kind in ("", ", masked")
     )
-    print_table(["Queries", "Fixed seeds' best", "Adaptive seeds as good", "Times faster"], rows)
+    print_table(["Queries", "Fixed seeds", "Adaptive seeds as good", "Times faster"], rows)
 
 
 def _share_of(data: Data, name: str, share: float) -> Path:

@@ -1,5 +1,6 @@
 """The `gpuseeds` program: its commands, and how it ends."""
 
+import gc
 import os
 import signal
 import sys
@@ -99,4 +100,5 @@ def run() -> NoReturn:
     status = _exit_status()
     if status:
         os._exit(status)  # Worker threads may still be in compiled code, or waiting on a pipe.
+    gc.freeze()  # A last search for garbage would be a twentieth of a short run.
     sys.exit(0)
