@@ -13,7 +13,7 @@ MODES = ("-maxmatch", "-mumreference", "-mum")
 
 def read_matches(path: Path) -> set[tuple[str, ...]]:
     matches, title = set(), ()
-    for words in map(str.split, path.read_text().splitlines()):
+    for words in filter(None, map(str.split, path.read_text().splitlines())):
         if words[0] == ">":
             title = (words[1], "Reverse" in words)
         else:
