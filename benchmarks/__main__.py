@@ -1,5 +1,6 @@
 """Usage: python -m benchmarks COMMAND. Run nothing else meanwhile."""
 
+import compileall
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ import click
 from benchmarks import alignment, calls, mapping, matches, paper, pipeline, scale, traffic
 from benchmarks.workloads import HELD_OUT_READ_SETS, MAIN_READ_SETS, READ_SETS, Data
 
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
+ROOT = Path(__file__).parent.parent
+IMAGES = ROOT / "docs" / "images"
 PEERS = tuple(mapping.MAPPERS)[1:]
 
 repeats = click.option("--repeats", default=3, show_default=True)
@@ -26,6 +28,8 @@ peers = click.option(
 @click.pass_context
 def main(context: click.Context, data: Path) -> None:
     """Each command prints Markdown tables."""
+    for package in ("gpuseeds", "kernels"):
+        compileall.compile_dir(ROOT / package, quiet=1)  # As pip does, unless it is given -e.
     context.obj = Data(data)
 
 
