@@ -40,7 +40,7 @@ def test_a_seed_model():
 
 
 def test_a_batch_folder():
-    [[[name, _, modified]]] = json.loads(Path("results/sample.json").read_text())["recipe"][
+    [[[name, _, modified, _]]] = json.loads(Path("results/sample.json").read_text())["recipe"][
         "inputs"
     ]
     os.utime(name, ns=(modified, modified))

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpuseeds.errors import OutputError
+from gpuseeds.errors import OptionError, OutputError
 from gpuseeds.formats.bam import INDEX_SUFFIXES
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import explaining, open_output
@@ -37,7 +37,7 @@ COUNTS = ("reads", "mapped", "paired", "properly_paired")
 class SampleResult:
     sample: str
     status: str
-    """done, skipped if it was complete before, or failed."""
+    """done, skipped if it was complete before, or failed. A run cut short leaves unfinished."""
     stats: MapStats | None = None
     error: str | None = None
 
@@ -122,6 +122,8 @@ def _lock(file: Any, folder: Path) -> bool:
 
 @contextlib.contextmanager
 def open_folder(path: PathLike) -> Iterator[Folder]:
+    if not os.fspath(path):
+        raise OptionError("the output folder has no name")
     folder = Path(path).absolute()
     work = folder / f"{WORK}{secrets.token_hex(4)}"
     with contextlib.ExitStack() as stack:

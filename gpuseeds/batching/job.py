@@ -1,20 +1,23 @@
 """Plans each sample's tasks, and publishes it when they are done."""
 
+import contextlib
 import dataclasses
 import logging
 import os
+import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpuseeds.batching.folder import Folder, SampleResult, open_folder
+from gpuseeds.batching.folder import SUMMARY, Folder, SampleResult, open_folder
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
 from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, Task
 from gpuseeds.cores import thread_count
 from gpuseeds.devices.selection import parse_device
-from gpuseeds.errors import GpuseedsError, OptionError, check_ranges
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sam import SamOptions, read_group_fields
 from gpuseeds.index.model import Index
 from gpuseeds.index.storage import fingerprint, save_index
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 
 LEAST_SHARD_BYTES = 1 << 30
 """Each shard reads all of its files, so a small lane is not worth splitting."""
+HEAD_BYTES = 1 << 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +50,15 @@ class Cluster:
             raise OptionError("give either a number of workers or a scheduler, not both")
 
 
+class FileIdentity(NamedTuple):
+    """It has no folder, so that a run can be moved."""
+
+    name: str
+    size: int
+    modified: int
+    head_checksum: int
+
+
 @dataclass
 class _Pending:
     sample: Sample
@@ -56,12 +69,19 @@ class _Pending:
 
 class _Report:
     def __init__(self, samples: list[Sample]) -> None:
-        self.results: dict[str, SampleResult] = {}
-        self._total = len(samples)
+        self._results = {
+            each.name: SampleResult(sample=each.name, status="unfinished") for each in samples
+        }
+        self._count = 0
+
+    @property
+    def results(self) -> list[SampleResult]:
+        return list(self._results.values())
 
     def add(self, result: SampleResult) -> None:
-        self.results[result.sample] = result
-        head = f"[{len(self.results)}/{self._total}] {result.sample} {result.status}"
+        self._results[result.sample] = result
+        self._count += 1
+        head = f"[{self._count}/{len(self._results)}] {result.sample} {result.status}"
         if result.stats:
             log.info("%s: %s", head, result.stats.summary())
         else:
@@ -78,11 +98,13 @@ def _changed(options: Any) -> dict[str, Any]:
     }
 
 
-def _inputs(sample: Sample) -> list[Any]:
-    def identity(path: str) -> tuple[str, int, int]:
-        return os.path.basename(path), os.path.getsize(path), os.stat(path).st_mtime_ns
-
-    return [list(map(identity, lane)) for lane in sample.lanes]
+def _identity(path: str) -> FileIdentity:
+    try:
+        with open(path, "rb") as file:
+            status, head = os.fstat(file.fileno()), zlib.crc32(file.read(HEAD_BYTES))
+    except OSError as error:
+        raise InputError(f"cannot read {display_name(path)}: {error.strerror}") from None
+    return FileIdentity(os.path.basename(path), status.st_size, status.st_mtime_ns, head)
 
 
 def _recipe(
@@ -99,7 +121,11 @@ def _unfinished(
 ) -> list[_Pending]:
     pending = []
     for sample in samples:
-        recipe = {"inputs": _inputs(sample), **common}
+        try:
+            recipe = {"inputs": [list(map(_identity, lane)) for lane in sample.lanes], **common}
+        except InputError as error:
+            report.add(SampleResult(sample=sample.name, status="failed", error=str(error)))
+            continue
         if stats := folder.finished(sample.name, recipe):
             report.add(SampleResult(sample=sample.name, status="skipped", stats=stats))
         else:
@@ -119,7 +145,9 @@ def _plan(
     pending: list[_Pending], sam: SamOptions, work: Path, shards: int | None, workers: int
 ) -> None:
     sizes = {
-        lane: sum(map(os.path.getsize, lane)) for each in pending for lane in each.sample.lanes
+        lane: sum(file.size for file in files)
+        for each in pending
+        for lane, files in zip(each.sample.lanes, each.recipe["inputs"], strict=True)
     }
     share = max(sum(sizes.values()) // workers, LEAST_SHARD_BYTES)
     for number, each in enumerate(pending):
@@ -199,9 +227,13 @@ def map_batch(
     parse_device(device)
     samples, cores = read_sheet(sheet, sheet_encoding), thread_count(threads)
     reading, report = {"interleaved": interleaved, "phred": phred}, _Report(samples)
-    with open_folder(output) as folder:
+    with open_folder(output) as folder, contextlib.ExitStack() as stack:
+        check_destination(folder.path / SUMMARY, [sheet])
         index = index_for_reads(reference, cores)
-        if pending := _unfinished(samples, folder, _recipe(index, options, sam, reading), report):
+        pending = _unfinished(samples, folder, _recipe(index, options, sam, reading), report)
+        folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
+        if pending:
+            stack.callback(lambda: folder.write_summary(report.results))
             mapping = reading | {"options": options, "batch_size": batch_size}
             setting = Setting(index, folder.work, device, cores, mapping)
             if cluster.workers or cluster.scheduler:
@@ -210,5 +242,4 @@ def map_batch(
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
                 _plan(pending, sam, folder.work, cluster.shards, runner.workers())
                 _run(runner, setting, folder, pending, max(index.lengths), report)
-        folder.write_summary(results := [report.results[sample.name] for sample in samples])
-    return results
+    return report.results

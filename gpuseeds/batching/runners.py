@@ -90,17 +90,25 @@ class DaskRunner:
             yield self._tasks.pop(future.key), result
 
 
+def _address_in(path: str, deadline: float) -> str:
+    """A scheduler file may be written late, when a batch system starts the scheduler."""
+    while True:
+        try:
+            with open(path, "rb") as file:
+                return str(json.load(file)["address"])
+        except (FileNotFoundError, json.JSONDecodeError):
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(0.2)
+
+
 def _connect(stack: contextlib.ExitStack, scheduler: str, seconds: float) -> Any:
-    """A scheduler file may appear late, when a batch system starts the scheduler."""
     from distributed import Client
 
     deadline = time.monotonic() + seconds
     try:
         if ":" not in scheduler or os.path.exists(scheduler):
-            while not os.path.exists(scheduler) and time.monotonic() < deadline:
-                time.sleep(0.2)
-            with open(scheduler, "rb") as file:
-                scheduler = json.load(file)["address"]
+            scheduler = _address_in(scheduler, deadline)
         left = max(deadline - time.monotonic(), 1)
         return stack.enter_context(Client(scheduler, timeout=left, set_as_default=False))
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -137,5 +145,6 @@ def open_runner(workers: int | None, scheduler: str | None, seconds: float) -> I
         )
     with contextlib.ExitStack() as stack:
         client = _connect(stack, scheduler, seconds) if scheduler else _start(stack, workers or 1)
-        log.info("the cluster has %d workers", len(client.nthreads()))
+        count = len(client.nthreads())
+        log.info("the cluster has %d workers%s", count, "" if count else "; waiting for one")
         yield DaskRunner(client)

@@ -9,6 +9,7 @@ import sys
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from gpuseeds.errors import InputError, OptionError
@@ -23,6 +24,7 @@ CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp850", 
 """Tried in this order, until the files that a sheet names exist."""
 UNSAFE = re.compile(r'^[.-]|[/\\:*?"<>|]|##')
 """On any common file system, and for htslib, which gives ## a meaning."""
+READS_FILE = re.compile(r"\.f(ast)?[aq](\.\w+)?$", re.IGNORECASE)
 
 
 class SheetError(InputError):
@@ -33,7 +35,10 @@ class Row(NamedTuple):
     number: int
     sample: str
     files: tuple[str, str]
-    has_surplus: bool
+    # Where a file would be left out:
+    unnamed: list[str]  # Cells under no heading.
+    ignored: list[str]  # Those under other headings, if there is none for mates.
+    enclosed: list[str]  # What would be cells of later rows, but for a quote.
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ def _column_name(cell: str) -> str:
 def _table(name: str, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
-        return [(reader.line_num, list(map(_trimmed, cells))) for cells in reader]
+        return [(number, list(map(_trimmed, cells))) for number, cells in enumerate(reader, 1)]
     except csv.Error as error:
         raise SheetError(f"{name}: row {reader.line_num}: {error}") from None
 
@@ -67,7 +72,8 @@ def _rows(name: str, text: str) -> list[Row]:
             if COLUMNS[0] in header and COLUMNS[1] in header:
                 if any(header.count(column) > 1 for column in COLUMNS):
                     raise SheetError(f"{name}: row {number}: a column is named twice")
-                return [_row(header, *each) for each in table[i + 1 :] if _is_data(header, each[1])]
+                data = (each for each in table[i + 1 :] if _is_data(header, each[1]))
+                return [_row(header, delimiter, *each) for each in data]
     raise SheetError(
         f"{name}: no row names the columns sample and fastq_1; the sheet must be CSV or TSV"
     )
@@ -78,13 +84,20 @@ def _is_data(header: list[str], cells: list[str]) -> bool:
     return any(cells) and not is_comment and list(map(_column_name, cells)) != header
 
 
-def _row(header: list[str], number: int, cells: list[str]) -> Row:
+def _row(header: list[str], delimiter: str, number: int, cells: list[str]) -> Row:
     named = dict(zip(header, cells, strict=False))
     sample, first, second = (named.get(column, "") for column in COLUMNS)
-    # A file under no heading may be a mate that would be left out.
     unnamed = [cell for i, cell in enumerate(cells) if not "".join(header[i : i + 1])]
-    has_surplus = any(re.search(r"\.f(ast)?[aq](\.\w+)?$", cell, re.IGNORECASE) for cell in unnamed)
-    return Row(number, unicodedata.normalize("NFC", sample), (first, second), has_surplus)
+    others = [cell for column, cell in named.items() if column and cell not in (sample, first)]
+    lines = [line for cell in cells for line in cell.split("\n")[1:] if delimiter in line]
+    return Row(
+        number,
+        unicodedata.normalize("NFC", sample),
+        (first, second),
+        unnamed,
+        [] if COLUMNS[2] in header else others,
+        [_trimmed(cell) for line in lines for cell in line.split(delimiter)],
+    )
 
 
 def _resolved(folder: str, cell: str) -> str:
@@ -145,8 +158,6 @@ def _name_problems(row: Row, spellings: dict[str, str]) -> Iterator[str]:
 def _file_problems(row: Row, folder: str, used: dict[object, int]) -> Iterator[str]:
     if not row.files[0]:
         yield "there is no fastq_1"
-    if row.has_surplus:
-        yield "a file stands in a column that has no name"
     for cell in filter(None, row.files):
         path = _resolved(folder, cell)
         if not (os.path.isfile(path) and os.access(path, os.R_OK)):
@@ -158,6 +169,18 @@ def _file_problems(row: Row, folder: str, used: dict[object, int]) -> Iterator[s
             used[identity] = row.number
 
 
+def _omissions(row: Row, folder: str) -> Iterator[str]:
+    def exists(cell: str) -> bool:
+        return os.path.isfile(_resolved(folder, cell))
+
+    if any(map(READS_FILE.search, row.unnamed)):
+        yield "a file stands in a column that has no name"
+    if any(READS_FILE.search(cell) and exists(cell) for cell in row.ignored):
+        yield "a file stands in a column that is not read; call it fastq_2, or add an empty fastq_2"
+    if any(READS_FILE.search(cell) or exists(cell) for cell in row.enclosed):
+        yield "a quote is not closed, and hides the rows after it"
+
+
 def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     """The samples in the order of their first rows, with absolute paths."""
     folder = os.path.dirname(os.path.abspath(path)) if os.path.isfile(path) else os.getcwd()
@@ -167,7 +190,11 @@ def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     problems = [
         f"{display_name(path)}: row {row.number}: {problem}"
         for row in rows
-        for problem in (*_name_problems(row, spellings), *_file_problems(row, folder, used))
+        for problem in chain(
+            _name_problems(row, spellings),
+            _file_problems(row, folder, used),
+            _omissions(row, folder),
+        )
     ]
     if problems or not rows:
         raise SheetError("\n".join(problems) or f"{display_name(path)}: it lists no sample")

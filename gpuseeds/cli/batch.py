@@ -1,6 +1,7 @@
 """`gpuseeds batch`"""
 
 import logging
+import re
 from typing import Any
 
 import click
@@ -46,6 +47,9 @@ def batch_command(reference: str, sheet: str, output: str, **settings: Any) -> N
     from gpuseeds.formats.sam import SamOptions
 
     logging.getLogger("gpuseeds.mapping").setLevel(logging.WARNING)
+    logging.getLogger().addHandler(logging.NullHandler())  # Or Dask would print its tracebacks.
+    if settings["read_group"] and not re.search(r"(\t|\\t)ID:", settings["read_group"]):
+        settings["read_group"] += "\tID:lane"  # Each lane gets its own.
     results = map_batch(
         reference,
         sheet,

@@ -27,6 +27,8 @@ BAM_COMPRESSION = 1
 """pysam's htslib has only zlib, whose usual level takes twice as long as mapping does."""
 LONGEST_FOR_BAI = 1 << 29
 INDEX_SUFFIXES = (".bai", ".csi", ".crai")
+INDEX_MARK = "##idx##"
+"""htslib takes what follows this in a path for the path of the index."""
 
 
 def format_of(path: PathLike) -> str:
@@ -70,7 +72,7 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
                 f"cannot write {output_name(destination.path)}: CRAM needs the FASTA file that was "
                 "indexed, and it is gone; give it as the reference, or write BAM"
             )
-        reference = f"{os.path.abspath(destination.fasta)}##idx##{scratch / 'reference.fai'}"
+        reference = f"{os.path.abspath(destination.fasta)}{INDEX_MARK}{scratch / 'reference.fai'}"
         options += ["--reference", reference, "--output-fmt-option", "version=3.0"]
     if not destination.is_sorted:
         return ["view", "-h", *options]
@@ -82,6 +84,8 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
 def _samtools(
     arguments: list[str], path: PathLike, shared: list[int], scratch: Path
 ) -> Iterator[Output]:
+    if INDEX_MARK in f"{scratch} {path}":
+        raise OutputError(f"cannot write {output_name(path)}: htslib allows no {INDEX_MARK} there")
     # It is given our path, and so starts in half the time without `site`.
     command = [sys.executable, "-P", "-S", str(Path(__file__).with_name("htslib.py")), *arguments]
     paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(scratch)}
@@ -125,7 +129,7 @@ def open_alignments(destination: Destination) -> Iterator[Output]:
             # The index is entered first, so that it appears last.
             index = stack.enter_context(drafted(f"{os.fspath(path)}{suffix}", suffix))
             draft = stack.enter_context(drafted(path))
-            arguments += ["--write-index", "-o", f"{draft}##idx##{index}"]
+            arguments += ["--write-index", "-o", f"{draft}{INDEX_MARK}{index}"]
         else:
             arguments += ["-o", str(stack.enter_context(drafted(path)))]
         with _samtools([*arguments, "-"], path, shared, scratch) as output:
@@ -143,7 +147,7 @@ def merge_sorted(parts: Sequence[PathLike], destination: Destination) -> None:
         drafted(path) as draft,
     ):
         arguments = ["merge", "-c", "-p", "-f", "--write-index", *_format_options(destination)]
-        arguments += ["-o", f"{draft}##idx##{index}", "-b"]
+        arguments += ["-o", f"{draft}{INDEX_MARK}{index}", "-b"]
         listing = scratch / "parts"
         listing.write_bytes(b"".join(os.fsencode(os.path.abspath(part)) + b"\n" for part in parts))
         with _samtools([*arguments, str(listing)], path, [], scratch):

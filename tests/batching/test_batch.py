@@ -6,6 +6,8 @@ import os
 import socket
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import psutil
@@ -13,6 +15,7 @@ import pysam
 import pytest
 
 import gpuseeds
+from gpuseeds.batching import job, runners
 from gpuseeds.batching.folder import open_folder
 from tests.tools import PATIENCE, fasta, left_over, records, run, start, wait_for, write
 
@@ -54,7 +57,7 @@ def statuses(world, sheet, **settings):
 
 
 def test_lanes_are_merged_with_their_read_groups(world, sheet):
-    run("batch", world.fasta, sheet, "-o", "out", "-R", r"@RG\tID:x\tCN:lab")
+    run("batch", world.fasta, sheet, "-o", "out", "-R", r"@RG\tCN:lab")
     with pysam.AlignmentFile("out/001.bam") as file:
         assert file.header["RG"] == [
             {"ID": f"001.{lane}", "SM": "001", "LB": "001", "PL": "ILLUMINA", "CN": "lab"}
@@ -134,6 +137,38 @@ def test_one_bad_sample_does_not_stop_the_others(world, sheet, options):
     assert [row["status"] for row in summary().values()] == ["failed", "done"]
     assert "the file ends inside this record" in summary()["001"]["error"]
     assert list(contents("out")) == ["=A1.bam"]
+
+
+def test_swapped_files_of_one_name_size_and_time_are_redone(world):
+    for folder in "xy":
+        os.mkdir(folder)
+        os.utime(write(f"{folder}/r.fa", fasta({folder: "ACGT" * 10})), (1, 1))
+    for first, second in ("xy", "yx"):
+        sheet = write("sheet.csv", f"sample,fastq_1\na,{first}/r.fa\nb,{second}/r.fa\n")
+        assert statuses(world, sheet) == ["done", "done"]
+        assert records("out/a.bam")[0].query_name == first
+
+
+@pytest.mark.parametrize("step", ["index_for_reads", "open_runner"])
+def test_a_file_that_vanishes_fails_only_its_sample(world, sheet, monkeypatch, step):
+    original = getattr(job, step)
+
+    def after_removal(*arguments):
+        os.remove(sheet.read_text().split()[1].split(",")[1])
+        return original(*arguments)
+
+    monkeypatch.setattr(job, step, after_removal)
+    assert statuses(world, sheet) == ["failed", "done"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "message"),
+    [(".", "it is also an input"), ("", "has no name"), ("a##idx##b", "htslib allows no")],
+)
+def test_folders_that_will_not_do(world, sheet, folder, message):
+    content, sheet = sheet.read_text(), sheet.rename("summary.tsv")
+    assert message in run("batch", world.fasta, sheet, "-o", folder, status=1 + (not folder)).stderr
+    assert sheet.read_text() == content
 
 
 def test_a_bad_sheet_stops_everything(world, sheet):
@@ -216,3 +251,11 @@ def test_a_lost_scheduler_is_an_error(world, long_sheet, scheduler):
         complaints = process.communicate(timeout=PATIENCE)[1].decode()
     assert process.returncode == 1
     assert "error: the scheduler was lost" in complaints
+    assert "Traceback" not in complaints
+    assert {row["status"] for row in summary().values()} == {"done", "unfinished"}
+
+
+def test_a_scheduler_file_may_be_filled_late():
+    path = write("late.json", "")
+    threading.Timer(0.3, path.write_text, ['{"address": "tcp://127.0.0.1:1"}']).start()
+    assert runners._address_in(path, time.monotonic() + PATIENCE) == "tcp://127.0.0.1:1"

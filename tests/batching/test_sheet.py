@@ -52,6 +52,18 @@ def test_a_code_page_is_chosen_by_the_files_or_by_the_user(caplog):
     ]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sample,fastq_1,fastq_2,umi\na,a_1.fq,,a_2.fq\n",
+        "sample,fastq_1,renamed_from\na,a_1.fq,old.fq\n",
+        'sample,fastq_1,note\na,a_1.fq,"was\nold.fq"\n',
+    ],
+)
+def test_other_columns_may_name_files(content):
+    assert read(content) == {"a": [["a_1.fq"]]}
+
+
 def test_a_name_that_the_locale_cannot_spell(monkeypatch):
     monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
     with pytest.raises(InputError, match=r"row 3: .* in this locale"):
@@ -88,6 +100,9 @@ def test_every_problem_is_listed_by_row():
         ("", "no row names"),
         ("name,file\na,a_1.fq\n", "no row names"),
         ("sample,fastq_1\n", "lists no sample"),
+        ('sample,fastq_1,note\na,a_1.fq,"5 inch\nb,a_2.fq,\n', "row 2: a quote is not closed"),
+        ('sample,fastq_1,note\na,a_1.fq,"5\nb,a_2.fq,"7\n', "row 2: a quote is not closed"),
+        ("sample,fastq_1,mates\na,a_1.fq,a_2.fq\n", "row 2: a file stands in a column that is not"),
         (b"PK\x03\x04", "workbook"),
         ("sample,fastq_1,Sample\n", "named twice"),
     ],
