@@ -12,6 +12,7 @@ from gpuseeds.errors import check_batch_size
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, check_destination
 from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.opening import files_behind
 from gpuseeds.index.pieces import Piece
 from gpuseeds.parallel import Progress, in_order
 from gpuseeds.queries import SELF_CHECK_LETTERS, Preparation, Queries, QueryFiles, peeked
@@ -43,7 +44,7 @@ def check_files(
     parse_device(device)
     files = QueryFiles(queries, *paths_of(reference))
     if output is not None:
-        check_destination(output, [*paths_of(reference), *files.paths])
+        check_destination(output, [*files_behind(reference), *files.paths])
     return files
 
 

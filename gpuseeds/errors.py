@@ -34,13 +34,14 @@ class OutOfMemoryError(DeviceError):
 
 
 def check_ranges(options: object, ranges: dict[str, tuple[int, int]]) -> None:
-    """Each named attribute must be None, or one or more integers in its range."""
+    """Each named attribute must be None, or one or two integers in its range."""
     for name, (low, high) in ranges.items():
         given = getattr(options, name)
-        for value in given if isinstance(given, tuple) else (given,):
+        for value in given if isinstance(given, tuple) and len(given) == 2 else (given,):
             if value is not None and not (isinstance(value, int) and low <= value <= high):
                 words = name.replace("_", " ")
-                raise OptionError(f"{words} must be from {low:,} to {high:,}, not {value}")
+                shown = value if isinstance(value, int) else f"{value!r}: it takes an int"
+                raise OptionError(f"{words} must be from {low:,} to {high:,}, not {shown}")
 
 
 def check_batch_size(size: int | None) -> None:

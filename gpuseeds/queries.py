@@ -14,6 +14,7 @@ from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike, check_readable
 from gpuseeds.formats.letters import CASED_COMPLEMENT
 from gpuseeds.formats.sequences import SequenceReader, excerpt
+from gpuseeds.formats.sniffing import holds_dna
 from gpuseeds.index.alphabets import DNA, Alphabet
 from gpuseeds.index.masking import mask_simple_repeats
 from gpuseeds.index.model import Index
@@ -116,6 +117,9 @@ class QueryFiles:
     def pieces(self, alphabet: Alphabet, keeps_empty: bool = False) -> Iterator[Piece]:
         for path, size in zip(self.paths, self.sizes, strict=True):
             with SequenceReader(path) as self._reader:
+                if alphabet is not DNA and holds_dna(self._reader.input.head):
+                    cause = "this looks like DNA, and the reference is protein"
+                    raise InputError(f"{self._reader.name}: record 1: {cause}")
                 yield from read_pieces(self._reader, alphabet, GROUP_LETTERS, keeps_empty)
                 if not self._reader.count:
                     log.warning("%s holds no sequences", self._reader.name)

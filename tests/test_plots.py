@@ -37,6 +37,18 @@ def test_images_have_both_colours_and_the_names_as_they_are(files):
     assert {"$a_1$", "<b>&"} <= set(ElementTree.parse("out.svg").getroot().itertext())
 
 
+def test_a_name_may_start_like_a_comment(files):
+    gpuseeds.align_files(
+        files[0], write("h.fa", ">#1\n" + files[0].read_text()[7:]), output="h.paf"
+    )
+    assert read_dots("h.paf").query.names == ["#1"]
+
+
+def test_hits_of_an_empty_file_can_be_drawn(files):
+    run("seeds", "count", files[0], write("none.fa", ""), "--plot-hits=hits.png")
+    assert Path("hits.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_no_alignments_and_bad_files(files):
     gpuseeds.dotplot(write("empty.paf", ""), "out.png")
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")

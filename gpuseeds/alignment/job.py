@@ -21,6 +21,7 @@ from gpuseeds.formats.outputs import Output, check_destination, open_text
 from gpuseeds.formats.pairwise import choose_format, format_pairwise, ratings_of
 from gpuseeds.formats.sam import SamOptions, check_query_names, header_text, sam_header
 from gpuseeds.index.alphabets import DNA
+from gpuseeds.index.matrices import implied_statistics
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import fasta_of, index_for_alignment
 from gpuseeds.index.pieces import pieces_from
@@ -73,6 +74,7 @@ def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
         f"gpuseeds {__version__}",
         *([header_text(command_line)] if command_line else []),
         " ".join(f"{name}={value}" for name, value in zip("abABedxyz", values, strict=True)),
+        f"t={1 / implied_statistics(matrix).scale:g}",
         f"Reference sequences={len(sequences)} normal letters={sequences.letter_count}",
         f"lambda={significance.gumbel.scale:g} K={significance.gumbel.k:g}",
         "",
@@ -123,7 +125,7 @@ def align_files(
     threads, kind = thread_count(threads), choose_format(format, output)
     files, options = check_files(reference, queries, output, device), options or AlignOptions()
     index = index_for_alignment(reference, threads)
-    check_destination(output, filter(None, [index._path, fasta_of(index), options.matrix]))
+    check_destination(output, filter(None, [options.matrix]))
     aligner = Aligner(index, options)
     pieces = files.pieces(index._parameters.alphabet)
     comparing = Comparing(pieces, aligner.preparation, aligner.results, device, threads, batch_size)

@@ -63,6 +63,8 @@ def scores_for(options: AlignOptions, reference: SequenceSet) -> Scores:
     matrix = _matrix_for(options, alphabet)
     given, nat = _given(options, matrix), 1 / implied_statistics(matrix).scale
     gaps = given.get("a", GAP_COSTS[alphabet.name][0]), given.get("b", GAP_COSTS[alphabet.name][1])
+    if (given.get("A", gaps[0]), given.get("B", gaps[1])) != gaps:
+        raise InputError(f"{options.matrix}: -A and -B cannot differ from -a and -b here")
     strands, longest = 2 if alphabet is DNA else 1, int(reference.lengths.max())
     significance = Significance(gumbel_for(matrix, *gaps), strands, letters, longest)
     if math.isnan(significance.gumbel.scale):

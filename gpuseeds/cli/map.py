@@ -92,16 +92,19 @@ def map_command(
     Example:
       gpuseeds map ref.fa r1.fq.gz r2.fq.gz --sort -o out.bam
     """
+    from gpuseeds.formats.bam import INDEX_SUFFIXES
     from gpuseeds.formats.outputs import check_destination, is_same_destination, open_output
     from gpuseeds.formats.sam import SamOptions
+    from gpuseeds.index.opening import files_behind
     from gpuseeds.mapping.files import map_files
 
     chosen = MapOptions(**take_fields(MapOptions, settings))
     sam = SamOptions(command_line=command_line(), **take_fields(SamOptions, settings))
     if stats_path:
-        if is_same_destination(stats_path, settings["output"]):
+        outputs = (settings["output"] + suffix for suffix in ("", *INDEX_SUFFIXES))
+        if any(is_same_destination(stats_path, each) for each in outputs):
             raise click.UsageError("the statistics and the alignments need a file each")
-        check_destination(stats_path, filter(None, [reference, reads, mates]))
+        check_destination(stats_path, filter(None, [*files_behind(reference), reads, mates]))
     with progress_bar("reads") as progress:
         stats = map_files(
             reference, reads, mates, options=chosen, sam=sam, progress=progress, **settings

@@ -1,5 +1,6 @@
 """`gpuseeds seeds`"""
 
+import os
 from typing import Any
 
 import click
@@ -151,9 +152,10 @@ def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any
     Example:
       gpuseeds seeds train ref.fa contigs.fa --order 3 -o model.json
     """
+    from gpuseeds.index.opening import files_behind
     from gpuseeds.seeds.training import train_model
 
-    _check_output(output, reference, *queries)
+    _check_output(output, *files_behind(reference), *queries)
     with progress_bar("similarities") as progress:
         train_model(reference, queries, progress=progress, **settings).save(output)
 
@@ -184,14 +186,15 @@ def count(
     """
     from gpuseeds import plots
     from gpuseeds.comparing import check_files
+    from gpuseeds.index.opening import files_behind
     from gpuseeds.seeds.counting import count_seed_matches, seed_dots
 
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
-    files = check_files(reference, queries, output, settings["device"])
-    if plot_hits and not all(files.sizes):
+    check_files(reference, queries, output, settings["device"])
+    if plot_hits and not all(map(os.path.isfile, queries)):
         raise click.UsageError("--plot-hits reads the queries twice, so they must be files")
     for image in filter(None, (plot, plot_hits)):
-        plots.check_image(image, [reference, *queries])
+        plots.check_image(image, [*files_behind(reference), *queries])
     index = open_reference(reference, settings)
     counts = count_seed_matches(index, queries, options=chosen, **settings)
     if plot:

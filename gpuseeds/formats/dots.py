@@ -66,9 +66,9 @@ def _pairs(source: Input) -> Iterator[tuple[Span, Span]]:
     """In a MAF block of more than two rows, the first is paired with each of the others."""
     top = None
     for number, line in enumerate(source.lines(), 1):
-        words = line.split()
+        words, is_comment = line.split(), line.startswith("#") and line.count("\t") < 11
         try:
-            if len(words) >= 12 and words[4] in ("+", "-", "*") and not line.startswith("#"):
+            if len(words) >= 12 and words[4] in ("+", "-", "*") and not is_comment:
                 if words[4] != "*":
                     yield _paf_spans(words)
             elif not words or words[0] == "a":

@@ -7,17 +7,16 @@ import codecs
 import contextlib
 import io
 import os
-import queue
 import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 from gpuseeds.errors import InputError, OptionError
+from gpuseeds.formats.ahead import Ahead, Chunks, Pipe
 
 PathLike: TypeAlias = str | os.PathLike[str]
 HEAD_BYTES = 1 << 14
-AHEAD_BYTES, AHEAD_CHUNKS = 1 << 20, 8
+CHUNK_BYTES = 1 << 20
 
 
 def display_name(path: PathLike) -> str:
@@ -25,24 +24,6 @@ def display_name(path: PathLike) -> str:
     if name == "-":
         return "standard input"
     return name if name.isprintable() else ascii(name)
-
-
-class _Chunks(io.RawIOBase):
-    """A stream of the chunks that a function returns, up to an empty one."""
-
-    def __init__(self, next_chunk: Callable[[], bytes]) -> None:
-        self._next_chunk, self._rest, self._has_ended = next_chunk, memoryview(b""), False
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if not self._rest and not self._has_ended:
-            self._rest = memoryview(self._next_chunk())
-            self._has_ended = not self._rest
-        count = min(len(buffer), len(self._rest))
-        memoryview(buffer)[:count], self._rest = self._rest[:count], self._rest[count:]
-        return count
 
 
 class _Peeked(io.RawIOBase):
@@ -107,55 +88,33 @@ def _wide_encoding(head: bytes) -> str | None:
 class Input:
     def __init__(self, path: PathLike, reads_ahead: bool = False) -> None:
         """With `reads_ahead`, a compressed file gets a thread of its own."""
-        self.path, self.name, self._is_closed = os.fspath(path), display_name(path), False
+        self.path, self.name, self.size = os.fspath(path), display_name(path), 0
+        self._opened = contextlib.ExitStack()
         try:
-            is_stdin = self.path == "-"
-            self._file = io.FileIO(0 if is_stdin else path, closefd=not is_stdin)
-            self.size = os.fstat(self._file.fileno()).st_size
-        except OSError as error:
-            raise InputError(f"{self.name}: {error.strerror}") from None
-        try:
-            self._open_layers(reads_ahead)
+            self._open_layers(path if isinstance(path, Pipe) else self._open(), reads_ahead)
         except Exception as error:
             self.close()
             raise self._explained(error) from None
 
-    def _open_layers(self, reads_ahead: bool) -> None:
-        self._raw = self._stream = _Peeked(self._file)
+    def _open(self) -> io.FileIO:
+        file = io.FileIO(0 if self.path == "-" else self.path, closefd=self.path != "-")
+        self.size = os.fstat(file.fileno()).st_size
+        return file
+
+    def _open_layers(self, file: io.RawIOBase, reads_ahead: bool) -> None:
+        self._raw = self._stream = _Peeked(self._opened.enter_context(file))
         for _ in range(2):  # Downloads are sometimes compressed twice.
             if inner := _decompressed(self._stream):
                 self._stream = _Peeked(self._ahead(inner) if reads_ahead else inner)
         if encoding := _wide_encoding(self._stream.head):
             text = io.TextIOWrapper(io.BufferedReader(self._stream), encoding)
-            self._stream = _Peeked(_Chunks(lambda: text.read(AHEAD_BYTES).encode()))
+            self._stream = _Peeked(Chunks(lambda: text.read(CHUNK_BYTES).encode()))
         if self._stream.head.startswith(codecs.BOM_UTF8):
             self._stream.skip(len(codecs.BOM_UTF8))
 
-    def _ahead(self, stream: Any) -> _Chunks:
-        chunks: queue.Queue[bytes | Exception] = queue.Queue(AHEAD_CHUNKS)
-
-        def produce() -> None:
-            chunk: bytes | Exception = b"."
-            while chunk and isinstance(chunk, bytes):
-                try:
-                    chunk = stream.read(AHEAD_BYTES)
-                except Exception as error:
-                    chunk = error
-                while not self._is_closed:
-                    try:
-                        chunks.put(chunk, timeout=0.1)
-                        break
-                    except queue.Full:
-                        continue
-
-        def consume() -> bytes:
-            chunk = chunks.get()
-            if isinstance(chunk, Exception):
-                raise chunk
-            return chunk
-
-        threading.Thread(target=produce, daemon=True).start()
-        return _Chunks(consume)
+    def _ahead(self, stream: Any) -> Ahead:
+        chunks = iter(lambda: stream.read(CHUNK_BYTES), b"")
+        return self._opened.enter_context(Ahead(chunks, CHUNK_BYTES))
 
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, MemoryError):
@@ -190,14 +149,13 @@ class Input:
         """As text, whatever their ends."""
 
         def chunk() -> bytes:
-            buffer = bytearray(AHEAD_BYTES)
+            buffer = bytearray(CHUNK_BYTES)
             return bytes(buffer[: self.read_into(buffer)])
 
-        return iter(io.TextIOWrapper(io.BufferedReader(_Chunks(chunk)), "utf-8", "replace"))
+        return iter(io.TextIOWrapper(io.BufferedReader(Chunks(chunk)), "utf-8", "replace"))
 
     def close(self) -> None:
-        self._is_closed = True
-        self._file.close()
+        self._opened.close()
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:

@@ -4,6 +4,7 @@ Taking a batch from the files is serial, and does no more than find the records.
 packing it can then run on any thread.
 """
 
+import contextlib
 import itertools
 import logging
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ import numpy as np
 
 from gpuseeds.devices.host import allocate, call
 from gpuseeds.errors import InputError
+from gpuseeds.formats.ahead import Pipe
+from gpuseeds.formats.inputs import PathLike, check_readable
 from gpuseeds.formats.letters import SPELLING
 from gpuseeds.formats.sam import BAD_NAME
 from gpuseeds.formats.sequences import CHUNK_BYTES, Block, SequenceReader, excerpt
@@ -27,6 +30,10 @@ from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
 log = logging.getLogger(__name__)
 
 LONGEST_RECORD = 4 << 20
+PIPE_TURN_READS = 2048
+"""Two pipes are read in step, so that neither has to hold more than `ahead.AHEAD_BYTES`."""
+READ_AHEAD_THREADS = 3
+"""From this many threads on, each compressed file gets one more to unpack it."""
 QUALITY_SAMPLE = 10_000
 PHRED_64_PEAKS = range(76, 106)
 """Qualities that peak here and never go below '@' are too high for Phred+33 short reads."""
@@ -66,6 +73,15 @@ def pack(data: Any, entries: Any, reads: Any) -> tuple[Reads, int]:
     return Reads(data, entries, reads, text), fault
 
 
+def open_readers(
+    stack: contextlib.ExitStack, paths: Sequence[PathLike], threads: int
+) -> list[SequenceReader]:
+    if len(paths) > 1 and not any(check_readable(paths)):
+        paths = [stack.enter_context(Pipe(path)) for path in paths]
+    settings = LONGEST_RECORD, threads >= READ_AHEAD_THREADS
+    return [stack.enter_context(SequenceReader(path, *settings)) for path in paths]
+
+
 class ReadFiles:
     def __init__(
         self, readers: Sequence[SequenceReader], is_interleaved: bool, phred: int | None
@@ -89,7 +105,7 @@ class ReadFiles:
         files, first_number = len(self.readers), sum(reader.count for reader in self.readers)
         entries = allocate(size + size % 2, Entry)
         block = Block(self._bytes_per_read * size + 2 * CHUNK_BYTES)
-        counts = [reader.read(block, entries[k:], files) for k, reader in enumerate(self.readers)]
+        counts = self._read_in_turns(block, entries)
         if min(counts) < max(counts):
             raise self._unequal_files(block, entries, counts, first_number)
         is_full, entries = sum(counts) == len(entries), entries[: sum(counts)]
@@ -103,6 +119,17 @@ class ReadFiles:
         for k, reader in enumerate(self.readers):
             self._offsets[k] = self._offsets[k] or _quality_offset(reader, block, entries[k::files])
         return RawBatch(block, entries, first_number)
+
+    def _read_in_turns(self, block: Block, entries: Any) -> list[int]:
+        files, counts = len(self.readers), [0] * len(self.readers)
+        has_pipes = files > 1 and not any(reader.input.size for reader in self.readers)
+        turn = PIPE_TURN_READS if has_pipes else len(entries)
+        for first in range(0, len(entries), turn):
+            for k, reader in enumerate(self.readers):
+                counts[k] += reader.read(block, entries[first + k : first + turn], files)
+            if sum(counts) < first + turn:
+                break
+        return counts
 
     def prepare(self, raw: RawBatch) -> Reads:
         data, entries, files = raw.block.data, raw.entries, len(self.readers)

@@ -46,7 +46,18 @@ def looks_like_protein(letters: bytes) -> bool:
     return 10 * sum(map(letters.count, b"EFILPQ")) > len(letters)
 
 
+def _first_letters(head: bytes) -> bytes:
+    lines = [line for line in head.splitlines() if not line.lstrip().startswith(b">")]
+    return re.sub(rb"[^A-Z]|X", b"", b"".join(lines).upper())
+
+
 def holds_protein(head: bytes) -> bool:
     """By the start of a FASTA file."""
-    lines = [line for line in head.splitlines() if not line.lstrip().startswith(b">")]
-    return looks_like_protein(re.sub(rb"[^A-Za-z]|[Xx]", b"", b"".join(lines)))
+    return looks_like_protein(_first_letters(head))
+
+
+def holds_dna(head: bytes) -> bool:
+    """Likewise, and beyond doubt: a peptide may lack all other letters too."""
+    letters = _first_letters(head).replace(b"U", b"T").replace(b"N", b"")
+    counts = list(map(letters.count, b"ACGT"))
+    return sum(counts) >= max(0.98 * len(letters), 50) and min(counts) > 0.03 * len(letters)

@@ -16,9 +16,9 @@ from gpuseeds.formats.sniffing import holds_protein
 from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, Source, paths_of
-from gpuseeds.index.parameters import IndexParameters, parameters_for
+from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
 from gpuseeds.index.sequence_set import SequenceSet, read_reference
-from gpuseeds.index.storage import is_index_file, load_index, save_index
+from gpuseeds.index.storage import is_index_file, load_index, save_index, source_in
 from gpuseeds.index.volumes import spilled, volumes_of
 from gpuseeds_kernels.suffixes import Table
 
@@ -79,16 +79,30 @@ def build_index(
     return index
 
 
+def _locate(source: Source | None, index_path: str | None) -> str | None:
+    if source is None:
+        return None
+    folder = os.path.dirname(index_path or source.path)
+    beside = os.path.join(folder, os.path.basename(source.path))
+    # Another file of the same name is no concern of an index that is not named after it.
+    is_named_after = (index_path or "").startswith(beside + ".")
+    places = [beside, source.path] if is_named_after else [source.path, beside]
+    return next(filter(os.path.isfile, places), None)
+
+
 def fasta_of(index: Index) -> str | None:
     """Where the indexed file is now: beside the index, if both were moved, or where it was."""
-    if index._source is None:
-        return None
-    folder = os.path.dirname(index._path or index._source.path)
-    beside = os.path.join(folder, os.path.basename(index._source.path))
-    # Another file of the same name is no concern of an index that is not named after it.
-    is_named_after = (index._path or "").startswith(beside + ".")
-    places = [beside, index._source.path] if is_named_after else [index._source.path, beside]
-    return next(filter(os.path.isfile, places), None)
+    return _locate(index._source, index._path)
+
+
+def files_behind(reference: Index | PathLike) -> list[str]:
+    """A reference's FASTA and index files, which no output may replace."""
+    if isinstance(reference, Index):
+        return list(filter(None, [reference._path, fasta_of(reference)]))
+    path = os.fspath(reference)
+    if is_index_file(path):
+        return list(filter(None, [path, _locate(source_in(path), path)]))
+    return [path, *(default_path(path, preset) for preset in PRESETS)]
 
 
 def load_named(path: PathLike, threads: int) -> Index:
@@ -145,13 +159,15 @@ def find_index(
 
 def _check_suits(index: Index, preset: str | None, *changes: Any) -> None:
     """What is asked of an index that is named outright must be what it was built with."""
-    built, (seeds, step, mask) = index._parameters, changes
-    wanted = parameters_for(preset or ("genome" if built.alphabet is DNA else "protein"), *changes)
+    built, (seeds, step, mask, memory) = index._parameters, changes
+    usual = "genome" if built.alphabet is DNA else "protein"
+    wanted = parameters_for(preset or usual, seeds, step or built.step, mask, memory)
     differences = (
         built.by_word or built.alphabet is not wanted.alphabet,
         (preset or seeds) and built.patterns != wanted.patterns,
         step not in (None, built.step),
         mask not in (None, built.mask),
+        memory and wanted.volume_letters < min(built.volume_letters, index._sequences.letter_count),
     )
     if any(differences):
         raise IndexFileError(
@@ -170,7 +186,7 @@ def index_for_alignment(
     memory: int | None = None,
 ) -> Index:
     if index := given_index(reference, threads):
-        _check_suits(index, preset, seeds, step, mask)
+        _check_suits(index, preset, seeds, step, mask, memory)
         return index
     with SequenceReader(paths_of(reference)[0]) as reader:
         preset = preset or ("protein" if holds_protein(reader.input.head) else "genome")

@@ -1,7 +1,7 @@
 """What an index is built with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from gpuseeds.errors import OptionError
 from gpuseeds.index.alphabets import ALPHABETS, Alphabet
@@ -28,7 +28,7 @@ class IndexParameters:
     mask: str = "none"
     entry_bits: int = 32
     """64 leaves room for a long tail, which makes searches faster; 32 halves the size."""
-    volume_letters: int = field(default=NARROW_VOLUME, compare=False)
+    volume_letters: int = NARROW_VOLUME
 
     def __post_init__(self) -> None:
         if self.alphabet_name not in ALPHABETS or self.entry_bits not in (32, 64):
@@ -72,11 +72,14 @@ def parameters_for(
         raise OptionError(f"the preset must be one of {', '.join(PRESETS)}, not {preset!r}")
     base = PRESETS[preset]
     seeds = [seeds] if isinstance(seeds, str) else seeds
-    patterns = tuple(dict.fromkeys(part for text in seeds for part in split_patterns(text)))
+    parts = (part for text in seeds for part in split_patterns(text))
+    patterns = tuple(dict.fromkeys(NAMED.get(part.lower(), part) for part in parts))
     step = base.step if step is None else step
     chosen = replace(base, patterns=patterns or base.patterns, step=step, mask=mask or base.mask)
     if memory is None:
         return chosen
+    if not isinstance(memory, int):
+        raise OptionError(f"the memory must be a number of bytes, not {memory!r}")
     if chosen.by_word or memory < LEAST_MEMORY:
         raise OptionError("volumes need at least 64K of memory, and a preset other than reads")
     return replace(chosen, volume_letters=min(memory // BUILDING_BYTES * step, NARROW_VOLUME))

@@ -105,6 +105,8 @@ def pieces_from(
     allowed = bytes(np.flatnonzero(alphabet.spelling).astype(np.uint8))
     names, parts, total = [], [], 0
     for number, (name, text) in enumerate(sequences, 1):
+        if not (isinstance(name, str) and isinstance(text, str)):
+            raise InputError(f"sequence {number}: names and sequences must be str")
         names.append(name.encode(errors="replace"))
         parts.append(text.encode(errors="replace"))
         if parts[-1].translate(None, allowed):

@@ -166,6 +166,13 @@ def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
     return Index(parameters, sequences, tuple(tables), source, path)
 
 
+def source_in(path: PathLike) -> Source | None:
+    """From the header alone. What is wrong with the file is for `load_index` to say."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return Source(**_read_header(_map_file(path))[0]["source"])
+    return None
+
+
 def load_index(path: PathLike, threads: int) -> Index:
     """Kernels trust an index, so all of it is checked. That also brings it into memory."""
     try:

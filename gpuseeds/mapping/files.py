@@ -17,11 +17,11 @@ from gpuseeds.errors import OptionError, check_batch_size
 from gpuseeds.formats.bam import Destination, open_alignments
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import Output, check_destination
-from gpuseeds.formats.reads import LONGEST_RECORD, RawBatch, ReadFiles, select, split
+from gpuseeds.formats.reads import RawBatch, ReadFiles, open_readers, select, split
 from gpuseeds.formats.sam import SamFormatter, SamOptions, sam_header
-from gpuseeds.formats.sequences import Block, SequenceReader
+from gpuseeds.formats.sequences import Block
 from gpuseeds.index.model import Index, paths_of
-from gpuseeds.index.opening import fasta_of
+from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
@@ -37,8 +37,6 @@ log = logging.getLogger(__name__)
 
 MAX_BATCH_READS = 1 << 18
 """Both strands of so many of the longest reads still have 32-bit positions."""
-READ_AHEAD_THREADS = 3
-"""From this many threads on, each compressed file gets one more to unpack it."""
 
 
 class _Run:
@@ -120,11 +118,11 @@ def _check_arguments(
         raise OptionError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
 
 
-def _check_files(given: list[PathLike], paths: list[PathLike], output: PathLike) -> None:
-    check_readable([*given, *paths])
+def _check_files(reference: Index | PathLike, paths: list[PathLike], output: PathLike) -> None:
+    check_readable([*paths_of(reference), *paths])
     if len(paths) == 2 and all(map(os.path.isfile, paths)) and os.path.samefile(*paths):
         log.warning("%s is given as both the reads and their mates", display_name(paths[0]))
-    check_destination(output, [*given, *paths])
+    check_destination(output, [*files_behind(reference), *paths])
 
 
 def map_files(
@@ -151,15 +149,11 @@ def map_files(
     paths = [reads] if mates is None else [reads, mates]
     parse_device(device)
     _check_arguments(paths, interleaved, phred, batch_size, shard)
-    _check_files(paths_of(reference), paths, output)
+    _check_files(reference, paths, output)
     with contextlib.ExitStack() as stack:
-        reads_ahead = threads >= READ_AHEAD_THREADS
-        readers = [
-            stack.enter_context(SequenceReader(path, LONGEST_RECORD, reads_ahead)) for path in paths
-        ]
+        readers = open_readers(stack, paths, threads)
         index = index_for_reads(reference, threads)
         sequences, fasta = index._sequences, fasta_of(index)
-        check_destination(output, filter(None, [index._path, fasta]))
         header = sam_header(sequences.raw_names, sequences.lengths, sam)
         files = ReadFiles(readers, interleaved, phred)
         run = _Run(files, SamFormatter(sequences.targets, sam), shard)

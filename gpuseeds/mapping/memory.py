@@ -62,7 +62,10 @@ def _batch(reads: list[Read], first_number: int) -> sam.Reads:
     parts: list[bytes] = []
     block, owners = Block(), []
     for number, (name, *sequences) in enumerate(reads):
-        for sequence in (each for each in sequences if each is not None):
+        sequences = sequences[: 1 if sequences[1] is None else 2]
+        if not all(isinstance(each, str) for each in (name, *sequences)):
+            raise InputError(f"read {first_number + number + 1}: names and sequences must be str")
+        for sequence in map(str, sequences):
             parts += name.encode(errors="replace"), sequence.encode(errors="replace")
             owners.append(number)
     sizes = np.array(list(map(len, parts)), np.int64)

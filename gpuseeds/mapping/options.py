@@ -12,7 +12,8 @@ MAX_INSERT = 1_000_000
 
 @dataclass(frozen=True)
 class InsertSize:
-    """The distance between mates' 5' ends. Pairs from `low` to `high` are proper."""
+    """The distance between mates' 5' ends. Pairs from `low` to `high` are proper, as are those
+    that read through into the adapter."""
 
     mean: float
     deviation: float | None = None
@@ -58,3 +59,5 @@ class MapOptions:
             "min_seed_length": (MIN_SEED, MAX_SEED),
         }
         check_ranges(self, ranges)
+        if not isinstance(self.insert_size, InsertSize | None):
+            raise OptionError(f"the insert size must be an InsertSize, not {self.insert_size!r}")

@@ -27,6 +27,8 @@ MARGIN_MISMATCHES = 2.4
 """A rival further behind than this changes mapping quality only above 40."""
 HOPE_MISMATCHES = 1.2
 """The same for a rival's promise, which is seldom kept in full."""
+SAMPLING_GAP = 12
+"""Nearly every match has a sampled position this near its start."""
 NEVER = 1 << 16
 HIGHEST_RATE = 0.25
 """Sequences that differ more do not align."""
@@ -80,7 +82,7 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
 
 def efforts_for(options: MapOptions, letters: int) -> list[Effort]:
     """Cheap first. Each round takes the reads that the one before could not settle."""
-    chance, least = chance_length(letters), options.min_seed_length or 0
+    chance, least = chance_length(letters), (options.min_seed_length or 0) - SAMPLING_GAP
     # Seeds so long have next to no chance hits, and a few of them place a read with few errors.
     length = max(chance + 7, least)
     sparse = Effort(

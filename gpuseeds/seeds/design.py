@@ -9,13 +9,21 @@ from gpuseeds.cores import thread_count
 from gpuseeds.errors import OptionError
 from gpuseeds.parallel import map_in_threads
 from gpuseeds.seeds.models import SimilarityModel
-from gpuseeds.seeds.sensitivity import LONGEST_SPAN, MOST_SEEDS, Evaluator, check_length
+from gpuseeds.seeds.sensitivity import (
+    LONGEST_SPAN,
+    MOST_SEEDS,
+    Evaluator,
+    TooLargeError,
+    check_length,
+)
 
 RESTARTS = 100
 """For one seed; a set gets fewer, as its climbs are longer. About one climb in twenty reaches the
 best seed of weight 11."""
 PLACES = 12
 """Sensitivities that agree this far are equal, so that rounding cannot choose between them."""
+UNRATED = -1.0
+"""Seeds that are too large to evaluate are passed over."""
 
 
 class Design(NamedTuple):
@@ -48,7 +56,11 @@ class _Climber:
 
     def _rate(self, seeds: tuple[str, ...]) -> float:
         if seeds not in self._known:
-            self._known[seeds] = round(Evaluator(seeds, self._model).advance(self._length), PLACES)
+            try:
+                chance = Evaluator(seeds, self._model).advance(self._length)
+            except TooLargeError:
+                chance = UNRATED
+            self._known[seeds] = round(chance, PLACES)
         return self._known[seeds]
 
     def climb(self, seeds: tuple[str, ...], generator: random.Random) -> Design:
@@ -60,7 +72,8 @@ class _Climber:
                 for moved in _neighbours(seed, self._span)
             ]
             generator.shuffle(moves)
-            here = self._rate(seeds)
+            if (here := self._rate(seeds)) == UNRATED:
+                return Design(seeds, here)
             if (better := next((move for move in moves if self._rate(move) > here), None)) is None:
                 return Design(seeds, here)
             seeds = better
@@ -102,4 +115,7 @@ def design_seeds(
         return climber.climb(tuple(seeds), generator)
 
     designs = map_in_threads(restart, range(restarts), thread_count(threads))
-    return max(designs, key=lambda design: (design.sensitivity, design.patterns))
+    best = max(designs, key=lambda design: (design.sensitivity, design.patterns))
+    if best.sensitivity == UNRATED:
+        raise OptionError("every start was too large to evaluate; lower the span or the count")
+    return best

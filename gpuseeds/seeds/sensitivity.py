@@ -18,10 +18,16 @@ FEWEST_STATES, MOST_STATES = 1 << 12, 1 << 20
 """Room is tried in steps up to this, which takes a fraction of a second to fill."""
 MOST_WORK = 10**10
 """States times symbols of a similarity: about a minute."""
+WORK_PER_CALL = 10**7
+"""Signals are heard between calls."""
 POSITIONS: dict[tuple[int, ...], str] = {(0, 1, 2, 3): "1", (0, 1, 0, 1): "T", (0, 0, 0, 0): "0"}
 ACCEPTS = {"1": "1", "T": "1T", "0": "1T0"}
 STEPS_AT_ONCE = 64
 SETTLED, MOST_ROUNDS = 1e-12, 1000
+
+
+class TooLargeError(OptionError):
+    """Some seeds would take too much time or memory to evaluate."""
 
 
 class Asymptote(NamedTuple):
@@ -65,7 +71,7 @@ class Evaluator:
         self._model, self._width, count = model._tables, len(seeds) + 1, FULL
         while count == FULL:
             if room > MOST_STATES:
-                raise OptionError(
+                raise TooLargeError(
                     f"{','.join(seeds)[:70]} is too large to evaluate: over {MOST_STATES:,} states"
                 )
             sizes = room * self._model.symbols, 2 * room
@@ -79,8 +85,11 @@ class Evaluator:
     def advance(self, steps: int) -> float:
         """Returns the chance of a hit so far."""
         if steps * self.states > MOST_WORK:
-            raise OptionError("these seeds are too large to evaluate at this length")
-        call(advance, self._model, self._automaton, self._width, steps, self._chances)
+            raise TooLargeError("these seeds are too large to evaluate at this length")
+        stride = WORK_PER_CALL // self.states
+        for done in range(0, steps, stride):
+            arguments = self._width, min(stride, steps - done), self._chances
+            call(advance, self._model, self._automaton, *arguments)
         return float(self._chances[0])
 
     def rescale(self) -> float:

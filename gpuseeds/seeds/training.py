@@ -24,7 +24,7 @@ from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.model import Index, paths_of
-from gpuseeds.index.opening import given_index, index_sequences
+from gpuseeds.index.opening import fasta_of, given_index, index_sequences
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.index.pieces import join_pieces
 from gpuseeds.index.sequence_set import SequenceSet, read_reference
@@ -115,11 +115,15 @@ def _try(work: Any, queries: Queries, device: Device) -> list[Any]:
 
 
 def _reference(reference: Index | PathLike, mask: str, threads: int) -> SequenceSet:
-    """Of an index, only the sequences are of use."""
+    """Of an index, only the sequences are of use, and only if their case can serve as the mask."""
     if index := given_index(reference, threads):
         if index._parameters.alphabet is not DNA:
             raise IndexFileError("models are for DNA, and this is an index of protein")
-        return index._sequences
+        if mask == "none" or (mask == "simple") == (index._parameters.mask == "simple"):
+            return index._sequences
+        if not (fasta := fasta_of(index)):
+            raise IndexFileError(f"the index was not built with --mask {mask}; give the FASTA file")
+        reference = fasta
     with SequenceReader(paths_of(reference)[0]) as reader:
         return read_reference(reader, DNA, mask, threads)
 
@@ -139,8 +143,10 @@ def train_model(
     progress: Progress | None = None,
 ) -> SimilarityModel:
     """From windows of 64 pairs in a range of identity. With `transitions`, it tells them apart."""
-    if not (0 <= order <= MAX_ORDER and 0.25 <= (min_identity or 0.25) <= max_identity <= 1):
-        raise OptionError(f"the order must be from 0 to {MAX_ORDER}, and identities from 0.25 to 1")
+    if not 0 <= order <= MAX_ORDER:
+        raise OptionError(f"the order must be from 0 to {MAX_ORDER}, not {order}")
+    if not 0.25 <= (least := min_identity or 0.25) <= max_identity <= 1:
+        raise OptionError(f"the identities {least} to {max_identity} are no range within 0.25 to 1")
     threads, files = thread_count(threads), check_files(reference, queries, None, device)
     theirs = _reference(reference, IndexParameters(mask=mask).mask, threads)
     if not (pieces := list(files.pieces(DNA))):

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
-from gpuseeds_kernels.lists import Lists, is_filling, report_length
-from gpuseeds_kernels.seed_search import Seed, start_seed
+from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
+from gpuseeds_kernels.seed_search import Seed, entries_of, start_seed
 from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table, position_at, prefetch_entry
 from gpuseeds_kernels.text import Text, is_clean, known_run
-from gpuseeds_kernels.words import first_at_least
+from gpuseeds_kernels.words import first_at_least, scramble
 
 AHEAD = 16
 
@@ -60,15 +60,26 @@ def _deepest_matches(table: Table, seed: Seed) -> tuple[int, int]:
 def list_hits(
     task: int, table: Table, seeds: Array[Seed], is_exhaustive: bool, hits: Lists[Hit]
 ) -> None:
-    """A crowded seed has no hits, unless it may be rare further on and none may be missed."""
-    seed = seeds[task]
-    begin, end = seed.first, seed.first + seed.count * (1 - seed.is_crowded)
-    if is_exhaustive and seed.is_crowded and seed.length > SORTED_DEPTH:
-        begin, end = _deepest_matches(table, seed)
-    report_length(hits, task, end - begin)
+    """A crowded seed has no hits, unless it may be rare further on than suffixes are sorted.
+
+    Then it has all if none may be missed. Otherwise it has a sample, but not in a tandem repeat,
+    where every diagonal would be extended to its end.
+    """
+    seed, suffixes = seeds[task], table.suffixes
+    begin, end = seed.first, seed.first + seed.count
+    entry, count = begin, seed.count * (1 - seed.is_crowded)
+    if seed.is_crowded and seed.length > SORTED_DEPTH:
+        if is_exhaustive:
+            begin, end = _deepest_matches(table, seed)
+            entry, count = begin, end - begin
+        elif position_at(suffixes, begin + 1) - position_at(suffixes, begin) > SORTED_DEPTH:
+            begin, end, entry = entries_of(suffixes, seed, scramble(seed.slot) ^ seed.tail)
+            count = seed.count
+    report_length(hits, task, count)
     if is_filling(hits):
-        prefetch_entry(table.suffixes, seeds[min(task + AHEAD, len(seeds) - 1)].first)
-        for i in range(begin, end):
-            hit = hits.items[hits.starts[task] + i - begin]
-            hit.reference = table.origin + position_at(table.suffixes, i)
+        prefetch_entry(suffixes, seeds[min(task + AHEAD, len(seeds) - 1)].first)
+        for i in indices(hits, task):
+            hit = hits.items[i]
+            hit.reference = table.origin + position_at(suffixes, entry)
             hit.query, hit.is_kept = seed.position, True
+            entry = entry + 1 if entry + 1 < end else begin

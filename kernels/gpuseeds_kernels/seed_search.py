@@ -35,13 +35,15 @@ from gpuseeds_kernels.suffixes import (
     tail_of,
 )
 from gpuseeds_kernels.text import Text, prefetch_letters
-from gpuseeds_kernels.words import low_bits
+from gpuseeds_kernels.words import low_bits, scramble
 
 LARGEST_GROUP = 64
 AHEAD = 12
 """How many seeds ahead each level of the index is prefetched: about a memory latency of work."""
 SMALL_BUCKET = 16
 """Entries that the three prefetched cache lines cover."""
+MOST_COPIES = 1024
+"""A crowded seed's hits are drawn from up to so many."""
 
 
 class Seed(Record):
@@ -79,6 +81,20 @@ def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, re
     seed.position, seed.reach = position, min(reach, SORTED_DEPTH)
     seed.slot = slot_of(suffixes, digits_at(query, pattern, position, 0, depth), min(reach, depth))
     seed.tail = tail_of(suffixes, digits_at(query, pattern, position, depth, suffixes.tail_digits))
+
+
+@inline
+def entries_of(suffixes: SuffixArray, seed: Seed, salt: int) -> tuple[int, int, int]:
+    """The range that a seed's hits are taken from, cyclically, and the first of them. If the seed
+    is crowded, the salt chooses that."""
+    begin, end = seed.first, seed.first + seed.count
+    if not seed.is_crowded:
+        return begin, end, begin
+    while end - begin < MOST_COPIES and suffixes.shared[begin] >= seed.length - 1:
+        begin -= 1
+    while end - begin < MOST_COPIES and suffixes.shared[end] >= seed.length - 1:
+        end += 1
+    return begin, end, begin + (shift_right(scramble(salt), 32) * (end - begin) >> 32)
 
 
 @inline

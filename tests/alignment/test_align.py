@@ -13,6 +13,7 @@ import gpuseeds
 from gpuseeds import AlignOptions
 from gpuseeds.index.alphabets import PROTEIN
 from gpuseeds.index.matrices import load_matrix
+from gpuseeds.index.opening import index_for_alignment
 from tests.oracles import gotoh, score_cigar, score_rows
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import fasta, peer, records, run, write
@@ -314,3 +315,57 @@ def test_a_matrix_file_has_reference_letters_in_rows():
     for name, message in (("BL62", "for protein"), ("BL63", "built in are")):
         with pytest.raises(gpuseeds.InputError, match=message):
             aligned({"r": core}, {}, matrix=name)
+
+
+@pytest.mark.parametrize("copies", [20, 200])
+def test_close_relatives_do_not_hide_each_other(copies):
+    generator = Random(12)
+    letters = generator.letters(1000)
+    strains = {f"s{i}": generator.mutated(letters, 0.002, 0) for i in range(copies)}
+    found = aligned(strains | {"same": letters}, {"q": letters})
+    assert len(found) > 0.9 * copies
+    assert [each.score for each in found if each.reference == "same"] == [1000]
+
+
+def test_the_inside_of_a_perfect_tandem_repeat_seeds_nothing():
+    unit = Random(13).letters(50)
+    assert aligned({"a": unit * 2000}, {"q": unit * 20}) == []
+
+
+def test_an_index_is_used_only_with_its_own_volumes(world, contigs, caplog):
+    reference = write("a.fa", fasta(world.sequences))
+    gpuseeds.build_index(reference, "a.fa.genome.gsi", preset="genome")
+    assert index_for_alignment(reference, 1, memory=200_000)._has_volumes
+    assert "built with other parameters" in caplog.text
+    assert index_for_alignment("a.fa.genome.gsi", 1, seeds=["Genome"], memory=10**9)._path
+    with pytest.raises(gpuseeds.IndexFileError, match="not built for this alignment"):
+        index_for_alignment("a.fa.genome.gsi", 1, memory=200_000)
+    with pytest.raises(gpuseeds.OptionError, match="number of bytes"):
+        gpuseeds.build_index(reference, preset="genome", memory="1G")
+
+
+def test_last_split_reads_the_maf(contigs):
+    assert "mismap=" in peer("last-split", contigs[2])
+
+
+def test_nm_is_that_of_calmd_over_ambiguity_codes():
+    letters = Random(14).letters(300)
+    theirs, ours = (letters[:100] + codes + letters[100:] for codes in ("RYKN", "RYMN"))
+    files = write("a.fa", fasta({"a": theirs})), write("q.fa", fasta({"q": ours}))
+    gpuseeds.align_files(*files, output="out.sam")
+    assert records("out.sam")[0].get_tag("NM") == 2
+    assert "NM:i:2" in peer("samtools", "calmd", "out.sam", "a.fa")
+
+
+def test_what_align_cannot_take():
+    generator = Random(15)
+    protein = write("p.fa", fasta({"p": generator.letters(300, AMINO_ACIDS)}))
+    dna = write("d.fa", fasta({"d": generator.letters(300)}))
+    with pytest.raises(gpuseeds.InputError, match="record 1: this looks like DNA"):
+        gpuseeds.align_files(protein, dna, output="out.maf")
+    with pytest.raises(gpuseeds.InputError, match="sequence 1: names and sequences must be str"):
+        gpuseeds.align(dna, [("q", b"ACGT")])
+    rows = (f"{a} " + " ".join(str(unit_score(a, b)) for b in "ACGT") for a in "ACGT")
+    matrix = write("m", "\n".join(["#last -a7 -b1 -A30 -B1", "  A C G T", *rows]))
+    with pytest.raises(gpuseeds.InputError, match="-A and -B cannot differ"):
+        gpuseeds.align(dna, [], options=AlignOptions(matrix=matrix))

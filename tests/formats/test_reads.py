@@ -101,6 +101,25 @@ def test_standard_input_and_pipes(world, clean):
     assert body("fifo.sam") == body("out.sam")
 
 
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_one_program_may_write_both_pipes(world, order, monkeypatch):
+    def feed():
+        with open(f"{order[0]}.fq", "w") as one, open(f"{order[1]}.fq", "w") as other:
+            for name, *mates in world.pairs * 4:
+                one.write(fastq([(name, mates[order[0]])]))
+                other.write(fastq([(name, mates[order[1]])]))
+
+    monkeypatch.setattr("gpuseeds.formats.ahead.AHEAD_BYTES", 1 << 20)
+    feed()
+    gpuseeds.map_files(world.index, "0.fq", "1.fq", output="files.sam")
+    for name in ("0.fq", "1.fq"):
+        os.remove(name)
+        os.mkfifo(name)
+    threading.Thread(target=feed, daemon=True).start()
+    gpuseeds.map_files(world.index, "0.fq", "1.fq", output="pipes.sam")
+    assert body("pipes.sam") == body("files.sam")
+
+
 def test_quality_scales(world, clean, caplog):
     old = SAME["Phred+64"](clean)
     mapped(world, old)

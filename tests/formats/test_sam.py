@@ -167,6 +167,31 @@ def test_a_higher_level_compresses_more(world, name, sort):
     assert sizes[0] > 1.2 * sizes[1]
 
 
+def test_cram_says_when_the_fasta_is_uneven(world):
+    reference = write("uneven.fa", ">a\nACGT\nACGTACGTAC\nAC\n")
+    with pytest.raises(gpuseeds.OutputError, match=r"cram: CRAM needs .* lines of one length$"):
+        gpuseeds.map_files(reference, *world.files, output="out.cram")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "map a.fa.reads.gsi a.fa.fq --stats a.fa",
+        "map a.fa a.fa.fq --stats a.fa.reads.gsi",
+        "map a.fa.reads.gsi a.fa.fq -o a.fa",
+        "mems a.fa a.fa.fq -o a.fa.reads.gsi",
+        "mems a.fa.reads.gsi a.fa.fq -o a.fa",
+        "seeds count a.fa.reads.gsi a.fa.fq -o a.fa",
+        "seeds train a.fa.reads.gsi a.fa.fq --order 0 -o a.fa",
+        "align a.fa a.fa.fq -o a.fa.reads.gsi",
+    ],
+)
+def test_no_output_replaces_a_file_of_the_reference(arguments):
+    gpuseeds.build_index(write("a.fa", ">a\nACGTTGCA\n"), "a.fa.reads.gsi")
+    write("a.fa.fq", "")
+    assert "it is also an input" in run(*arguments.split(), status=1).stderr
+
+
 def test_cram_says_when_the_fasta_is_gone(world):
     gpuseeds.build_index(write("gone.fa", fasta(world.sequences)), "gone.gsi")
     Path("gone.fa").unlink()

@@ -1,11 +1,16 @@
+import itertools
 import re
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import gpuseeds
 from gpuseeds import InsertSize, MapOptions, SamOptions
+from gpuseeds.devices.cpu import CpuDevice
 from tests.oracles import bwa_score, gotoh, score_cigar
 from tests.simulation import Random, changed, is_at_origin, reverse_complement
 from tests.tools import body, fasta, fastq, records, write
@@ -188,6 +193,99 @@ def test_exact_copies_share_reads_at_quality_zero_unless_a_mate_decides(world):
     ]
 
 
+@pytest.mark.parametrize("copies", [7, 40])
+def test_many_copies_share_single_reads_evenly(copies):
+    generator = Random(5)
+    unit = generator.letters(600)
+    contigs = {f"c{i}": generator.letters(300) + unit for i in range(copies)}
+    reads = [(f"r{i}", unit[i % 400 :][:150]) for i in range(100 * copies)]
+    results = gpuseeds.map_reads(write("a.fa", fasta(contigs)), reads)
+    shares = Counter(each.alignments[0].reference for each in results)
+    assert all(60 < shares[name] < 140 for name in contigs)
+
+
+@pytest.mark.parametrize("is_reverse", [False, True])
+def test_a_short_part_does_not_hide_a_long_one_on_its_diagonal(is_reverse):
+    letters = Random(6).letters(1000)
+    reference = write("a.fa", fasta({"a": letters[:500], "b": letters[501:]}))
+    for start, contig in ((465, "b"), (385, "a")):
+        read = letters[start : start + 150]
+        best = aligned(reference, reverse_complement(read) if is_reverse else read)[0]
+        assert (best.reference, best.score) == (contig, 114 + (contig == "a"))
+
+
+@pytest.mark.parametrize("length", [25, 32])
+def test_matches_of_the_least_seed_length_are_found(length):
+    letters = Random(7).letters(3000)
+    reads = [("r", letters[at : at + length]) for at in range(0, 2900, 29)]
+    options = MapOptions(min_seed_length=length)
+    results = gpuseeds.map_reads(write("a.fa", fasta({"a": letters})), reads, options=options)
+    assert all(each.alignments for each in results)
+
+
+costs = st.sampled_from([1, 2, 7, 25, 1000])
+free_costs = st.just(0) | costs
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Pairs in which only a little matches, and that in many places."""
+    generator, path = Random(8), tmp_path_factory.mktemp("awkward") / "a.fa"
+    letters, unit = generator.letters, generator.letters(40)
+    genome = "".join(letters(500) + unit for _ in range(20)) + "CA" * 200 + letters(500)
+    path.write_text(fasta({"a": genome, "b": unit}))
+    parts = [
+        letters(55) + unit + letters(55),
+        "CA" * 30 + letters(40),
+        genome[400:700],
+        letters(99),
+    ]
+    pairs = [(f"r{i}", a, b) for i, (a, b) in enumerate(itertools.product(parts, repeat=2))]
+    return gpuseeds.build_index(path), pairs
+
+
+@given(
+    st.builds(
+        MapOptions,
+        match=st.sampled_from([1, 3, 10]),
+        mismatch=st.none() | costs,
+        gap_open=st.none() | st.tuples(free_costs, free_costs),
+        gap_extend=st.none() | st.tuples(costs, costs),
+        clip=st.tuples(free_costs, free_costs),
+        min_score=st.none() | free_costs,
+        secondary=st.booleans(),
+    )
+)
+def test_any_options_give_whole_alignments_whatever_memory_held(awkward, options):
+    def mapped(garbage):
+        def empty(device, count, item):
+            array = original(device, count, item)
+            array.view("u1")[:] = garbage
+            return array
+
+        with mock.patch.object(CpuDevice, "empty", empty):
+            return list(gpuseeds.map_reads(*awkward, options=options, device="cpu", threads=1))
+
+    original = CpuDevice.empty
+    results = mapped(0x55)
+    assert results == mapped(0xAA)
+    for result, (_, letters, _) in zip(results, awkward[1], strict=True):
+        for each in result.alignments:
+            assert sum(map(int, re.findall(r"(\d+)[MIS]", each.cigar))) == len(letters)
+
+
+@pytest.mark.parametrize("read", [("r", None), ("r", b"ACGT"), (1, "ACGT"), ("r", "A", b"C")])
+def test_reads_must_be_text(world, read):
+    with pytest.raises(gpuseeds.InputError, match="read 1: names and sequences must be str"):
+        gpuseeds.map_reads(world.index, [read])
+
+
+@pytest.mark.parametrize("options", [{"insert_size": 300}, {"clip": (6, 6, 6)}])
+def test_options_of_the_wrong_shape(options):
+    with pytest.raises(gpuseeds.OptionError):
+        MapOptions(**options)
+
+
 def test_quality_follows_the_lead_over_a_rival():
     generator = Random(3)
     read, flanks = generator.letters(100), [generator.letters(500) for _ in range(3)]
@@ -289,7 +387,7 @@ def test_scoring_options(world):
         for each in ({}, {"match": 2}, {"gap_open": (2, 9)}, {"gap_extend": 3})
     ] == [88, 176, 92, 82]
     assert aligned(world.index, letters, min_score=101) == ()
-    assert aligned(world.index, letters[:40], min_seed_length=41) == ()
+    assert aligned(world.index, letters[:40], min_seed_length=53) == ()
     with pytest.raises(gpuseeds.OptionError, match="match must be from 1 to 10"):
         MapOptions(match=11)
 

@@ -80,14 +80,21 @@ def test_each_diagonal_is_scored_once(searched):
     mapping, seeds = searched.mapping, each_list(searched.seeds)
     suffixes, rules = mapping.target.table.suffixes, mapping.round.rules
     for slot, found in enumerate(each_list(mapping._score_hits(searched.seeds))):
-        read, expected = mapping.round.reads[slot], set()
+        read, expected, possible = mapping.round.reads[slot], set(), set()
         for is_reverse, start in enumerate((read["start"], read["reverse_start"])):
             for seed in seeds[2 * slot + is_reverse]:
-                entries = range(seed["first"], seed["first"] + seed["count"])
+                low, high = int(seed["first"]), int(seed["first"] + seed["count"])
+                while seed["is_crowded"] and suffixes.shared[low] >= seed["length"] - 1:
+                    low -= 1
+                while seed["is_crowded"] and suffixes.shared[high] >= seed["length"] - 1:
+                    high += 1
                 offset = seed["position"] - start
-                expected |= {(position_at(suffixes, i) - offset, is_reverse) for i in entries}
+                places = {(position_at(suffixes, i) - offset, is_reverse) for i in range(low, high)}
+                (possible if seed["is_crowded"] else expected).update(places)
         found = found[found["read"] >= 0]
-        assert sorted(hits.parts_of(each)[:2] for each in found["locus"]) == sorted(expected)
+        diagonals = {hits.parts_of(each)[:2] for each in found["locus"]}
+        assert len(diagonals) == len(found)
+        assert expected <= diagonals <= expected | possible
         for hit in found:
             diagonal, is_reverse, offset = hits.parts_of(int(hit["locus"]))
             left, right = (side(searched, slot, is_reverse, diagonal, offset, k) for k in (1, 0))

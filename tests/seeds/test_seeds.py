@@ -1,6 +1,7 @@
 import itertools
 from collections import Counter
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import gpuseeds
 from gpuseeds import AlignOptions, SimilarityModel
 from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.seeds import sensitivity
 from gpuseeds.seeds.models import contexts
 from gpuseeds_kernels.layout import dtype_of
 from gpuseeds_kernels.lookups import Hit
@@ -110,6 +112,36 @@ def test_design_equals_exhaustive_search(count, transitions, positions):
     ]
     assert designs[0] == designs[1]
     assert designs[0].sensitivity == pytest.approx(best)
+
+
+def test_design_passes_over_seeds_that_are_too_large(monkeypatch):
+    best = gpuseeds.design_seeds(5, 9, 30, USUAL)
+    monkeypatch.setattr(sensitivity, "MOST_STATES", sensitivity.FEWEST_STATES)
+    assert gpuseeds.design_seeds(5, 25, 30, USUAL).sensitivity >= best.sensitivity
+    monkeypatch.setattr(sensitivity, "MOST_WORK", 1)
+    with pytest.raises(gpuseeds.OptionError, match="every start was too large"):
+        gpuseeds.design_seeds(5, 9, 30, USUAL)
+
+
+def test_a_long_evaluation_returns_to_python_often(monkeypatch):
+    whole, call = gpuseeds.seed_sensitivity("110101", 50, USUAL), Mock(wraps=sensitivity.call)
+    monkeypatch.setattr(sensitivity, "WORK_PER_CALL", 100)
+    monkeypatch.setattr(sensitivity, "call", call)
+    assert gpuseeds.seed_sensitivity("110101", 50, USUAL) == whole
+    assert call.call_count > 5
+
+
+def test_an_index_trains_as_its_fasta_does():
+    letters = Random(3).letters(3000) + "CA" * 100
+    queries = write("q.fa", fasta({"q": Random(4).mutated(letters, 0.15, 0)}))
+    gpuseeds.build_index(write("r.fa", fasta({"r": letters.lower()})), "r.gsi", preset="genome")
+    models = [gpuseeds.train_model(each, queries, 1).chances for each in ("r.fa", "r.gsi")]
+    assert models[0] == models[1]
+    Path("r.fa").unlink()
+    with pytest.raises(gpuseeds.IndexFileError, match="not built with --mask simple"):
+        gpuseeds.train_model("r.gsi", queries, 1)
+    with pytest.raises(gpuseeds.OptionError, match=r"0\.95 to 0\.9 are no range"):
+        gpuseeds.train_model("r.gsi", queries, 1, min_identity=0.95)
 
 
 def test_training_recovers_a_known_model():

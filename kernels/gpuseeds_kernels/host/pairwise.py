@@ -22,7 +22,8 @@ from gpuseeds_kernels.host.printing import (
 )
 from gpuseeds_kernels.host.spelling import Targets, put_letters, spell
 from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt8, inline, routine
-from gpuseeds_kernels.lists import Lists, bounds
+from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.text import bit_at
 from gpuseeds_kernels.words import first_at_least
 
 MAF, TABLE, BLAST, PAF, SAM = range(5)
@@ -202,9 +203,25 @@ def _put_cigar(page: Page, at: int, i: int) -> int:
 
 
 @inline
+def _equal_codes(page: Page, i: int) -> int:
+    """Pairs of one IUPAC code other than N. They score as mismatches, but NM leaves them out."""
+    theirs, ours, count = page.reference.spelling, page.query.spelling, 0
+    if len(theirs.runs) and len(ours.runs):
+        for k in indices(page.blocks, i):
+            block = page.blocks.items[k]
+            for offset in range(block.length):
+                if bit_at(theirs.text.unknown, block.reference + offset):
+                    letter = spell(theirs, block.reference + offset)
+                    is_usual = letter == theirs.letters[len(theirs.letters) - 1]
+                    count += not is_usual and letter == spell(ours, block.query + offset)
+    return count
+
+
+@inline
 def _put_tags(page: Page, at: int, i: int, columns: int) -> int:
     out, summary = page.out, page.summaries[i]
-    at = put_field(out, put_field(out, at, NM, columns - summary.identical), AS, summary.score)
+    edits = columns - summary.identical - _equal_codes(page, i)
+    at = put_field(out, put_field(out, at, NM, edits), AS, summary.score)
     if len(page.ratings) and page.ratings[i].is_known:
         at = _put_scientific(out, put_short(out, at, EV), page.ratings[i].evalue)
     return at

@@ -15,8 +15,8 @@ from gpuseeds_kernels.mapping.state import (
     read_in,
     strand_start,
 )
-from gpuseeds_kernels.primitives import shift_right
-from gpuseeds_kernels.seed_search import Seed
+from gpuseeds_kernels.primitives import LANE_MIN, shift_right
+from gpuseeds_kernels.seed_search import Seed, entries_of
 from gpuseeds_kernels.suffixes import SuffixArray, position_at, prefetch_entry
 from gpuseeds_kernels.text import LEFT, RIGHT, is_clean, sequence_bounds, sequence_of
 from gpuseeds_kernels.words import GOLDEN_RATIO, low_bits
@@ -31,7 +31,7 @@ class Hit(Record):
     score: Int16
     promise: Int16  # `NO_SCORE` if the hit is too weak to tell from chance.
     begin: Int16  # The forward range of the read that it aligns.
-    end: Int16
+    end: Int16  # Until it is scored, the offset of the last seed on its diagonal.
 
 
 @inline
@@ -55,17 +55,17 @@ def count_hits(slot: int, seeds: Lists[Seed], starts: Array[Int64]) -> None:
 
 
 @inline
-def _is_new(seen: Array[Int32], hits: Lists[Hit], slot: int, locus: int, place: int) -> bool:
-    """Enter a diagonal in the read's hash table, which has two cells for each possible hit."""
+def _place_for(seen: Array[Int32], hits: Lists[Hit], slot: int, locus: int, free: int) -> int:
+    """A diagonal's hit, by the read's hash table, which has two cells for each possible hit."""
     begin, end = bounds(hits, slot)
     key = locus >> OFFSET_BITS
     cell = 2 * begin + (shift_right(key * GOLDEN_RATIO, 33) * 2 * (end - begin) >> 31)
     while seen[cell] >= 0:
         if hits.items[seen[cell]].locus >> OFFSET_BITS == key:
-            return False
+            return seen[cell]
         cell = cell + 1 if cell + 1 < 2 * end else 2 * begin
-    seen[cell] = place
-    return True
+    seen[cell] = free
+    return free
 
 
 @kernel
@@ -77,21 +77,25 @@ def collect_hits(
     seen: Array[Int32],
     hits: Lists[Hit],
 ) -> None:
-    place, end = bounds(hits, slot)
+    read, (place, end) = read_in(round, slot), bounds(hits, slot)
     for cell in range(2 * place, 2 * end):
         seen[cell] = -1
     for is_reverse in range(2):
-        start = strand_start(read_in(round, slot), is_reverse)
+        start = strand_start(read, is_reverse)
         for i in indices(seeds, 2 * slot + is_reverse):
             prefetch_entry(suffixes, seeds.items[min(i + 2 * AHEAD, len(seeds.items) - 1)].first)
             seed = seeds.items[i]
             offset = seed.position - start
-            for entry in range(seed.first, seed.first + seed.count):
+            # By name, so that equal copies share the reads.
+            low, high, entry = entries_of(suffixes, seed, read.name_hash)
+            for _ in range(seed.count):
                 locus = locus_of(position_at(suffixes, entry) - offset, is_reverse, offset)
-                if _is_new(seen, hits, slot, locus, place):
-                    hits.items[place].locus = locus
-                    hits.items[place].read = round.findings[slot].read
+                hit = _place_for(seen, hits, slot, locus, place)
+                hits.items[hit].end = offset
+                if hit == place:
+                    hits.items[hit].locus, hits.items[hit].read = locus, round.findings[slot].read
                     place += 1
+                entry = entry + 1 if entry + 1 < high else low
     for spare in range(place, end):
         hits.items[spare].locus, hits.items[spare].read = 0, -1
 
@@ -125,16 +129,11 @@ def recoverable(rules: Rules, clipped: int, clip: int, raw_score: int) -> int:
     return max(min(gain, raw_score), 0) if clipped else 0
 
 
-@kernel
-def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
-    text, rules = round.reference.text, round.rules
-    ahead, _, ahead_offset = parts_of(hits[min(task + AHEAD, len(hits) - 1)].locus)
-    prefetch_read(text, ahead + ahead_offset - 64)
-    hit = hits[task]
-    if hit.read < 0:
-        return
-    read = round.reads[hit.read]
-    origin, is_reverse, offset = parts_of(hit.locus)
+@inline
+def _score(round: Round, locus: int, hit: Hit) -> int:
+    """Extend from a locus, and keep it if it is the hit's best. Returns where it ends."""
+    text, rules, read = round.reference.text, round.rules, round.reads[hit.read]
+    origin, is_reverse, offset = parts_of(locus)
     before, after = offset, read.length - offset
     room_before, room_after = before, after
     if origin < 0 or not is_clean(text, origin, origin + read.length):
@@ -147,6 +146,23 @@ def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     raw = left + right + (left_used < before) * left_clip + (right_used < after) * right_clip
     promise = left + right + recoverable(rules, before - left_used, left_clip, raw)
     promise += recoverable(rules, after - right_used, right_clip, raw)
-    hit.score, hit.promise = left + right, promise if raw >= rules.min_piece else NO_SCORE
     begin, end = offset - left_used, offset + right_used
-    hit.begin, hit.end = forward_range(begin, end, read.length, is_reverse)
+    if left + right > hit.score:
+        hit.locus, hit.score = locus, left + right
+        hit.promise = promise if raw >= rules.min_piece else NO_SCORE
+        hit.begin, hit.end = forward_range(begin, end, read.length, is_reverse)
+    return end
+
+
+@kernel
+def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
+    """From the first seed, and from the last if junk or a sequence's end lies between them."""
+    ahead, _, ahead_offset = parts_of(hits[min(task + AHEAD, len(hits) - 1)].locus)
+    prefetch_read(round.reference.text, ahead + ahead_offset - 64)
+    hit = hits[task]
+    if hit.read < 0:
+        return
+    locus, last = hit.locus, hit.locus & ~low_bits(OFFSET_BITS) | hit.end
+    hit.score = LANE_MIN
+    while _score(round, locus, hit) <= parts_of(last)[2] and locus != last:
+        locus = last
