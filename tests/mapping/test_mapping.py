@@ -5,7 +5,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import gpuseeds
@@ -232,7 +232,7 @@ def awkward(tmp_path_factory):
     """Pairs in which only a little matches, and that in many places."""
     generator, path = Random(8), tmp_path_factory.mktemp("awkward") / "a.fa"
     letters, unit = generator.letters, generator.letters(40)
-    genome = "".join(letters(500) + unit for _ in range(20)) + "CA" * 200 + letters(500)
+    genome = "".join(letters(500) + unit for _ in range(80)) + "CA" * 200 + letters(500)
     path.write_text(fasta({"a": genome, "b": unit}))
     parts = [
         letters(55) + unit + letters(55),
@@ -256,17 +256,18 @@ def awkward(tmp_path_factory):
         secondary=st.booleans(),
     )
 )
+@example(MapOptions(clip=25))
 def test_any_options_give_whole_alignments_whatever_memory_held(awkward, options):
     def mapped(garbage):
-        def empty(device, count, item):
-            array = original(device, count, item)
+        def allocate(device, count, dtype):
+            array = original(device, count, dtype)
             array.view("u1")[:] = garbage
             return array
 
-        with mock.patch.object(CpuDevice, "empty", empty):
+        with mock.patch.object(CpuDevice, "allocate", allocate):
             return list(gpuseeds.map_reads(*awkward, options=options, device="cpu", threads=1))
 
-    original = CpuDevice.empty
+    original = CpuDevice.allocate
     results = mapped(0x55)
     assert results == mapped(0xAA)
     for result, (_, letters, _) in zip(results, awkward[1], strict=True):
