@@ -38,13 +38,17 @@ class ComparisonStats:
 
 
 def check_files(
-    reference: Index | PathLike, queries: Any, output: PathLike | None, device: str
+    reference: Index | PathLike,
+    queries: Any,
+    output: PathLike | None,
+    device: str,
+    matrix: PathLike | None = None,
 ) -> QueryFiles:
     """What can be refused before any work."""
     parse_device(device)
     files = QueryFiles(queries, *paths_of(reference))
     if output is not None:
-        check_destination(output, [*files_behind(reference), *files.paths])
+        check_destination(output, filter(None, [*files_behind(reference), *files.paths, matrix]))
     return files
 
 

@@ -80,7 +80,7 @@ def test_the_example_is_what_its_script_writes_and_maps_to_its_origin():
     assert body("made.sam") == body("shipped.sam")
     for record in records("made.sam"):
         _, contig, start = record.query_name.split(":")
-        assert (record.reference_name) == (contig)
+        assert record.reference_name == contig
         assert abs(record.reference_start - int(start)) < 500
 
 

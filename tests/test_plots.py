@@ -23,8 +23,8 @@ def files():
 @pytest.mark.parametrize("name", ["out.maf", "out.paf.gz"])
 def test_lines_run_by_strand(files, name):
     [lines] = read_dots(name).lines
-    assert ((lines[:, :4] / 100).round().tolist()) == ([[10, 30, 30, 10], [0, 0, 10, 10]])
-    assert (lines[:, 4].tolist()) == ([1, 0])
+    assert (lines[:, :4] / 100).round().tolist() == [[10, 30, 30, 10], [0, 0, 10, 10]]
+    assert lines[:, 4].tolist() == [1, 0]
 
 
 def test_images_have_both_colours_and_the_names_as_they_are(files):

@@ -17,9 +17,7 @@ from gpuseeds.sorting import joined, order_by
 from gpuseeds_kernels.alignment.screening import TILE_CELLS, drop_repeats, keep_hits, screen_hits
 from gpuseeds_kernels.alignment.segments import extend_diagonals
 from gpuseeds_kernels.alignment.state import Comparison, Segment
-from gpuseeds_kernels.language import Int16
 from gpuseeds_kernels.lookups import Hit
-from gpuseeds_kernels.primitives import TILE
 from gpuseeds_kernels.suffixes import Table
 
 DIAGONALS_PER_TASK = 1 << 13
@@ -74,8 +72,7 @@ class Aligner:
 
 
 def screen(device: Device, comparison: Comparison, hits: Any) -> None:
-    workers = device.workers(len(hits), 2 * TILE_CELLS)
-    cells = device.empty(workers // TILE * TILE_CELLS, Int16)
+    workers, cells = device.tiles(len(hits), TILE_CELLS)
     device.launch(screen_hits, workers, comparison, hits, workers, cells)
 
 

@@ -17,7 +17,7 @@ from gpuseeds.cores import thread_count
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.bam import Destination, open_alignments
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import Output, check_destination, open_text
+from gpuseeds.formats.outputs import Output, open_text
 from gpuseeds.formats.pairwise import choose_format, format_pairwise, ratings_of
 from gpuseeds.formats.sam import SamOptions, check_query_names, header_text, sam_header
 from gpuseeds.index.alphabets import DNA
@@ -123,9 +123,9 @@ def align_files(
     The format follows the output's extension unless it is given, and is otherwise MAF.
     """
     threads, kind = thread_count(threads), choose_format(format, output)
-    files, options = check_files(reference, queries, output, device), options or AlignOptions()
+    options = options or AlignOptions()
+    files = check_files(reference, queries, output, device, options.matrix)
     index = index_for_alignment(reference, threads)
-    check_destination(output, filter(None, [options.matrix]))
     aligner = Aligner(index, options)
     pieces = files.pieces(index._parameters.alphabet)
     comparing = Comparing(pieces, aligner.preparation, aligner.results, device, threads, batch_size)

@@ -1,26 +1,25 @@
 """Plans each sample's tasks, and publishes it when they are done."""
 
 import contextlib
-import dataclasses
 import logging
 import os
-import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpuseeds.batching.folder import SUMMARY, Folder, SampleResult, open_folder
+from gpuseeds.batching.recipes import common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
 from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, Task
 from gpuseeds.cores import thread_count
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
-from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sam import SamOptions, read_group_fields
 from gpuseeds.index.model import Index
-from gpuseeds.index.storage import fingerprint, save_index
+from gpuseeds.index.storage import save_index
 from gpuseeds.mapping.mapper import index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, combine
@@ -29,7 +28,6 @@ log = logging.getLogger(__name__)
 
 LEAST_SHARD_BYTES = 1 << 30
 """Each shard reads all of its files, so a small lane is not worth splitting."""
-HEAD_BYTES = 1 << 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,15 +46,6 @@ class Cluster:
         check_ranges(self, {"workers": (1, 1024), "shards": (1, 1024)})
         if self.workers and self.scheduler:
             raise OptionError("give either a number of workers or a scheduler, not both")
-
-
-class FileIdentity(NamedTuple):
-    """It has no folder, so that a run can be moved."""
-
-    name: str
-    size: int
-    modified: int
-    head_checksum: int
 
 
 @dataclass
@@ -88,41 +77,13 @@ class _Report:
             log.warning("%s: %s", head, result.error)
 
 
-def _changed(options: Any) -> dict[str, Any]:
-    """Only what differs from the defaults, so that a new option leaves old samples complete."""
-    defaults = dataclasses.asdict(type(options)())
-    return {
-        name: value
-        for name, value in dataclasses.asdict(options).items()
-        if value != defaults[name]
-    }
-
-
-def _identity(path: str) -> FileIdentity:
-    try:
-        with open(path, "rb") as file:
-            status, head = os.fstat(file.fileno()), zlib.crc32(file.read(HEAD_BYTES))
-    except OSError as error:
-        raise InputError(f"cannot read {display_name(path)}: {error.strerror}") from None
-    return FileIdentity(os.path.basename(path), status.st_size, status.st_mtime_ns, head)
-
-
-def _recipe(
-    index: Index, options: MapOptions, sam: SamOptions, reading: dict[str, Any]
-) -> dict[str, Any]:
-    """All that decides a sample's records, apart from its inputs."""
-    chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
-    chosen |= {name: value for name, value in reading.items() if value}
-    return {"index": fingerprint(index), "options": chosen}
-
-
 def _unfinished(
     samples: list[Sample], folder: Folder, common: dict[str, Any], report: _Report
 ) -> list[_Pending]:
     pending = []
     for sample in samples:
         try:
-            recipe = {"inputs": [list(map(_identity, lane)) for lane in sample.lanes], **common}
+            recipe = {"inputs": [list(map(identity_of, lane)) for lane in sample.lanes], **common}
         except InputError as error:
             report.add(SampleResult(sample=sample.name, status="failed", error=str(error)))
             continue
@@ -230,7 +191,7 @@ def map_batch(
     with open_folder(output) as folder, contextlib.ExitStack() as stack:
         check_destination(folder.path / SUMMARY, [sheet])
         index = index_for_reads(reference, cores)
-        pending = _unfinished(samples, folder, _recipe(index, options, sam, reading), report)
+        pending = _unfinished(samples, folder, common_recipe(index, options, sam, reading), report)
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
         if pending:
             stack.callback(lambda: folder.write_summary(report.results))

@@ -152,10 +152,10 @@ def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any
     Example:
       gpuseeds seeds train ref.fa contigs.fa --order 3 -o model.json
     """
-    from gpuseeds.index.opening import files_behind
+    from gpuseeds.comparing import check_files
     from gpuseeds.seeds.training import train_model
 
-    _check_output(output, *files_behind(reference), *queries)
+    check_files(reference, queries, output, settings["device"])
     with progress_bar("similarities") as progress:
         train_model(reference, queries, progress=progress, **settings).save(output)
 

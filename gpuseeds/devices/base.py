@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import numpy as np
 
 from gpuseeds.stopwatch import Stopwatch
-from gpuseeds_kernels.language import Int64
+from gpuseeds_kernels.language import Int16, Int64
 from gpuseeds_kernels.layout import Group, dtype_of, parameters_of
 from gpuseeds_kernels.lists import Lists
 from gpuseeds_kernels.primitives import TILE
@@ -102,6 +102,11 @@ class Device(ABC):
     def workers(self, tasks: int, tile_bytes: int) -> int:
         """How many tasks a lane kernel should have in hand at once."""
         return TILE * min(-(-tasks // TILE), self.resident_tiles(tile_bytes))
+
+    def tiles(self, tasks: int, tile_cells: int, more_bytes: int = 0) -> tuple[int, Any]:
+        """Workers, and the 16-bit cells of their tiles. Each tile may need more besides."""
+        workers = self.workers(tasks, 2 * tile_cells + more_bytes)
+        return workers, self.empty(workers // TILE * tile_cells, Int16)
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
         """The same, for a kernel whose every task has all the lanes."""

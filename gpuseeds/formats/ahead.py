@@ -59,8 +59,12 @@ class Ahead(Chunks):
         return chunk
 
 
+def open_raw(path: str) -> io.FileIO:
+    return io.FileIO(0 if path == "-" else path, closefd=path != "-")
+
+
 def _pipe_chunks(path: str) -> Iterator[bytes]:
-    with io.FileIO(0 if path == "-" else path, closefd=path != "-") as file:
+    with open_raw(path) as file:
         chunk = bytearray()
         while more := file.read(PIPE_CHUNK_BYTES - len(chunk)):
             chunk += more

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.ahead import Ahead, Chunks, Pipe
+from gpuseeds.formats.ahead import Ahead, Chunks, Pipe, open_raw
 
 PathLike: TypeAlias = str | os.PathLike[str]
 HEAD_BYTES = 1 << 14
@@ -97,7 +97,7 @@ class Input:
             raise self._explained(error) from None
 
     def _open(self) -> io.FileIO:
-        file = io.FileIO(0 if self.path == "-" else self.path, closefd=self.path != "-")
+        file = open_raw(self.path)
         self.size = os.fstat(file.fileno()).st_size
         return file
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from gpuseeds.devices.base import Device
 from gpuseeds_kernels import banded
-from gpuseeds_kernels.language import Int16, Int64, UInt8, UInt16, UInt32
+from gpuseeds_kernels.language import Int64, UInt8, UInt16, UInt32
 from gpuseeds_kernels.lists import Lists
 from gpuseeds_kernels.primitives import TILE
 from gpuseeds_kernels.scoring import Scoring
@@ -29,8 +29,7 @@ def extend(
     work = banded.Work(extensions, device.order(sizes), operations or no_operations)
     tile_cells, *offsets = banded.scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
-    workers = device.workers(len(extensions), 2 * tile_cells + tile_moves)
-    cells = device.empty(workers // TILE * tile_cells, Int16)
+    workers, cells = device.tiles(len(extensions), tile_cells, tile_moves)
     moves = device.empty(workers // TILE * tile_moves, UInt8)
     scratch = banded.Scratch(workers, cells, moves, tile_cells, tile_moves, *offsets)
     kernel = banded.trace_extensions if operations else banded.score_extensions

@@ -7,12 +7,11 @@ from gpuseeds.devices.base import Device
 from gpuseeds.mapping.extension import extend
 from gpuseeds.stages import search
 from gpuseeds_kernels.host.sam import Reads, Results
-from gpuseeds_kernels.language import Int16, Int32, Int64, UInt32
+from gpuseeds_kernels.language import Int32, Int64, UInt32
 from gpuseeds_kernels.lists import Lists
 from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue, seeds, shortlist
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Findings, Placement, Round, Span
-from gpuseeds_kernels.primitives import TILE
 from gpuseeds_kernels.seed_search import Seed
 from gpuseeds_kernels.suffixes import Table
 from gpuseeds_kernels.text import Reference
@@ -127,8 +126,7 @@ class BatchMapping:
         if not len(windows.items):
             return None
         tile_cells, rolling = rescue.scratch_layout(round.rules.inserts.high + 1)
-        workers = device.workers(len(windows.items), 2 * tile_cells)
-        cells = device.empty(workers // TILE * tile_cells, Int16)
+        workers, cells = device.tiles(len(windows.items), tile_cells)
         scratch = rescue.Scratch(workers, cells, tile_cells, rolling)
         loci = device.empty(2 * len(windows.items), Int64)
         texts = round.reference.text, round.text

@@ -7,6 +7,7 @@ coprime, then both are sampled once in each K * J letters of a match (as in copM
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import given_index, index_fasta
-from gpuseeds.index.parameters import MAX_STEP, NARROW_VOLUME, WHOLE, IndexParameters
+from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.matching.options import MemOptions
 from gpuseeds.queries import EVERY_HIT, SEEDS_PER_TASK, Preparation, Queries, look_up
 from gpuseeds.sorting import joined, order_by
@@ -67,8 +68,8 @@ def index_for_matches(reference: Index | PathLike, options: MemOptions, threads:
         parameters = IndexParameters(step=step, entry_bits=bits, volume_letters=WHOLE)
         return index_fasta(paths_of(reference)[0], parameters, threads)
     step = index._parameters.step
-    layout = {"step": 1, "entry_bits": 32, "volume_letters": NARROW_VOLUME}
-    is_plain = vars(index._parameters) | layout == vars(IndexParameters())
+    dense = replace(index._parameters, step=1, entry_bits=32, volume_letters=WHOLE)
+    is_plain = dense == IndexParameters(volume_letters=WHOLE)
     if not is_plain or step > options.min_length or step != (options.step or step):
         raise IndexFileError(
             f"{display_name(index._path or 'the index')}: it does not suit these matches; run "

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
+from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, kernel
 from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
-from gpuseeds_kernels.seed_search import Seed, entries_of, start_seed
+from gpuseeds_kernels.seed_search import Seed, entries_of, longest_matches, start_seed
 from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table, position_at, prefetch_entry
 from gpuseeds_kernels.text import Text, is_clean, known_run
 from gpuseeds_kernels.words import first_at_least, scramble
@@ -45,17 +45,6 @@ def start_seeds(
         start_seed(seeds[i], table.suffixes, text, position, reach)
 
 
-@inline
-def _deepest_matches(table: Table, seed: Seed) -> tuple[int, int]:
-    """The entries of a seed that the depth of sorting has kept from becoming rare."""
-    begin, end = seed.first, seed.first + 1
-    while table.suffixes.shared[begin] == SORTED_DEPTH:
-        begin -= 1
-    while table.suffixes.shared[end] == SORTED_DEPTH:
-        end += 1
-    return begin, end
-
-
 @kernel
 def list_hits(
     task: int, table: Table, seeds: Array[Seed], is_exhaustive: bool, hits: Lists[Hit]
@@ -70,7 +59,7 @@ def list_hits(
     entry, count = begin, seed.count * (1 - seed.is_crowded)
     if seed.is_crowded and seed.length > SORTED_DEPTH:
         if is_exhaustive:
-            begin, end = _deepest_matches(table, seed)
+            begin, end = longest_matches(suffixes, seed, len(suffixes.shared))
             entry, count = begin, end - begin
         elif position_at(suffixes, begin + 1) - position_at(suffixes, begin) > SORTED_DEPTH:
             begin, end, entry = entries_of(suffixes, seed, scramble(seed.slot) ^ seed.tail)

@@ -84,16 +84,23 @@ def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, re
 
 
 @inline
+def longest_matches(suffixes: SuffixArray, seed: Seed, most: int) -> tuple[int, int]:
+    """The entries that a crowded seed's own are a sample of, or up to `most` of them."""
+    begin, end = seed.first, seed.first + seed.count
+    while end - begin < most and suffixes.shared[begin] >= seed.length - 1:
+        begin -= 1
+    while end - begin < most and suffixes.shared[end] >= seed.length - 1:
+        end += 1
+    return begin, end
+
+
+@inline
 def entries_of(suffixes: SuffixArray, seed: Seed, salt: int) -> tuple[int, int, int]:
     """The range that a seed's hits are taken from, cyclically, and the first of them. If the seed
     is crowded, the salt chooses that."""
-    begin, end = seed.first, seed.first + seed.count
     if not seed.is_crowded:
-        return begin, end, begin
-    while end - begin < MOST_COPIES and suffixes.shared[begin] >= seed.length - 1:
-        begin -= 1
-    while end - begin < MOST_COPIES and suffixes.shared[end] >= seed.length - 1:
-        end += 1
+        return seed.first, seed.first + seed.count, seed.first
+    begin, end = longest_matches(suffixes, seed, MOST_COPIES)
     return begin, end, begin + (shift_right(scramble(salt), 32) * (end - begin) >> 32)
 
 

@@ -117,19 +117,19 @@ def test_the_formats_agree_with_maf_convert(world, contigs):
     for blast, theirs, line, record in rows:
         is_reverse = int(theirs[6]) > int(theirs[7])
         places = [theirs[i] for i in ((7, 6, 9, 8) if is_reverse else (6, 7, 8, 9))]
-        assert (blast[:2]) == (theirs[:2])
-        assert (blast[3]) == (theirs[3])
-        assert (blast[5]) == (theirs[5])
-        assert (blast[6:10]) == (places)
+        assert blast[:2] == theirs[:2]
+        assert blast[3] == theirs[3]
+        assert blast[5] == theirs[5]
+        assert blast[6:10] == places
         assert float(blast[11]) == pytest.approx(float(theirs[11]), rel=0.01)
-        assert (int(line[2]) + 1) == (int(blast[6]))
-        assert (line[3]) == (blast[7])
-        assert (line[4]) == ("+-"[is_reverse])
-        assert (line[10]) == (blast[3])
+        assert int(line[2]) + 1 == int(blast[6])
+        assert line[3] == blast[7]
+        assert line[4] == "+-"[is_reverse]
+        assert line[10] == blast[3]
         assert float(blast[2]) == pytest.approx(100 * int(line[9]) / int(line[10]), abs=0.006)
-        assert (record.reference_start) == (int(line[7]))
-        assert (record.reference_end) == (int(line[8]))
-        assert (record.is_reverse) == (is_reverse)
+        assert record.reference_start == int(line[7])
+        assert record.reference_end == int(line[8])
+        assert record.is_reverse == is_reverse
         assert line[-1][5:] in record.cigarstring
         assert record.infer_read_length() == int(line[1])
     assert len(list(SearchIO.parse(io.StringIO(Path("out.blast").read_text()), "blast-tab"))) == 3
@@ -237,9 +237,9 @@ def test_lower_case_can_be_masked_in_seeds_or_extensions_too():
             for each in aligned({"r": core}, queries, {"mask": mask}, min_score=50, **options)
         ]
 
-    assert (names("none")) == (["lower", "mostly"])
-    assert (names("lowercase", mask_extensions=False)) == (["mostly"])
-    assert (names("lowercase")) == ([])
+    assert names("none") == ["lower", "mostly"]
+    assert names("lowercase", mask_extensions=False) == ["mostly"]
+    assert names("lowercase") == []
 
 
 def test_a_sequence_against_itself(world, monkeypatch):
@@ -257,8 +257,8 @@ def test_a_sequence_against_itself(world, monkeypatch):
         if not each.is_reverse
     ]
     assert [(each.query_start, each.reference_start) for each in found[:1]] == [(0, 0)]
-    assert (found[0].cigar) == (f"{len(letters)}M")
-    assert ([each.score for each in found[1:]]) == ([found[1].score] * 2)
+    assert found[0].cigar == f"{len(letters)}M"
+    assert [each.score for each in found[1:]] == [found[1].score] * 2
     assert sum(extended) < 300
 
 

@@ -239,7 +239,7 @@ def test_after_a_killed_client_a_rerun_finishes(world, long_sheet, options):
     finished = {path.stem for path in Path("out").glob("*.json")}
     results = gpuseeds.map_batch(world.index, long_sheet, "out")
     assert {each.sample for each in results if each.status == "skipped"} == finished
-    assert ([each.stats.reads for each in results]) == ([200, 18_000, 18_000])
+    assert [each.stats.reads for each in results] == [200, 18_000, 18_000]
     assert len(finished) < 3
 
 

@@ -56,7 +56,7 @@ class MemoryPointer:
     def copy_to_host_async(self, mem, size, stream):
         hardware.counts["bytes down"] += size
         if size:
-            (allocation, data) = hardware.find(self.ptr, size)
+            allocation, data = hardware.find(self.ptr, size)
             target = hardware.pinned_bytes(mem, size)
             stream.queue.put(lambda: np.copyto(target(), data), allocation)
 

@@ -155,10 +155,10 @@ def test_a_hopeless_read_sits_with_its_mate(world, hopeless):
     first, second = mapped(world, fastq([("r", hopeless)]), fastq([("r", letters)]))
     assert first.is_unmapped
     assert (first.query_sequence or "") == (hopeless)
-    assert (first.reference_start) == (start)
-    assert (second.reference_start) == (start)
+    assert first.reference_start == start
+    assert second.reference_start == start
     assert second.mate_is_unmapped
-    assert (second.next_reference_start) == (start)
+    assert second.next_reference_start == start
 
 
 def test_mixed_lengths_up_to_the_limit(world):

@@ -119,7 +119,7 @@ def test_long_gaps(world, size):
 
 
 def test_a_large_deletion_and_a_chimera_get_supplementary_records(world):
-    (letters, start) = world.unique(9, 900)
+    letters, start = world.unique(9, 900)
     other = reverse_complement(world.sequences["three"][400:460])
     reads = write(
         "r.fq",
@@ -159,7 +159,7 @@ def test_adapter_read_through_is_clipped_and_pairs(world):
     *_, result = gpuseeds.map_reads(world.index, [*world.pairs[:200], ("short", *ends)])
     (first,), (second,) = result.alignments, result.mate_alignments
     assert result.is_proper
-    assert (first.start) == (start)
+    assert first.start == start
     assert min(first.mapq, second.mapq) >= 40
     assert re.fullmatch(r"6\dM\d\dS \d\dS6\dM", f"{first.cigar} {second.cigar}")
 
@@ -424,9 +424,9 @@ def test_reads_in_memory_map_as_files_do(world, monkeypatch):
 def test_statistics_count_the_records(world, capfd):
     stats = gpuseeds.map_files(world.index, *world.files, output="out.sam")
     results = primaries(world.sam)
-    assert (stats.reads) == (3000)
-    assert (stats.paired) == (3000)
-    assert (stats.properly_paired) == (sum(each.is_proper_pair for each in results))
+    assert stats.reads == 3000
+    assert stats.paired == 3000
+    assert stats.properly_paired == sum(each.is_proper_pair for each in results)
     assert stats.mapq == Counter(each.mapping_quality for each in results if each.is_mapped)
     assert stats.insert_sizes == Counter(
         abs(each.template_length) for each in results[::2] if each.is_proper_pair

@@ -1,0 +1,53 @@
+"""What a sample is made from. A rerun skips the samples whose recipe is the same."""
+
+import dataclasses
+import os
+import zlib
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from gpuseeds.errors import InputError
+from gpuseeds.formats.inputs import display_name
+from gpuseeds.formats.sam import SamOptions
+from gpuseeds.index.model import Index
+from gpuseeds.index.storage import fingerprint
+from gpuseeds.mapping.options import MapOptions
+
+HEAD_BYTES = 1 << 16
+
+
+class FileIdentity(NamedTuple):
+    """It has no folder, so that a run can be moved."""
+
+    name: str
+    size: int
+    modified: int
+    head_checksum: int
+
+
+def _changed(options: Any) -> dict[str, Any]:
+    """Only what differs from the defaults, so that a new option leaves old samples complete."""
+    defaults = dataclasses.asdict(type(options)())
+    return {
+        name: value
+        for name, value in dataclasses.asdict(options).items()
+        if value != defaults[name]
+    }
+
+
+def identity_of(path: str) -> FileIdentity:
+    try:
+        with open(path, "rb") as file:
+            status, head = os.fstat(file.fileno()), zlib.crc32(file.read(HEAD_BYTES))
+    except OSError as error:
+        raise InputError(f"cannot read {display_name(path)}: {error.strerror}") from None
+    return FileIdentity(os.path.basename(path), status.st_size, status.st_mtime_ns, head)
+
+
+def common_recipe(
+    index: Index, options: MapOptions, sam: SamOptions, reading: dict[str, Any]
+) -> dict[str, Any]:
+    """All that decides a sample's records, apart from its inputs."""
+    chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
+    chosen |= {name: value for name, value in reading.items() if value}
+    return {"index": fingerprint(index), "options": chosen}
