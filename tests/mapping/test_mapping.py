@@ -204,6 +204,16 @@ def test_many_copies_share_single_reads_evenly(copies):
     assert all(60 < shares[name] < 140 for name in contigs)
 
 
+def test_copies_that_end_with_the_read_share_it_too():
+    generator = Random(5)
+    unit = generator.letters(100)
+    contigs = {f"c{i}": unit + generator.letters(50) for i in range(40)}
+    results = gpuseeds.map_reads(
+        write("a.fa", fasta(contigs)), [(f"r{i}", unit) for i in range(999)]
+    )
+    assert {each.alignments[0].reference for each in results} == set(contigs)
+
+
 @pytest.mark.parametrize("is_reverse", [False, True])
 def test_a_short_part_does_not_hide_a_long_one_on_its_diagonal(is_reverse):
     letters = Random(6).letters(1000)

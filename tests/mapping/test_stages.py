@@ -81,6 +81,8 @@ def test_each_diagonal_is_scored_once(searched):
     suffixes, rules = mapping.target.table.suffixes, mapping.round.rules
     for slot, found in enumerate(each_list(mapping._score_hits(searched.seeds))):
         read, expected, possible = mapping.round.reads[slot], set(), set()
+        found = found[found["read"] >= 0]
+        diagonals = {hits.parts_of(each)[:2] for each in found["locus"]}
         for is_reverse, start in enumerate((read["start"], read["reverse_start"])):
             for seed in seeds[2 * slot + is_reverse]:
                 low, high = int(seed["first"]), int(seed["first"] + seed["count"])
@@ -91,8 +93,7 @@ def test_each_diagonal_is_scored_once(searched):
                 offset = seed["position"] - start
                 places = {(position_at(suffixes, i) - offset, is_reverse) for i in range(low, high)}
                 (possible if seed["is_crowded"] else expected).update(places)
-        found = found[found["read"] >= 0]
-        diagonals = {hits.parts_of(each)[:2] for each in found["locus"]}
+                assert len(places & diagonals) >= seed["count"]
         assert len(diagonals) == len(found)
         assert expected <= diagonals <= expected | possible
         for hit in found:
