@@ -10,8 +10,6 @@ from gpuseeds_kernels.compiler.values import BYTE, WORD, Target, numba_type
 from gpuseeds_kernels.language import ROLES
 from gpuseeds_kernels.layout import Group, Layout, parameters_of, word_count
 
-GLOBAL_MEMORY = 1  # CUDA's address space. Naming it lets NVVM use global loads and stores.
-
 
 def install(target: Target, **options: Any) -> None:
     """Make everything that has been declared so far callable from compiled code."""
@@ -52,8 +50,6 @@ def _rebuild(
     if isinstance(layout, Group):
         parts = [_rebuild(target, context, builder, field, words) for field in layout.fields]
         return context.make_tuple(builder, kind, parts)
-    data = builder.inttoptr(next(words), BYTE.as_pointer(GLOBAL_MEMORY if target.is_cuda else 0))
-    if target.is_cuda:
-        data = builder.addrspacecast(data, BYTE.as_pointer())
+    data = builder.inttoptr(next(words), BYTE.as_pointer())
     array = builder.insert_value(context.get_value_type(kind)(None), data, 0)
     return builder.insert_value(array, next(words), 1)

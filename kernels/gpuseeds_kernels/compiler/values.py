@@ -16,6 +16,7 @@ from numba import types
 from gpuseeds_kernels.layout import Group, Layout
 
 BYTE, INT32, WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+GLOBAL_MEMORY = 1  # CUDA's address space. Naming it lets NVVM use global loads and stores.
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,10 @@ class Memory:
         self.data, self.length = builder.extract_value(value, 0), builder.extract_value(value, 1)
 
     def address(self, index: Any) -> Any:
-        return self.builder.gep(self.data, [self.builder.mul(index, WORD(self.item.itemsize))])
+        offset = self.builder.mul(index, WORD(self.item.itemsize))
+        if self.target.is_cuda:
+            return _opaque_address(self.builder, self.data, offset)
+        return self.builder.gep(self.data, [offset])
 
     def pointer(self, index: Any, count: Any, pointee: Any = BYTE) -> Any:
         """The address of `count` items from `index` on, which must lie in the array."""
@@ -83,6 +87,25 @@ class Memory:
             with builder.if_then(outside, likely=False):
                 self.context.call_conv.return_user_exc(builder, IndexError)
         return builder.bitcast(self.address(index), pointee.as_pointer())
+
+
+def _opaque_address(builder: Any, data: Any, offset: Any) -> Any:
+    """`data + offset`, in a form that NVVM cannot relate to the address of any other item.
+
+    NVVM 12.9 and 13 rewrite addresses that differ by constants to share a base, and in nested loops
+    they can add each constant to the previous address instead: items `row + 1`, `row + 2` and
+    `row + 3` become `row + 1`, `row + 3` and `row + 6`. The IR is valid, and as little as a dead
+    load decides whether it happens, so no style of kernel is safe.
+
+    The rewriting sees through indexing of any type, and through a cast from an integer, but not
+    through a step from such a cast. So the address becomes an integer, one short, and the pointer
+    takes the last step. The two steps cancel when instructions are selected. The sum itself must
+    not be made in integers: its terms would be regrouped and hoisted, which costs many registers.
+    """
+    in_global = BYTE.as_pointer(GLOBAL_MEMORY)
+    address = builder.gep(builder.inttoptr(builder.ptrtoint(data, WORD), in_global), [offset])
+    before = builder.inttoptr(builder.sub(builder.ptrtoint(address, WORD), WORD(1)), in_global)
+    return builder.addrspacecast(builder.gep(before, [WORD(1)]), BYTE.as_pointer())
 
 
 def _value_type(dtype: np.dtype[Any]) -> Any:
