@@ -9,11 +9,12 @@ from types import SimpleNamespace
 from typing import Any
 from unittest import mock
 
+import numpy as np
 from numba import cuda, types
 from numba.cuda import extending
 from numba.cuda.typing import templates
 
-from gpuseeds_kernels.compiler import entries
+from gpuseeds_kernels.compiler import entries, loops
 from gpuseeds_kernels.compiler.cubins import Cubin, assemble
 from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.layout import parameters_of, word_count
@@ -24,6 +25,8 @@ PTX_CAPABILITY = (7, 5)
 
 class CudaCompiler:
     def __init__(self, architecture: str) -> None:
+        # numba-cuda 0.30 overloads this alias before it compiles, and NumPy 2.5 has removed it.
+        vars(np).setdefault("row_stack", np.vstack)
         self.architecture = architecture
         self.capability = min(divmod(int(architecture.removeprefix("sm_")), 10), PTX_CAPABILITY)
         self.target = Target(extending, templates, lanes=1, is_cuda=True)
@@ -31,6 +34,7 @@ class CudaCompiler:
         device = SimpleNamespace(compute_capability=self.capability)
         mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device).start()
         entries.install(self.target)
+        loops.install(self.target)
 
     def thread_of(self, kernel: Callable[..., Any]) -> tuple[Callable[..., None], Any]:
         """What one CUDA thread runs, and its signature."""
