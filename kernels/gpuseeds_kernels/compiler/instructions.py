@@ -199,6 +199,8 @@ def install(target: Target) -> None:
             _install_primitive(target, function)
     for function, (result, emit) in LANE_OPERATORS.items():
         _install_operator(target, function, result, emit)
+    _install_extreme(target, max, Emitter.larger)
+    _install_extreme(target, min, Emitter.smaller)
 
 
 def _install_primitive(target: Target, function: Callable[..., Any]) -> None:
@@ -227,3 +229,24 @@ def _install_operator(target: Target, function: Any, result: Any, instruction: A
         return instruction(Emitter(target, builder), *values)
 
     define(target, function, resolve, emit, LanesType, LanesType)
+
+
+def _install_extreme(target: Target, function: Any, instruction: Any) -> None:
+    """A comparison's result is an integer to Python, but not to `max` and `min` before numba 0.66.
+
+    Arguments keep their own types inside a helper, so an annotation of `int` does not convert one.
+    """
+    truth, number = types.Boolean, types.Integer
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        words = [context.cast(builder, value, kind, types.int64) for value, kind in pairs]
+        return instruction(Emitter(target, builder), *words)
+
+    for kinds in (truth, number), (number, truth), (truth, truth):
+
+        def resolve(*given: Any, kinds: tuple[Any, Any] = kinds) -> Any:
+            fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
+            return types.int64(*given) if fits else None
+
+        define(target, function, resolve, emit, *kinds)
