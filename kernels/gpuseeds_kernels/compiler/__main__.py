@@ -1,13 +1,17 @@
 """Usage: python -m gpuseeds_kernels.compiler TARGET MODULE:FUNCTION...
 
-Writes a pickled list of the compiled entry points to standard output.
+Writes a pickled list of the compiled entry points to standard output. If one does not compile, the
+last line of standard error says why.
 """
 
 import importlib
 import os
 import pickle
 import sys
+import traceback
 from typing import Any
+
+from gpuseeds_kernels.compiler import failures
 
 
 def main(target: str, *names: str) -> None:
@@ -24,7 +28,14 @@ def main(target: str, *names: str) -> None:
         from gpuseeds_kernels.compiler.cuda import CudaCompiler
 
         compiler = CudaCompiler(target)
-    sys.stdout.buffer.write(pickle.dumps([compiler.compile(function) for function in functions]))
+    codes = []
+    for function in functions:
+        try:
+            codes.append(compiler.compile(function))
+        except Exception as error:
+            traceback.print_exc()
+            sys.exit(failures.describe(function.__name__, error))
+    sys.stdout.buffer.write(pickle.dumps(codes))
 
 
 if __name__ == "__main__":
