@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, kernel
+from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
 from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
-from gpuseeds_kernels.seed_search import Seed, entries_of, longest_matches, start_seed
-from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table, position_at, prefetch_entry
+from gpuseeds_kernels.seed_search import MOST_COPIES, Seed, drawn, longest_matches, start_seed
+from gpuseeds_kernels.suffixes import SORTED_DEPTH, SuffixArray, Table, position_at, prefetch_entry
 from gpuseeds_kernels.text import Text, is_clean, known_run
 from gpuseeds_kernels.words import first_at_least, scramble
 
@@ -45,6 +45,11 @@ def start_seeds(
         start_seed(seeds[i], table.suffixes, text, position, reach)
 
 
+@inline
+def _is_tandem(suffixes: SuffixArray, entry: int) -> bool:
+    return position_at(suffixes, entry + 1) - position_at(suffixes, entry) <= SORTED_DEPTH
+
+
 @kernel
 def list_hits(
     task: int, table: Table, seeds: Array[Seed], is_exhaustive: bool, hits: Lists[Hit]
@@ -57,13 +62,13 @@ def list_hits(
     seed, suffixes = seeds[task], table.suffixes
     begin, end = seed.first, seed.first + seed.count
     entry, count = begin, seed.count * (1 - seed.is_crowded)
-    if seed.is_crowded and seed.length > SORTED_DEPTH:
+    is_deep = seed.is_crowded and seed.length > SORTED_DEPTH
+    if is_deep and (is_exhaustive or not _is_tandem(suffixes, begin)):
+        most = len(suffixes.shared) if is_exhaustive else MOST_COPIES
+        begin, end = longest_matches(suffixes, seed, most)
+        entry, count = drawn(begin, end, scramble(seed.slot) ^ seed.tail), seed.count
         if is_exhaustive:
-            begin, end = longest_matches(suffixes, seed, len(suffixes.shared))
             entry, count = begin, end - begin
-        elif position_at(suffixes, begin + 1) - position_at(suffixes, begin) > SORTED_DEPTH:
-            begin, end, entry = entries_of(suffixes, seed, scramble(seed.slot) ^ seed.tail)
-            count = seed.count
     report_length(hits, task, count)
     if is_filling(hits):
         prefetch_entry(suffixes, seeds[min(task + AHEAD, len(seeds) - 1)].first)

@@ -61,6 +61,11 @@ def swap_bytes(word: int) -> int:
     return int.from_bytes(word.to_bytes(8, "big", signed=True), "little", signed=True)
 
 
+def quotient(dividend: int, divisor: int) -> int:
+    """For numbers from 0 to 2^32 - 1. A GPU takes four times as long over `//`."""
+    return dividend // divisor
+
+
 def choose(condition: bool, then: int, otherwise: int) -> int:
     """A conditional without a branch, for conditions that cannot be predicted."""
     return then if condition else otherwise

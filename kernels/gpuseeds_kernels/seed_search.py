@@ -95,13 +95,19 @@ def longest_matches(suffixes: SuffixArray, seed: Seed, most: int) -> tuple[int, 
 
 
 @inline
+def drawn(begin: int, end: int, salt: int) -> int:
+    """One of a range of entries, as if at random."""
+    return begin + (shift_right(scramble(salt), 32) * (end - begin) >> 32)
+
+
+@inline
 def entries_of(suffixes: SuffixArray, seed: Seed, salt: int) -> tuple[int, int, int]:
     """The range that a seed's hits are taken from, cyclically, and the first of them. If the seed
     is crowded, the salt chooses that."""
     if not seed.is_crowded:
         return seed.first, seed.first + seed.count, seed.first
     begin, end = longest_matches(suffixes, seed, MOST_COPIES)
-    return begin, end, begin + (shift_right(scramble(salt), 32) * (end - begin) >> 32)
+    return begin, end, drawn(begin, end, salt)
 
 
 @inline

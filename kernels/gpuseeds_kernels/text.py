@@ -77,10 +77,8 @@ def prefetch_letters(text: Text, position: int) -> None:
 @inline
 def is_clean(text: Text, begin: int, end: int) -> bool:
     """True only if the range holds no unknown letter. It may be False regardless."""
-    blemishes = 0
-    for block in range(begin >> BLOCK_SHIFT, (end >> BLOCK_SHIFT) + 1):
-        blemishes |= text.blocks[block]
-    return blemishes == 0
+    blemishes = text.blocks[begin >> BLOCK_SHIFT] | text.blocks[max(begin, end) >> BLOCK_SHIFT]
+    return (blemishes == 0) & (end - begin <= BLOCK_LETTERS)
 
 
 @inline

@@ -12,6 +12,7 @@ from gpuseeds.devices import compilation
 from gpuseeds.errors import DeviceError
 from gpuseeds_kernels.compiler import failures
 from gpuseeds_kernels.language import ROLES
+from tests.kernels.harness import launched
 
 HEADER = "from gpuseeds_kernels.language import Array, Int64, UInt8, inline, kernel\n"
 TARGETS = ["cpu", pytest.param("sm_80", marks=pytest.mark.cuda)]
@@ -83,9 +84,8 @@ def test_max_and_min_take_the_result_of_a_comparison(kernel_of, device):
     expected = [0] * (4 * len(values))
     for task in range(len(values)):
         kernel(task, values.tolist(), expected)
-    out = device.upload(np.zeros(len(expected), np.int64))
-    device.launch(kernel, len(values), device.upload(values), out)
-    assert device.download(out).tolist() == expected
+    _, out = launched(device, kernel, len(values), values, np.zeros(len(expected), np.int64))
+    assert out.tolist() == expected
 
 
 @pytest.mark.cuda

@@ -13,6 +13,7 @@ from gpuseeds_kernels.primitives import (
     load,
     look_up,
     popcount,
+    quotient,
     running_largest,
     shift_lanes,
     shift_right,
@@ -24,7 +25,7 @@ from gpuseeds_kernels.primitives import (
     where,
 )
 
-WORD_RESULTS, LANE_RESULTS = 7, 7
+WORD_RESULTS, LANE_RESULTS = 8, 7
 
 
 @kernel
@@ -38,6 +39,7 @@ def probe_words(task: int, a: Array[Int64], b: Array[Int64], out: Array[Int64]) 
     out[at], out[at + 1], out[at + 2] = popcount(x), leading_zeros(x), trailing_zeros(x)
     out[at + 3], out[at + 4] = shift_right(x, y & 63), join_words(x, y, y & 63)
     out[at + 5], out[at + 6] = swap_bytes(x), choose(x < y, x, y)
+    out[at + 7] = quotient(x & 0xFFFFFFFF, y & 0xFFFFFFFF | 1)
 
 
 @lane_kernel

@@ -30,6 +30,7 @@ def test_words_at_their_limits(device):
             p.join_words(x, y, y & 63),
             p.swap_bytes(x),
             min(x, y),
+            p.quotient(x % (1 << 32), y % (1 << 32) | 1),
         ]
 
 

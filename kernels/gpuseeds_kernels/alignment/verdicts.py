@@ -69,9 +69,10 @@ def judge_alignments(
 
 
 @inline
-def _first_past(segments: Array[Segment], diagonal: int, position: int) -> int:
-    """The first that is on a later diagonal, or on this one and ends after a query position."""
-    low, high = 0, len(segments)
+def _first_past(segments: Array[Segment], low: int, diagonal: int, position: int) -> int:
+    """The first from `low` on that is on a later diagonal, or on this one and ends after a query
+    position."""
+    high = len(segments)
     while low < high:
         middle = (low + high) >> 1
         there = segments[middle]
@@ -92,7 +93,7 @@ def mark_overlapped(
     grew from. They are in order of diagonal and end."""
     block = blocks[task]
     diagonal = block.reference - block.query
-    for i in range(_first_past(segments, diagonal, block.query), len(segments)):
+    for i in range(_first_past(segments, 0, diagonal, block.query), len(segments)):
         if segments[i].diagonal != diagonal or segments[i].begin >= block.query + block.length:
             return
         if segments[i].score <= merits[task]:
@@ -107,13 +108,13 @@ def mark_tandem(
     source = sources[task]
     begin, end = source.anchor_begin, source.anchor_end
     period = min(end - begin, LONGEST_PERIOD)
-    i = _first_past(segments, source.diagonal - period, begin)
+    i = _first_past(segments, 0, source.diagonal - period, begin)
     while i < len(segments) and segments[i].diagonal <= source.diagonal + period:
         segment = segments[i]
         if segment.end <= begin or segment.begin >= end:
             is_last = i + 1 == len(segments) or segments[i + 1].diagonal > segment.diagonal
             further = segment.diagonal + (segment.end > begin)
-            i = i + 1 if is_last else _first_past(segments, further, begin)
+            i = i + 1 if is_last else _first_past(segments, i + 1, further, begin)
             continue
         shift = segment.diagonal - source.diagonal
         if segment.begin + min(shift, 0) >= begin and segment.end + max(shift, 0) <= end:

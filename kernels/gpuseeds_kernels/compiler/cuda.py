@@ -12,6 +12,7 @@ from unittest import mock
 import numpy as np
 from numba import cuda, types
 from numba.cuda import extending
+from numba.cuda.cudadrv import nvvm
 from numba.cuda.typing import templates
 
 from gpuseeds_kernels.compiler import entries, loops
@@ -21,6 +22,10 @@ from gpuseeds_kernels.layout import parameters_of, word_count
 
 PTX_CAPABILITY = (7, 5)
 """The kernels use nothing newer, so one PTX serves every later card. Only assembly differs."""
+
+
+def _compile_ir(modules: list[str], original: Any = nvvm.compile_ir, **options: Any) -> Any:
+    return original(list(map(loops.with_hints, modules)), **options)
 
 
 class CudaCompiler:
@@ -50,7 +55,8 @@ class CudaCompiler:
 
     def compile(self, kernel: Callable[..., Any]) -> Cubin:
         thread, signature = self.thread_of(kernel)
-        ptx, _ = cuda.compile(thread, signature, device=False, abi="numba", cc=self.capability)
+        with mock.patch.object(nvvm, "compile_ir", _compile_ir):
+            ptx, _ = cuda.compile(thread, signature, device=False, abi="numba", cc=self.capability)
         # numba's name for the entry spells out every type. Profilers should show the kernel's.
         mangled = re.findall(r"\.entry (\w+)", ptx)[0]
         return assemble(ptx.replace(mangled, kernel.__name__), self.architecture)

@@ -60,6 +60,10 @@ class Emitter:
     def swap_bytes(self, word: Any) -> Any:
         return self.ir.bswap(word)
 
+    def quotient(self, dividend: Any, divisor: Any) -> Any:
+        halves = self.ir.trunc(dividend, INT32), self.ir.trunc(divisor, INT32)
+        return self.ir.zext(self.ir.udiv(*halves), WORD)
+
     def choose(self, condition: Any, then: Any, otherwise: Any) -> Any:
         chosen = self.ir.select(condition, then, otherwise)
         if not self.target.is_cuda:

@@ -1,14 +1,28 @@
-"""The step of a `for` loop over a range, for CUDA.
+"""How loops reach NVVM.
 
-numba's own step branches on whether an item is left, and yields zero if none is. NVVM keeps that
-as three selections in every turn, and finds no induction variable. This step has no branch.
+numba's step of a `for` loop branches on whether an item is left, and yields zero if none is. NVVM
+keeps that as three selections in every turn, and finds no induction variable. Ours has no branch.
+
+Only loops of a known length are unrolled. Most others take a turn or two, and unrolling them
+doubles the code, with copies that the self-check cannot reach.
 """
 
+import re
 from typing import Any
 
 from numba import types
 
 from gpuseeds_kernels.compiler.values import WORD, Target
+
+HINT = """
+!9998 = distinct !{!9998, !9999}
+!9999 = !{!"llvm.loop.unroll.runtime.disable"}
+"""
+
+
+def with_hints(module: str) -> str:
+    """The hint belongs on a loop's last branch, and any other branch ignores it."""
+    return re.sub(r"(?m)^\s*br .*$", r"\g<0>, !llvm.loop !9998", module) + HINT
 
 
 def install(target: Target) -> None:

@@ -17,6 +17,7 @@ from gpuseeds_kernels.mapping.state import (
     side_of,
     strand_start,
 )
+from gpuseeds_kernels.primitives import quotient
 from gpuseeds_kernels.scoring import Scoring
 from gpuseeds_kernels.text import LEFT, RIGHT, Text, letter_at, unknown_at
 
@@ -46,7 +47,7 @@ def bound_operations(
         scoring.deletion_open + scoring.deletion_extend,
         scoring.insertion_open + scoring.insertion_extend,
     )
-    starts[task + 1] = 2 * ((trace.letters * scoring.match - trace.score) // cheapest) + 1
+    starts[task + 1] = 2 * quotient(trace.letters * scoring.match - trace.score, cheapest) + 1
 
 
 @inline

@@ -22,6 +22,7 @@ from gpuseeds_kernels.mapping.state import (
     side_of,
     strand_start,
 )
+from gpuseeds_kernels.primitives import quotient
 from gpuseeds_kernels.text import LEFT, RIGHT
 
 WIDEST_BAND = 100
@@ -42,10 +43,13 @@ def describe(round: Round, placement: Placement, direction: int, extension: Exte
     extension.room = min(room, letters + WIDEST_BAND)
     extension.clip = clip_cost(round.rules, placement.is_reverse, direction)
     shortfall = letters * scoring.match - side.score
-    deletions = (shortfall - scoring.deletion_open) // scoring.deletion_extend
-    insertions = (shortfall - scoring.insertion_open) // (scoring.insertion_extend + scoring.match)
-    extension.deletions = max(min(deletions, side.band), 0)
-    extension.insertions = max(min(insertions, side.band), 0)
+    deletions = quotient(max(shortfall - scoring.deletion_open, 0), scoring.deletion_extend)
+    per_inserted = scoring.insertion_extend + scoring.match
+    insertions = quotient(max(shortfall - scoring.insertion_open, 0), per_inserted)
+    extension.deletions, extension.insertions = (
+        min(deletions, side.band),
+        min(insertions, side.band),
+    )
 
 
 @inline
@@ -55,7 +59,7 @@ def _band_for(round: Round, placement: Placement, leader: Placement) -> int:
     if placement.score < leader.score - rules.margin:
         return RIVAL_BAND
     raw = raw_score(rules, placement, round.reads[placement.read].length)
-    affordable = (raw - scoring.deletion_open) // scoring.deletion_extend
+    affordable = quotient(max(raw - scoring.deletion_open, 0), scoring.deletion_extend)
     return min(max(affordable, RIVAL_BAND), WIDEST_BAND)
 
 

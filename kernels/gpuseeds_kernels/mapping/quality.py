@@ -15,6 +15,7 @@ from gpuseeds_kernels.mapping.state import (
     raw_score,
     read_in,
 )
+from gpuseeds_kernels.primitives import choose, quotient
 
 MAX_QUALITY = 60
 PRIOR_RATE = 100
@@ -54,7 +55,7 @@ def _gap_cost(rules: Rules, side: Side) -> int:
 def phred_steps(rules: Rules, rate: int, fine_score: int) -> int:
     """What a lead in score is worth, for a read of some error rate."""
     unit = FINE * (rules.scoring.match + rules.scoring.mismatch)
-    return fine_score * rules.odds.mismatch[rate] // unit
+    return quotient(max(fine_score, 0) * rules.odds.mismatch[rate], unit)
 
 
 @inline
@@ -108,10 +109,8 @@ def mapping_quality(
         theirs = placements.items[j]
         if j == i or theirs.role == DUPLICATE or not compete(ours, theirs, length):
             continue
-        if ours.role == PRIMARY:
-            gap = ours.support - theirs.support
-        else:
-            gap = FINE * (ours.score - theirs.score)
+        alone = FINE * (ours.score - theirs.score)
+        gap = choose(ours.role == PRIMARY, ours.support - theirs.support, alone)
         rivals += _probability(rules.odds, phred_steps(rules, rate, gap))
         rival_score, lead = max(rival_score, raw_score(rules, theirs, length)), min(lead, gap)
     if lead <= 0:
