@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from gpuseeds.alignment.job import align
 from gpuseeds.cores import available_cores
@@ -47,11 +48,12 @@ def facts() -> Iterator[tuple[str, str]]:
 
 def describe_cards(request: str) -> list[str]:
     """One line for each GPU. `DeviceError` says why there is none."""
-    return [
-        f"{card.name}: {card.model}, sm_{card.capability}, "
-        + "{:,} of {:,} MB free".format(*(size // 10**6 for size in card.memory()))
-        for card in load_cuda().open_cards(parse_device(request))
-    ]
+
+    def describe(card: Any) -> str:
+        free, total = (size // 10**6 for size in card.memory())
+        return f"{card.name}: {card.model}, sm_{card.capability}, {free:,} of {total:,} MB free"
+
+    return list(load_cuda().on_cards(parse_device(request), describe))
 
 
 def is_gpu_expected(request: str) -> bool:

@@ -1,5 +1,7 @@
 """The course of every job that compares long queries with a reference."""
 
+import copy
+import functools
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from gpuseeds.crew import Crew
 from gpuseeds.devices.base import Device
+from gpuseeds.devices.checking import Exercise, SpotChecks
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import check_batch_size
 from gpuseeds.formats.inputs import PathLike
@@ -15,13 +18,15 @@ from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import files_behind
 from gpuseeds.index.pieces import Piece
 from gpuseeds.parallel import Progress, in_order
-from gpuseeds.queries import SELF_CHECK_LETTERS, Preparation, Queries, QueryFiles, peeked
+from gpuseeds.queries import Preparation, Queries, QueryFiles, peeked
 from gpuseeds.stopwatch import total_seconds
 
 Result = TypeVar("Result")
 
 GROUPS_AT_ONCE = 3
 """While one group is being sorted or written, the devices work on the others."""
+EXCERPT_LETTERS, EXCERPT_SPACING = 1000, 1 << 18
+"""A GPU is checked against the CPU on such excerpts of the queries, as time allows."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +65,7 @@ class Comparing(Generic[Result]):
         pieces: Iterable[Piece],
         preparation: Preparation,
         work: Callable[[Crew, Queries], Iterable[Result]],
+        exercise: Exercise,
         device: str,
         threads: int,
         batch_size: int | None = None,
@@ -67,23 +73,26 @@ class Comparing(Generic[Result]):
         check_batch_size(batch_size)
         self._started, self._threads = time.perf_counter(), threads
         self._preparation, self._work = preparation, work
-        head, self._pieces = peeked(pieces)
-
-        def sample(each: Device) -> list[Any]:
-            if head is None:
-                return []
-            queries = preparation.apply(head.head(SELF_CHECK_LETTERS))
-            return list(map(_fingerprint, work(Crew([each]), queries)))
-
-        self._crew = Crew(select_devices(device, threads, sample), batch_size)
+        self._pieces = peeked(pieces)
+        self._crew = Crew(select_devices(device, threads, exercise), batch_size)
+        self._spot_checks = SpotChecks()
         self._queries = self._letters = 0
 
-    def _prepare(self, piece: Piece) -> Queries:
-        return self._preparation.apply(piece, self._threads)
+    def _start(self, piece: Piece) -> tuple[Queries, Iterable[Result]]:
+        excerpts = piece.excerpts(EXCERPT_LETTERS, EXCERPT_SPACING)  # Preparing uses the piece up.
+        queries = self._preparation.apply(piece, self._threads)
+        results = self._work(self._crew, queries)
+        for excerpt in excerpts:
+            self._spot_checks.compare(self._crew.devices, functools.partial(self._try, excerpt))
+        return queries, results
+
+    def _try(self, excerpt: Piece, device: Device) -> list[Result]:
+        queries = self._preparation.apply(copy.deepcopy(excerpt))
+        return list(self._work(Crew([device]), queries))
 
     def __iter__(self) -> Iterator[tuple[Queries, Result]]:
-        for queries in map(self._prepare, self._pieces):
-            for result in self._work(self._crew, queries):
+        for queries, results in map(self._start, self._pieces):
+            for result in results:
                 yield queries, result
 
     def write(
@@ -95,10 +104,6 @@ class Comparing(Generic[Result]):
     ) -> ComparisonStats:
         """`texts` gives how many records a result holds, and their text."""
         found = 0
-
-        def start(_: int, piece: Piece) -> tuple[Queries, Iterable[Result]]:
-            queries = self._prepare(piece)
-            return queries, self._work(self._crew, queries)
 
         def finish(group: tuple[Queries, Iterable[Result]]) -> None:
             nonlocal found
@@ -114,7 +119,7 @@ class Comparing(Generic[Result]):
                 progress(self._letters, files.share_read)
 
         at_once = GROUPS_AT_ONCE if self._threads > 1 else 1
-        in_order(range(at_once), self._pieces, start, finish, backlog=at_once)
+        in_order(range(at_once), self._pieces, lambda _, piece: self._start(piece), finish, at_once)
         return ComparisonStats(
             queries=self._queries,
             letters=self._letters,
@@ -124,10 +129,3 @@ class Comparing(Generic[Result]):
             seconds=time.perf_counter() - self._started,
             stage_seconds=total_seconds(each.stopwatch for each in self._crew.devices),
         )
-
-
-def _fingerprint(result: Any) -> Any:
-    """Results are arrays, or tuples of results. The padding in a record is garbage."""
-    if isinstance(result, tuple):
-        return list(map(_fingerprint, result))
-    return result.tolist() if hasattr(result, "tolist") else result

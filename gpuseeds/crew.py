@@ -31,6 +31,10 @@ class Crew:
         for device in devices:
             self._idle.put(device)
 
+    @property
+    def room_to_keep(self) -> int:
+        return min(device.room_to_keep for device in self.devices)
+
     def _parts(self, count: int, usual: int) -> list[range]:
         """Ranges of a usual size. A caller that is alone needs enough to keep every device busy."""
         size = usual * min(device.batch_scale for device in self.devices)

@@ -29,6 +29,16 @@ class DeviceError(GpuseedsError):
     """A device is missing or has failed, or kernels cannot be compiled for it."""
 
 
+class SelfCheckError(DeviceError):
+    """A GPU has given another result than the CPU."""
+
+    def __init__(self, device: str, what: str) -> None:
+        super().__init__(device, what)
+
+    def __str__(self) -> str:
+        return "{} failed the self-check: {} differ from the CPU's".format(*self.args)
+
+
 class OutOfMemoryError(DeviceError):
     """A device has no room for an array. Jobs answer by halving the batch."""
 

@@ -1,5 +1,6 @@
 """Long queries, as the jobs that compare sequences take them: in groups, with both strands."""
 
+import itertools
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,9 +22,10 @@ from gpuseeds.index.model import Index
 from gpuseeds.index.pieces import Piece, read_pieces
 from gpuseeds.index.sequence_set import SequenceSet, pack_pieces
 from gpuseeds.stages import search, seed_group
+from gpuseeds_kernels import lookups
 from gpuseeds_kernels.host.packing import add_reverse_strands
 from gpuseeds_kernels.lists import Lists
-from gpuseeds_kernels.lookups import Hit, Samples, list_hits, start_seeds
+from gpuseeds_kernels.lookups import Hit, Samples, start_seeds
 from gpuseeds_kernels.seed_search import Seed
 from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table
 
@@ -34,7 +36,6 @@ GROUP_LETTERS = 1 << 18
 LONGEST_QUERY = 10**9
 """Both strands must have 32-bit positions."""
 SEEDS_PER_TASK = 1 << 15
-SELF_CHECK_LETTERS = 10_000
 HORIZON_BITS = 120
 """Nearly every seed is rare within so much more text. A long match need not be followed further."""
 EVERY_HIT = (1 << 32) - 1
@@ -132,17 +133,10 @@ class QueryFiles:
         return consumed / sum(self.sizes) if all(self.sizes) else None
 
 
-def peeked(pieces: Iterable[Piece]) -> tuple[Piece | None, Iterator[Piece]]:
-    """The first letters, for a self-check, and all the pieces."""
+def peeked(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """The same pieces. The first is read at once, so that a file of the wrong kind fails early."""
     rest = iter(pieces)
-    waiting = [piece] if (piece := next(rest, None)) else []
-
-    def every() -> Iterator[Piece]:
-        while waiting:
-            yield waiting.pop()
-        yield from rest
-
-    return piece.head(SELF_CHECK_LETTERS) if piece else None, every()
+    return itertools.chain(list(itertools.islice(rest, 1)), rest)
 
 
 def start(device: Device, table: Table, samples: Samples, numbers: range) -> Any:
@@ -174,4 +168,17 @@ def look_up(
     """Each sample's hits."""
     with device.stage("seeds"):
         seeds = grow(device, table, samples, numbers, rarity)
-        return device.lists(list_hits, len(seeds), device.keep(table), seeds, is_exhaustive)
+        return device.lists(lookups.list_hits, len(seeds), device.keep(table), seeds, is_exhaustive)
+
+
+def list_hits(
+    rarity: tuple[int, int],
+    table: Table,
+    queries: Queries,
+    device: Device,
+    part: range,
+    is_exhaustive: bool = False,
+) -> Any:
+    """The hits of some samples, on the host."""
+    hits = look_up(device, table, queries.samples, part, rarity, is_exhaustive)
+    return device.download(hits.items)

@@ -43,8 +43,8 @@ def compiled():
 
 @pytest.fixture
 def gpus():
-    """A stand-in for CuPy with two cards, under the real CUDA device."""
-    from tests.cuda.standin import installed
+    """Two simulated cards, under the real CUDA device."""
+    from simulator.card.standin import installed
 
     with installed(cards=2) as standin:
         yield standin
@@ -54,7 +54,7 @@ def gpus():
 def device(request):
     if request.param == "cpu":
         return CpuDevice()
-    request.getfixturevalue("gpus")
+    request.getfixturevalue("gpus").processor.seeks_races = True
     from gpuseeds.devices.cuda import open_queues
 
     return open_queues([1], 1)[0]

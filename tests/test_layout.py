@@ -12,7 +12,7 @@ LAYERS = [
     {"devices"},
     {"formats", "stages", "crew"},
     {"index"},
-    {"queries", "comparing", "plots"},
+    {"queries", "comparing", "plots", "exercising"},
     {"mapping", "alignment"},
     {"matching", "seeds", "batching", "checkup"},
     {"cli", "__init__", "__main__"},

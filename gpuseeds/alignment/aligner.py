@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.gapped import LIMITS
 from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.alignment.rounds import Rounds, without_shared_ends
 from gpuseeds.alignment.schemes import scores_for
@@ -17,15 +18,17 @@ from gpuseeds.sorting import joined, order_by
 from gpuseeds_kernels.alignment.screening import TILE_CELLS, drop_repeats, keep_hits, screen_hits
 from gpuseeds_kernels.alignment.segments import extend_diagonals
 from gpuseeds_kernels.alignment.state import Comparison, Segment
+from gpuseeds_kernels.alignment.xdrop import Limits
 from gpuseeds_kernels.lookups import Hit
 from gpuseeds_kernels.suffixes import Table
 
 DIAGONALS_PER_TASK = 1 << 13
+NO_MASK = np.zeros(0, np.uint32)
 
 
 class Aligner:
-    def __init__(self, index: Index, options: AlignOptions) -> None:
-        self.index, self._options = index, options
+    def __init__(self, index: Index, options: AlignOptions, legs: Limits = LIMITS) -> None:
+        self.index, self._options, self._legs = index, options, legs
         self.scores = scores_for(options, index._sequences)
         self.preparation = Preparation.like(index, options.query_step)
 
@@ -34,12 +37,12 @@ class Aligner:
         comparison = self._comparison(queries)
         hits = [
             part
-            for table in tables_in_turn(self.index)
+            for table in tables_in_turn(self.index, crew.room_to_keep)
             for part in self._screened_hits(crew, comparison, queries, table)
         ]
         segments = _segments(crew, comparison, joined(hits, Hit))
         del hits
-        found = Rounds(crew, comparison, self.scores.final_drop, segments).run()
+        found = Rounds(crew, comparison, self.scores.final_drop, segments, self._legs).run()
         found = without_shared_ends(crew, found)
         first = found.first_blocks
         query = queries.sequence_of(first["query"]) // queries.strands
@@ -49,9 +52,9 @@ class Aligner:
     def _comparison(self, queries: Queries) -> Comparison:
         theirs, ours = self.index._sequences, queries.sequences
         is_masked = self.preparation.mask != "none" and self._options.mask_extensions
-        kept = slice(None if is_masked else 0)
+        masks = (theirs.lower, ours.lower) if is_masked else (NO_MASK, NO_MASK)
         texts = theirs.reference, ours.reference
-        return Comparison(*texts, theirs.lower[kept], ours.lower[kept], self.scores.scheme)
+        return Comparison(*texts, masks[0], masks[1], self.scores.scheme)
 
     def _screened_hits(
         self, crew: Crew, comparison: Comparison, queries: Queries, table: Table

@@ -51,7 +51,7 @@ def _scratch(device: Device, tasks: int, limits: xdrop.Limits) -> xdrop.Scratch:
     cells, rows = xdrop.leg_cells(limits), limits.rows + 1
     workers = min(device.lone_workers(tasks, 2 * cells), MOST_CELLS // cells)
     sizes = {Int16: cells, Row: rows, Block: rows}
-    arrays = (device.empty(workers * size, item) for item, size in sizes.items())
+    arrays = (device.scratch(workers * size, item) for item, size in sizes.items())
     return xdrop.Scratch(workers, limits, *arrays)
 
 

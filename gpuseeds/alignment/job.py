@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuseeds.alignment.aligner import Aligner
+from gpuseeds.alignment.exercise import exercise_alignment
 from gpuseeds.alignment.found import Found
 from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.comparing import Comparing, ComparisonStats, check_files
@@ -128,7 +129,15 @@ def align_files(
     index = index_for_alignment(reference, threads)
     aligner = Aligner(index, options)
     pieces = files.pieces(index._parameters.alphabet)
-    comparing = Comparing(pieces, aligner.preparation, aligner.results, device, threads, batch_size)
+    comparing = Comparing(
+        pieces,
+        aligner.preparation,
+        aligner.results,
+        exercise_alignment,
+        device,
+        threads,
+        batch_size,
+    )
 
     def texts(group: Queries, found: Found) -> tuple[int, Iterator[Any]]:
         if kind == "sam":
@@ -151,7 +160,9 @@ def align(
     threads = thread_count(threads)
     aligner = Aligner(index_for_alignment(reference, threads), options or AlignOptions())
     pieces = pieces_from(queries, aligner.preparation.alphabet, GROUP_LETTERS)
-    comparing = Comparing(pieces, aligner.preparation, aligner.results, device, threads)
+    comparing = Comparing(
+        pieces, aligner.preparation, aligner.results, exercise_alignment, device, threads
+    )
     return itertools.chain.from_iterable(_objects(aligner, *each) for each in comparing)
 
 

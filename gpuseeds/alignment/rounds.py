@@ -16,6 +16,7 @@ from gpuseeds.devices.base import Device
 from gpuseeds.sorting import order_by, stable_order
 from gpuseeds_kernels.alignment.state import Comparison
 from gpuseeds_kernels.alignment.verdicts import mark_overlapped, mark_shared_ends, mark_tandem
+from gpuseeds_kernels.alignment.xdrop import Limits
 
 LENGTH_CLASSES = (4096, 256, 0)
 """Long segments go first. In a self-comparison they rule out tandem repeats, which would otherwise
@@ -26,11 +27,13 @@ SEGMENTS_PER_TASK = 512
 
 
 class Rounds:
-    def __init__(self, crew: Crew, comparison: Comparison, final_drop: int, segments: Any) -> None:
+    def __init__(
+        self, crew: Crew, comparison: Comparison, final_drop: int, segments: Any, legs: Limits
+    ) -> None:
         """The segments are in order of diagonal and position."""
         self._crew, self._comparison, self._segments = crew, comparison, segments
         self._final = comparison._replace(scheme=comparison.scheme._replace(drop=final_drop))
-        self._is_done = np.zeros(len(segments), np.uint8)
+        self._is_done, self._legs = np.zeros(len(segments), np.uint8), legs
 
     def run(self) -> Found:
         found = [self._extend(chosen) for chosen in self._choose()]
@@ -71,10 +74,14 @@ class Rounds:
         def work(device: Device, part: range) -> tuple[Any, Found]:
             numbers = chosen[part.start : part.stop]
             with device.stage("gapped"):
-                found = extend_segments(device, self._comparison, self._segments.take(numbers))
+                found = extend_segments(
+                    device, self._comparison, self._segments.take(numbers), self._legs
+                )
                 if self._final.scheme.drop != self._comparison.scheme.drop:
                     numbers = numbers[found.summaries["is_good"] != 0]
-                    found = extend_segments(device, self._final, self._segments.take(numbers))
+                    found = extend_segments(
+                        device, self._final, self._segments.take(numbers), self._legs
+                    )
             good = np.flatnonzero(found.summaries["is_good"])
             return numbers[good], found.take(good)
 

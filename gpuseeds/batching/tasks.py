@@ -86,7 +86,7 @@ def with_own_gpu(setting: Setting) -> Setting:
     if kind == "cpu" or not might_have_gpu():
         return setting
     try:
-        cards = load_cuda().open_cards(parse_device(setting.device))
+        cards = load_cuda().on_cards(parse_device(setting.device), lambda card: card)
     except DeviceError:
         return setting  # The job will say why.
     slot, _ = _claim_slot(setting.work)

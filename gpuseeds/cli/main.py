@@ -71,9 +71,9 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _exit_status() -> int:
+def exit_status(arguments: list[str]) -> int:
     try:
-        with gpuseeds.make_context("gpuseeds", sys.argv[1:]) as context:
+        with gpuseeds.make_context("gpuseeds", arguments) as context:
             gpuseeds.invoke(context)
     except click.exceptions.Exit as early:
         return early.exit_code
@@ -97,7 +97,7 @@ def run() -> NoReturn:
     tune_process()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _unwind)
-    status = _exit_status()
+    status = exit_status(sys.argv[1:])
     if status:
         os._exit(status)  # Worker threads may still be in compiled code, or waiting on a pipe.
     gc.freeze()  # A last search for garbage would be a twentieth of a short run.

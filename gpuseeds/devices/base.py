@@ -49,6 +49,11 @@ class Device(ABC):
         """How many times a job's usual batch it takes to keep this device busy."""
         return 1
 
+    @property
+    def room_to_keep(self) -> int:
+        """How many bytes of an index it can hold, apart from the host's copy, for a whole job."""
+        return 0
+
     @abstractmethod
     def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
         """An uninitialised array, or `OutOfMemoryError`."""
@@ -99,6 +104,10 @@ class Device(ABC):
     def empty(self, count: int, item: Any) -> Any:
         return self.allocate(count, dtype_of(item))
 
+    def scratch(self, count: int, item: Any) -> Any:
+        """Memory that only one launch uses, and whose content may depend on the device."""
+        return self.empty(count, item)
+
     def workers(self, tasks: int, tile_bytes: int) -> int:
         """How many tasks a lane kernel should have in hand at once."""
         return TILE * min(-(-tasks // TILE), self.resident_tiles(tile_bytes))
@@ -106,7 +115,7 @@ class Device(ABC):
     def tiles(self, tasks: int, tile_cells: int, more_bytes: int = 0) -> tuple[int, Any]:
         """Workers, and the 16-bit cells of their tiles. Each tile may need more besides."""
         workers = self.workers(tasks, 2 * tile_cells + more_bytes)
-        return workers, self.empty(workers // TILE * tile_cells, Int16)
+        return workers, self.scratch(workers // TILE * tile_cells, Int16)
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
         """The same, for a kernel whose every task has all the lanes."""
@@ -131,3 +140,19 @@ class Device(ABC):
         if len(lists.items):
             self.launch(kernel, tasks, *args, lists)
         return lists
+
+
+class Gpu(Device):
+    """A device whose results are checked against the CPU's."""
+
+    hides_latency = True
+    model: str
+
+    @abstractmethod
+    def configuration(self) -> bytes:
+        """All that its results could depend on: the model, the driver and the kernels' code."""
+
+    @property
+    @abstractmethod
+    def for_checks(self) -> Device:
+        """Another queue on the same card, so that checks stay out of the job's way and times."""

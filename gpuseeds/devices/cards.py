@@ -4,15 +4,17 @@ CuPy's current device and current stream belong to the calling thread, so nothin
 them. docs/gpu.md lists the other behaviour of CuPy that this relies on.
 """
 
+import logging
 import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, TypeVar
 
 import cupy
 import numpy as np
@@ -20,10 +22,16 @@ import numpy as np
 from gpuseeds.devices.compilation import Entry, cubin_store, declared_kernels
 from gpuseeds.errors import DeviceError, OutOfMemoryError
 
+log = logging.getLogger(__name__)
+Opened = TypeVar("Opened")
+
 OLDEST_CAPABILITY = 75
 NO_MEMORY, OLD_DRIVER, NO_CARD = 2, 35, 100  # The CUDA runtime's status codes.
 STAGING_BYTES = 64 << 20
 """An index goes up through a pinned buffer of this size, as pinning all of it could fail."""
+KEPT_SHARE = 0.75
+"""Of a card's free memory, the most that volumes may take for good. Batches need the rest."""
+DRIVER_RELEASE = "/proc/driver/nvidia/version"
 
 
 @dataclass(frozen=True)
@@ -103,9 +111,40 @@ class Card:
         self._loading = threading.Lock()
         self._turnstile, self._vacancy, self._users = threading.Lock(), threading.Condition(), 0
 
+    @contextmanager
+    def selected(self) -> Iterator[None]:
+        """Make it this thread's card.
+
+        Leaving CuPy's own context selects the earlier card again, by default card 0, and that makes
+        a context there. So a thread goes back only to a card that it was using.
+        """
+        with translating(self.name):
+            device = cupy.cuda.Device(self.number)
+            if not cupy.cuda.driver.ctxGetCurrent():
+                device.use()
+            with device:
+                yield
+
+    def configuration(self) -> bytes:
+        release = b""  # The runtime knows only which version of CUDA the driver is for.
+        with suppress(OSError):
+            release = Path(DRIVER_RELEASE).read_bytes()
+        versions = self.model, cupy.__version__, cupy.cuda.runtime.driverGetVersion()
+        images = sorted(self._cubin(kernel).image for kernel in declared_kernels())
+        return b"".join([repr(versions).encode(), release, *images])
+
+    @cached_property
+    def room_to_keep(self) -> int:
+        with self._loading:
+            kept = sum(each.nbytes for each in list(self._kept.values()))
+            return int(KEPT_SHARE * (self.memory()[0] + kept))
+
+    def _cubin(self, kernel: Entry) -> Any:
+        return cubin_store(f"sm_{self.capability}").get(kernel, declared_kernels())
+
     def memory(self) -> tuple[int, int]:
         """The bytes that are free, in CuPy's pool or outside it, and all of them."""
-        with translating(self.name), cupy.cuda.Device(self.number):
+        with self.selected():
             free, total = cupy.cuda.runtime.memGetInfo()
             return free + cupy.get_default_memory_pool().free_bytes(), total
 
@@ -113,9 +152,8 @@ class Card:
         """This card must be current."""
         with self._loading:
             if kernel not in self._functions:
-                cubin = cubin_store(f"sm_{self.capability}").get(kernel, declared_kernels())
                 with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-                    file.write(cubin.image)
+                    file.write(self._cubin(kernel).image)
                     file.flush()
                     module = cupy.RawModule(path=file.name)
                     self._functions[kernel] = module.get_function(kernel.__name__)
@@ -137,7 +175,7 @@ class Card:
     def _copy(self, arrays: dict[int, Any], stream: Any) -> dict[int, DeviceArray]:
         needed, (free, _) = sum(array.nbytes for array in arrays.values()), self.memory()
         try:
-            with translating(self.name), cupy.cuda.Device(self.number), stream:
+            with self.selected(), stream:
                 staging = pinned_array(min(needed, STAGING_BYTES), np.uint8)
                 return {key: _staged_copy(each, staging, stream) for key, each in arrays.items()}
         except OutOfMemoryError:
@@ -177,10 +215,23 @@ def _staged_copy(array: Any, staging: Any, stream: Any) -> DeviceArray:
 card = cache(Card)
 
 
-def open_cards(numbers: Sequence[int] | None) -> list[Card]:
-    """All the visible cards, unless some are named."""
+def on_cards(numbers: Sequence[int] | None, open_one: Callable[[Card], Opened]) -> list[Opened]:
+    """Something from each of the named cards, or else from each visible one that can be used.
+
+    This by itself makes no context on any.
+    """
     count = count_cards()
     for number in numbers or ():
         if number >= count:
             raise DeviceError(f"there is no card {number}: {count} can be seen, numbered from 0")
-    return [card(number) for number in numbers or range(count)]
+    opened, faults = [], []
+    for number in numbers or range(count):
+        try:
+            opened.append(open_one(card(number)))
+        except DeviceError as fault:
+            faults.append(fault)
+    if faults and (numbers or not opened):
+        raise faults[0]
+    for each in faults:
+        log.warning("leaving out a GPU: %s", each)
+    return opened

@@ -31,7 +31,7 @@ Entry = Callable[..., Any]
 log = logging.getLogger(__name__)
 
 KERNELS = Path(gpuseeds_kernels.__file__).parent
-IMPORT = re.compile(r"^from (gpuseeds_kernels[\w.]+) import", re.MULTILINE)
+IMPORT = re.compile(r"^from (\w+\.[\w.]+) import", re.MULTILINE)
 MAX_COMPILERS = 4
 """Each one compiles the shared helpers again, so more gain little."""
 DIGEST_BYTES = 16
@@ -74,7 +74,9 @@ def _digest(*parts: bytes) -> bytes:
 @cache
 def _source_digest(module: str) -> bytes:
     source = Path(sys.modules[module].__file__ or "").read_bytes()
-    return _digest(source, *map(_source_digest, IMPORT.findall(source.decode())))
+    packages = f"{gpuseeds_kernels.__name__}.", f"{module.partition('.')[0]}."
+    imports = (name for name in IMPORT.findall(source.decode()) if name.startswith(packages))
+    return _digest(source, *map(_source_digest, imports))
 
 
 @cache

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import cupy
 import numpy as np
 
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds.devices.base import Device, Tree, arrays_in, map_arrays
+from gpuseeds.devices.base import Device, Gpu, Tree, arrays_in, map_arrays
 from gpuseeds.devices.cards import (
     Card,
     DeviceArray,
     allocate_array,
-    open_cards,
+    on_cards,
     pinned_array,
-    translating,
 )
 
 BLOCK_THREADS = 128
@@ -40,14 +40,12 @@ def _view(array: DeviceArray) -> Any:
     return cupy.ndarray((array.count,), array.dtype, array.memory)
 
 
-class CudaDevice(Device):
-    hides_latency = True
-
+class CudaDevice(Gpu):
     def __init__(self, card: Card, queues: int) -> None:
         """`queues` is how many share the card."""
         super().__init__()
-        self.name, self._card, self._queues = card.name, card, queues
-        with translating(self.name), cupy.cuda.Device(card.number):
+        self.name, self.model, self._card, self._queues = card.name, card.model, card, queues
+        with card.selected():
             self._stream = cupy.cuda.Stream(non_blocking=True)
             # Waiting on this puts the thread to sleep. Waiting on the stream would spin a core.
             self._done = cupy.cuda.Event(block=True, disable_timing=True)
@@ -55,6 +53,17 @@ class CudaDevice(Device):
         self._in_transit: list[Any] = []
         self._stages: list[tuple[str, Any, Any]] = []
         self._share = 0
+
+    def configuration(self) -> bytes:
+        return self._card.configuration()
+
+    @cached_property
+    def for_checks(self) -> Device:
+        return CudaDevice(self._card, self._queues)
+
+    @property
+    def room_to_keep(self) -> int:
+        return self._card.room_to_keep
 
     @property
     def _memory_share(self) -> int:
@@ -142,8 +151,7 @@ class CudaDevice(Device):
 
     @contextmanager
     def batch(self, needs_all_memory: bool = False) -> Iterator[None]:
-        turn, card = self._card.shared(needs_all_memory), cupy.cuda.Device(self._card.number)
-        with turn, translating(self.name), card, self._stream:
+        with self._card.shared(needs_all_memory), self._card.selected(), self._stream:
             try:
                 yield
             finally:
@@ -157,8 +165,13 @@ class CudaDevice(Device):
         self._stages.clear()
 
 
-def open_queues(numbers: Sequence[int] | None, threads: int) -> list[Device]:
+def _in_use(card: Card) -> Card:
+    card.memory()  # It fails if another process has the card to itself.
+    return card
+
+
+def open_queues(numbers: Sequence[int] | None, threads: int) -> list[Gpu]:
     """One for each thread, the cards taking turns."""
-    cards = open_cards(numbers)
+    cards = on_cards(numbers, _in_use)
     each = max(-(-threads // len(cards)), LEAST_QUEUES)
     return [CudaDevice(card, each) for _ in range(each) for card in cards]

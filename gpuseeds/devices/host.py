@@ -53,10 +53,19 @@ class Loader:
         return self._functions[entry]
 
     def _link(self, entry: Entry) -> Any:
-        code = self._store.get(entry, declared_entries())
+        package = entry.__module__.partition(".")[0]
+        companions = [each for each in declared_entries() if each.__module__.startswith(package)]
+        code = self._store.get(entry, companions)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))
+
+    def run(self, entry: Entry, tasks: int, words: Sequence[int]) -> int:
+        outputs, packed = Outputs(), struct.pack(f"{len(words)}q", *words)
+        address = ctypes.addressof(outputs)
+        if self.function(entry)(address, address + 8, 0, tasks, packed):
+            raise IndexError(f"{entry.__name__} went out of bounds")
+        return int(outputs[0])
 
 
 _creating = threading.Lock()
@@ -79,11 +88,7 @@ def address_of(array: Any, dtype: np.dtype[Any]) -> int:
 
 
 def run(entry: Entry, tasks: int, words: Sequence[int]) -> int:
-    outputs, packed = Outputs(), struct.pack(f"{len(words)}q", *words)
-    address = ctypes.addressof(outputs)
-    if loader().function(entry)(address, address + 8, 0, tasks, packed):
-        raise IndexError(f"{entry.__name__} went out of bounds")
-    return int(outputs[0])
+    return loader().run(entry, tasks, words)
 
 
 def call(

@@ -3,11 +3,11 @@
 import logging
 import os
 import re
-from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
 from gpuseeds.devices.base import Device
+from gpuseeds.devices.checking import Exercise, certify
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.errors import DeviceError, OptionError
 
@@ -51,29 +51,20 @@ def load_cuda() -> Any:
     return cuda
 
 
-def _check(gpus: list[Device], sample: Callable[[Device], object]) -> None:
-    expected = sample(CpuDevice())
-    for gpu in {gpu.name: gpu for gpu in gpus}.values():
-        if sample(gpu) != expected:
-            raise DeviceError(
-                f"{gpu.name} failed the self-check: its results differ from the CPU's"
-            )
-
-
-def select_devices(request: str, threads: int, sample: Callable[[Device], object]) -> list[Device]:
-    """One device for each worker thread. `sample` does a little of the job, for the self-check."""
+def select_devices(request: str, threads: int, exercise: Exercise) -> list[Device]:
+    """One device for each worker thread."""
     numbers, kind, reason = parse_device(request), request.partition(":")[0], ""
     if kind == "cuda" or (kind == "auto" and might_have_gpu()):
         try:
-            gpus: list[Device] = load_cuda().open_queues(numbers, threads)
-            _check(gpus, sample)
+            gpus = load_cuda().open_queues(numbers, threads)
+            certify(gpus, exercise)
         except DeviceError as error:
             if kind == "cuda":
                 raise DeviceError(f"cannot use CUDA: {error}") from None
             log.warning("a GPU is present, but the CPU will be used: %s", error)
         else:
             log.info("using %s; the self-check passed", describe(gpus))
-            return gpus
+            return list(gpus)
     elif kind == "auto":
         reason = ": no GPU was found"
     log.info("using the CPU with %d thread%s%s", threads, "s" * (threads > 1), reason)

@@ -73,6 +73,34 @@ def pack(data: Any, entries: Any, reads: Any) -> tuple[Reads, int]:
     return Reads(data, entries, reads, text), fault
 
 
+def batch_of(reads: Sequence[tuple[str, str, str | None]], first_number: int = 0) -> Reads:
+    """From a name, a sequence and its mate's if there is one. Errors count from a number."""
+    parts: list[bytes] = []
+    block, owners = Block(), []
+    for number, (name, *sequences) in enumerate(reads):
+        sequences = sequences[: 1 if sequences[1] is None else 2]
+        if not all(isinstance(each, str) for each in (name, *sequences)):
+            raise InputError(f"read {first_number + number + 1}: names and sequences must be str")
+        for sequence in map(str, sequences):
+            parts += name.encode(errors="replace"), sequence.encode(errors="replace")
+            owners.append(number)
+    sizes = np.array(list(map(len, parts)), np.int64)
+    starts, entries = block.end + np.cumsum(sizes) - sizes, allocate(len(owners), Entry)
+    block.append(b"".join(parts))
+    entries["title"], entries["sequence"], entries["quality"] = starts[::2], starts[1::2], -1
+    entries["title_length"] = entries["name_length"] = sizes[::2]
+    entries["length"], records = sizes[1::2], allocate(len(owners), Read)
+    call(routines.pair_reads, block.data, entries, routines.SINGLE, records)
+    firsts = np.flatnonzero(np.diff(owners) == 0)
+    records["mate"][firsts], records["mate"][firsts + 1] = 1, -1
+    batch, fault = pack(block.data, entries, records)
+    if fault:
+        i, kind = divmod(fault, 1 << FAULT_BITS)
+        where = f"read {first_number + owners[i] + 1} ({excerpt(parts[2 * i])})"
+        raise InputError(f"{where}: {describe_fault(kind, parts[2 * i + 1])}")
+    return batch
+
+
 def open_readers(
     stack: contextlib.ExitStack, paths: Sequence[PathLike], threads: int
 ) -> list[SequenceReader]:

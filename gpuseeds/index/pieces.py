@@ -33,13 +33,12 @@ class Piece:
     def starts(self) -> NDArray[np.int64]:
         return np.concatenate([[0], np.cumsum(self.lengths + 1)])
 
-    def head(self, size: int) -> "Piece":
-        """A copy of the first letters. The last sequence may be cut short."""
-        starts = self.starts[:-1]
-        starts = starts[starts < size]
-        lengths = np.minimum(self.lengths[: len(starts)], size - starts)
-        letters = np.append(self.letters[: starts[-1] + lengths[-1]], np.uint8(0))
-        return Piece(self.names[: len(starts)], lengths, letters)
+    def excerpts(self, size: int, spacing: int) -> list["Piece"]:
+        """Copies of a stretch of letters from the middle of every so many, each as one sequence."""
+        middles = np.linspace(0, len(self.letters), 2 * -(-len(self.letters) // spacing) + 1)[1::2]
+        starts = np.maximum(middles.astype(int) - size // 2, 0)
+        parts = [self.letters[at : at + size].tobytes().replace(b"\0", b"") for at in starts]
+        return [_piece_of([b"excerpt"], [part]) for part in parts if part]
 
 
 def _refusal(sequence: bytes, alphabet: Alphabet) -> str:

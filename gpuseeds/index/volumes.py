@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuseeds.devices.base import map_arrays
+from gpuseeds.devices.base import arrays_in, map_arrays
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, scratch_beside
 from gpuseeds.index.model import Index
@@ -75,12 +75,14 @@ def release(array: Any) -> None:
         content.madvise(mmap.MADV_DONTNEED, begin - slack, array.nbytes + slack)
 
 
-def tables_in_turn(index: Index) -> Iterator[Table]:
-    """If there are volumes, each table leaves the host's and the devices' memory after its turn."""
+def tables_in_turn(index: Index, device_room: int) -> Iterator[Table]:
+    """If there are volumes, each table leaves the host's memory after its turn. It leaves the
+    devices' too, unless they have room for all."""
+    stays = sum(array.nbytes for array in arrays_in(index._tables)) <= device_room
     for table in index._tables:
         if not index._has_volumes:
             yield table
             continue
         # A device keeps its copy of an array as long as that very object lives.
-        yield map_arrays(lambda array: array[:], table)
+        yield table if stays else map_arrays(lambda array: array[:], table)
         map_arrays(release, table.suffixes)

@@ -30,7 +30,7 @@ def extend(
     tile_cells, *offsets = banded.scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
     workers, cells = device.tiles(len(extensions), tile_cells, tile_moves)
-    moves = device.empty(workers // TILE * tile_moves, UInt8)
+    moves = device.scratch(workers // TILE * tile_moves, UInt8)
     scratch = banded.Scratch(workers, cells, moves, tile_cells, tile_moves, *offsets)
     kernel = banded.trace_extensions if operations else banded.score_extensions
     device.launch(kernel, workers, *texts, scoring, work, scratch)

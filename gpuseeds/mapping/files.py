@@ -12,7 +12,7 @@ import numpy as np
 from gpuseeds.cores import thread_count
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import allocate, call
-from gpuseeds.devices.selection import describe, parse_device
+from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError, check_batch_size
 from gpuseeds.formats.bam import Destination, open_alignments
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
@@ -22,6 +22,7 @@ from gpuseeds.formats.sam import SamFormatter, SamOptions, sam_header
 from gpuseeds.formats.sequences import Block
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
+from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
@@ -160,7 +161,9 @@ def map_files(
         sample = run.prepare(run.take(SAMPLE_READS) or RawBatch(Block(), allocate(0, Entry), 0))
         if not len(sample.reads):
             log.warning("%s holds no reads", readers[0].name)
-        mapper = Mapper(index, options or MapOptions(), device, threads, sample)
+        devices = select_devices(device, threads, exercise_mapping)
+        mapper = Mapper(index, options or MapOptions(), devices)
+        mapper.learn_inserts(sample)
         longest = int(sequences.lengths.max())
         destination = Destination(output, sam.sort, threads, longest, fasta, sam.compression)
         sink = stack.enter_context(open_alignments(destination))

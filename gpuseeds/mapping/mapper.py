@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuseeds.devices.base import Device
-from gpuseeds.devices.selection import select_devices
+from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike, display_name
-from gpuseeds.formats.reads import halve, split
-from gpuseeds.formats.sam import SamFormatter, SamOptions
+from gpuseeds.formats.reads import halve
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import find_index
@@ -21,6 +20,7 @@ from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping import inserts, tuning
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.rounds import BatchMapping, Target
+from gpuseeds.mapping.spot_check import check_sample
 from gpuseeds.stages import in_parts
 from gpuseeds_kernels.host.sam import Reads, Results
 from gpuseeds_kernels.mapping.settings import Inserts
@@ -30,7 +30,6 @@ Result = TypeVar("Result")
 
 BATCH_READS = 16_384
 """On a CPU: large enough to hide Python's share, and small enough to stay in the cache."""
-SELF_CHECK_READS = 500
 ALT_NAME = re.compile(rb"_(alt|fix)$|_hap\d$|^HLA-|^(CHR_)?HSCHR|^(CHR_)?HG\d+.*_PATCH$")
 
 
@@ -60,27 +59,45 @@ def _warn_of_alts(names: str) -> None:
 
 
 class Mapper:
-    def __init__(
-        self, index: Index, options: MapOptions, device: str, threads: int, sample: Reads
-    ) -> None:
-        """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
-        self._index, self._options = index, options
+    def __init__(self, index: Index, options: MapOptions, devices: list[Device]) -> None:
+        self._index, self._options, self.devices = index, options, devices
         self._target = Target(index._sequences.reference, index._tables[0])
         self._efforts = tuning.efforts_for(options, index._sequences.letter_count)
+        self._spot_checks, self.has_pairs = SpotChecks(), False
         given = options.insert_size
         self._use(inserts.given_inserts(given) if given else inserts.FALLBACK)
-        self.devices = select_devices(device, threads, lambda each: self._try(each, sample))
-        reads: Any = sample.reads
-        self.has_pairs = bool(reads["mate"].any())
-        if self.has_pairs and not given:
-            self._estimate_inserts(sample)
 
     @property
     def batch_size(self) -> int:
         return BATCH_READS * min(device.batch_scale for device in self.devices)
 
+    def learn_inserts(self, sample: Reads) -> None:
+        """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
+        reads: Any = sample.reads
+        self.has_pairs = bool(reads["mate"].any())
+        if not self.has_pairs or self._options.insert_size:
+            return
+        # With no insert size called proper, each mate has to earn its confidence alone.
+        self._use(inserts.NO_PAIRS)
+        estimate = inserts.estimate_inserts(self.measure_inserts(sample))
+        self._use(sizes := estimate or inserts.FALLBACK)
+        found = f"insert size {sizes.mean} ± {sizes.deviation}"
+        verdict = found if estimate else "too few pairs to estimate the insert size"
+        log.info("%s; pairs from %d to %d are proper", verdict, sizes.low, sizes.high)
+
+    def measure_inserts(self, sample: Reads) -> Any:
+        parts = self._in_parts(self.devices[0], sample, BatchMapping.measure_inserts)
+        return np.concatenate([sizes for _, sizes in parts])
+
     def map(self, device: Device, batch: Reads) -> list[tuple[Reads, Results]]:
-        return self._in_parts(device, batch, lambda mapping: mapping.map(self._efforts))
+        parts = self._in_parts(device, batch, lambda mapping: mapping.map(self._efforts))
+        for part in parts:
+            with self._spot_checks.turn(device) as is_due:
+                if is_due:
+                    check_sample(
+                        device.name, *part, functools.partial(self.map, self._spot_checks.cpu)
+                    )
+        return parts
 
     def _use(self, sizes: Inserts) -> None:
         self.rules = tuning.rules_for(self._options, self._index._sequences.letter_count, sizes)
@@ -93,19 +110,3 @@ class Mapper:
             return part, work(BatchMapping(device, target, rules, part, self._efforts[0]))
 
         return in_parts(device, batch, attempt, halve) if len(batch.reads) else []
-
-    def _try(self, device: Device, sample: Reads) -> bytes:
-        formatter = SamFormatter(self._index._sequences.targets, SamOptions())
-        head = split(sample, SELF_CHECK_READS)[:1]
-        parts = [part for few in head for part in self.map(device, few)]
-        return b"".join(text for part in parts for text in formatter.format(*part))
-
-    def _estimate_inserts(self, sample: Reads) -> None:
-        # With no insert size called proper, each mate has to earn its confidence alone.
-        self._use(inserts.NO_PAIRS)
-        parts = self._in_parts(self.devices[0], sample, BatchMapping.measure_inserts)
-        estimate = inserts.estimate_inserts(np.concatenate([sizes for _, sizes in parts]))
-        self._use(sizes := estimate or inserts.FALLBACK)
-        found = f"insert size {sizes.mean} ± {sizes.deviation}"
-        verdict = found if estimate else "too few pairs to estimate the insert size"
-        log.info("%s; pairs from %d to %d are proper", verdict, sizes.low, sizes.high)

@@ -5,25 +5,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpuseeds.cores import thread_count
 from gpuseeds.devices.base import Device
-from gpuseeds.devices.host import allocate, call
-from gpuseeds.errors import InputError
+from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.reads import describe_fault, pack, split
+from gpuseeds.formats.reads import batch_of, split
 from gpuseeds.formats.sam import SamFormatter, SamOptions
-from gpuseeds.formats.sequences import Block, excerpt
 from gpuseeds.index.model import Index
+from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.parallel import in_order
-from gpuseeds_kernels.host import reads as routines
 from gpuseeds_kernels.host import sam
-from gpuseeds_kernels.host.records import Entry
-from gpuseeds_kernels.mapping import state
 
 
 class Read(NamedTuple):
@@ -56,33 +50,6 @@ class MappedRead:
     """The primary one first. There is none if the read is unmapped."""
     mate_alignments: tuple[Alignment, ...]
     is_proper: bool
-
-
-def _batch(reads: list[Read], first_number: int) -> sam.Reads:
-    parts: list[bytes] = []
-    block, owners = Block(), []
-    for number, (name, *sequences) in enumerate(reads):
-        sequences = sequences[: 1 if sequences[1] is None else 2]
-        if not all(isinstance(each, str) for each in (name, *sequences)):
-            raise InputError(f"read {first_number + number + 1}: names and sequences must be str")
-        for sequence in map(str, sequences):
-            parts += name.encode(errors="replace"), sequence.encode(errors="replace")
-            owners.append(number)
-    sizes = np.array(list(map(len, parts)), np.int64)
-    starts, entries = block.end + np.cumsum(sizes) - sizes, allocate(len(owners), Entry)
-    block.append(b"".join(parts))
-    entries["title"], entries["sequence"], entries["quality"] = starts[::2], starts[1::2], -1
-    entries["title_length"] = entries["name_length"] = sizes[::2]
-    entries["length"], records = sizes[1::2], allocate(len(owners), state.Read)
-    call(routines.pair_reads, block.data, entries, routines.SINGLE, records)
-    firsts = np.flatnonzero(np.diff(owners) == 0)
-    records["mate"][firsts], records["mate"][firsts + 1] = 1, -1
-    batch, fault = pack(block.data, entries, records)
-    if fault:
-        i, kind = divmod(fault, 1 << routines.FAULT_BITS)
-        where = f"read {first_number + owners[i] + 1} ({excerpt(parts[2 * i])})"
-        raise InputError(f"{where}: {describe_fault(kind, parts[2 * i + 1])}")
-    return batch
 
 
 def _alignment(fields: list[str]) -> Alignment:
@@ -141,8 +108,11 @@ def map_reads(
     index = index_for_reads(reference, threads)
     source = itertools.starmap(Read, reads)
     first = _take(source, SAMPLE_READS)
-    sample = _batch(first, 0)
-    mapper = Mapper(index, options or MapOptions(), device, threads, sample)
+    sample = batch_of(first, 0)
+    mapper = Mapper(
+        index, options or MapOptions(), select_devices(device, threads, exercise_mapping)
+    )
+    mapper.learn_inserts(sample)
     formatter = SamFormatter(index._sequences.targets, SamOptions(soft_clip_supplementary=True))
 
     def work(each: Device, part: sam.Reads) -> list[Any]:
@@ -156,6 +126,6 @@ def map_reads(
             yield from _results(taken, b"".join(texts))
             done += len(taken)
             taken = _take(source, mapper.batch_size * len(mapper.devices))
-            batch = _batch(taken, done)
+            batch = batch_of(taken, done)
 
     return results(first, sample)

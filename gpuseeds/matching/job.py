@@ -16,6 +16,7 @@ from gpuseeds.formats.pairwise import choose_format, format_pairwise, pages
 from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.model import Index
 from gpuseeds.index.pieces import pieces_from
+from gpuseeds.matching.exercise import exercise_matching
 from gpuseeds.matching.matcher import Matcher, Matches, index_for_matches
 from gpuseeds.matching.options import MemOptions, MummerStyle
 from gpuseeds.parallel import Progress
@@ -94,7 +95,9 @@ def find_mems_files(
         return len(matches.blocks), format_pairwise("paf", sequences, found, allocate(0, Rating))
 
     pieces = files.pieces(DNA, keeps_empty=True)
-    comparing = Comparing(pieces, matcher.preparation, matcher.results, device, threads, batch_size)
+    comparing = Comparing(
+        pieces, matcher.preparation, matcher.results, exercise_matching, device, threads, batch_size
+    )
     with open_text(output) as sink:
         return comparing.write(sink, texts, files, progress)
 
@@ -111,7 +114,9 @@ def find_mems(
     threads, options = thread_count(threads), options or MemOptions()
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
     pieces = pieces_from(queries, DNA, GROUP_LETTERS)
-    comparing = Comparing(pieces, matcher.preparation, matcher.results, device, threads)
+    comparing = Comparing(
+        pieces, matcher.preparation, matcher.results, exercise_matching, device, threads
+    )
     return (
         Match(**place)
         for group, matches in comparing

@@ -10,62 +10,33 @@ from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.comparing import Comparing, check_files
 from gpuseeds.cores import thread_count
 from gpuseeds.crew import Crew
-from gpuseeds.devices.base import Device
 from gpuseeds.formats.dots import Dots
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.index.volumes import tables_in_turn
-from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, grow, look_up, start
+from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, list_hits
+from gpuseeds.seeds.exercise import exercise_seeds
+from gpuseeds.seeds.stages import LENGTHS, count_adaptive, count_fixed
 from gpuseeds.sorting import joined
-from gpuseeds_kernels import counting
-from gpuseeds_kernels.language import Int64
 from gpuseeds_kernels.lookups import Hit
-from gpuseeds_kernels.suffixes import SORTED_DEPTH, Table
 
-LENGTHS = SORTED_DEPTH + 1
 MOST_DOTS = 1 << 20
-
-
-def _adaptive(
-    options: AlignOptions, table: Table, queries: Queries, device: Device, part: range
-) -> Any:
-    seeds = device.download(grow(device, table, queries.samples, part, options.rarity))
-    counts = seeds["count"] * (1 - seeds["is_crowded"])
-    return np.bincount(seeds["length"], counts, LENGTHS + 1)[:LENGTHS].astype(np.int64)
-
-
-def _fixed(
-    options: AlignOptions, table: Table, queries: Queries, device: Device, part: range
-) -> Any:
-    (table, samples), longest = device.keep((table, queries.samples)), options.rarity[0]
-    tasks, seeds = -(-len(part) // counting.GROUP), start(device, table, samples, part)
-    counts = device.empty(tasks * longest, Int64)
-    device.launch(counting.count_matches, tasks, table, samples.text, seeds, longest, counts)
-    totals = device.download(counts).reshape(tasks, longest).sum(axis=0)
-    return np.pad(totals, (1, LENGTHS - 1 - longest))
-
-
-def _hits(
-    options: AlignOptions, table: Table, queries: Queries, device: Device, part: range
-) -> Any:
-    hits = look_up(device, table, queries.samples, part, options.rarity)
-    return device.download(hits.items)
 
 
 def _scan(
     index: Index, queries: Any, stage: Any, options: AlignOptions, device: str, threads: int
 ) -> Iterator[tuple[Queries, Any]]:
     def results(crew: Crew, group: Queries) -> Iterator[Any]:
-        for table in tables_in_turn(index):
-            work = functools.partial(stage, options, table, group)
+        for table in tables_in_turn(index, crew.room_to_keep):
+            work = functools.partial(stage, options.rarity, table, group)
             for _, parts in crew.stream(work, group.sample_count, SEEDS_PER_TASK):
-                yield joined(parts, Hit) if stage is _hits else np.sum(parts, axis=0)
+                yield joined(parts, Hit) if stage is list_hits else np.sum(parts, axis=0)
 
     files = check_files(index, queries, None, device)
     preparation = Preparation.like(index, options.query_step)
     pieces = files.pieces(preparation.alphabet)
-    return iter(Comparing(pieces, preparation, results, device, threads))
+    return iter(Comparing(pieces, preparation, results, exercise_seeds, device, threads))
 
 
 def count_seed_matches(
@@ -82,7 +53,7 @@ def count_seed_matches(
     """
     threads, options = thread_count(threads), options or AlignOptions()
     index = index_for_alignment(reference, threads)
-    stage = _fixed if options.seed_length else _adaptive
+    stage = count_fixed if options.seed_length else count_adaptive
     totals = np.zeros(LENGTHS, object)  # A genome's shortest matches number over 2^63.
     for _, counts in _scan(index, queries, stage, options, device, threads):
         totals += counts.astype(object)
@@ -96,7 +67,7 @@ def seed_dots(
     dots, stride = Dots(), 1
     dots.reference.add_all(index.names, index.lengths)
     latest, origins = None, np.zeros(0, np.int64)
-    for group, hits in _scan(index, queries, _hits, options, device, thread_count(threads)):
+    for group, hits in _scan(index, queries, list_hits, options, device, thread_count(threads)):
         ours, theirs, strands = group.sequences, index._sequences, group.strands
         if group is not latest:
             latest = group

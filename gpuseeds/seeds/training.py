@@ -17,7 +17,7 @@ import numpy as np
 from gpuseeds.comparing import check_files
 from gpuseeds.cores import thread_count
 from gpuseeds.crew import Crew
-from gpuseeds.devices.base import Device
+from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError, InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
@@ -29,23 +29,25 @@ from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.index.pieces import join_pieces
 from gpuseeds.index.sequence_set import SequenceSet, read_reference
 from gpuseeds.parallel import Progress
-from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, look_up
+from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries
+from gpuseeds.seeds.exercise import exercise_seeds
 from gpuseeds.seeds.models import MAX_ORDER, SimilarityModel, contexts
+from gpuseeds.seeds.stages import sample_similarities
 from gpuseeds.sorting import joined
-from gpuseeds_kernels.similarities import WINDOW, Similarity, list_similarities
+from gpuseeds_kernels.similarities import WINDOW, Similarity
 
 log = logging.getLogger(__name__)
 
 ROUNDS, POSITIONS_PER_ROUND = 64, 1 << 20
 """Each round has a new seed, and samples about so many positions of each side."""
-WEIGHT, MOST_HITS = 12, 50
-"""A seed has about a tenth of a chance hit. One with many hits is in a repeat, and is left out."""
+WEIGHT = 12
+"""A seed has about a tenth of a chance hit."""
 HIGHEST_IDENTITY = 0.9
 """Any seed finds closer similarities."""
 CHANCE_WINDOWS = 1000
 """By default, identities start where random sequences have no more windows than this."""
 FEWEST_WINDOWS = 100
-SELF_CHECK_SEEDS = 1 << 14
+SPOT_CHECK_SEEDS = 1 << 12
 
 
 def _fewest_matches(pairs: int) -> int:
@@ -56,13 +58,6 @@ def _fewest_matches(pairs: int) -> int:
         if tail * pairs > CHANCE_WINDOWS:
             return max(matches + 1, WINDOW // 2)
     return WINDOW // 2
-
-
-def _sample(index: Index, queries: Queries, wanted: range, device: Device, part: range) -> Any:
-    hits = look_up(device, index._tables[0], queries.samples, part, (WINDOW, MOST_HITS)).items
-    texts = device.keep((index._sequences.reference.text, queries.samples.text))
-    bounds = wanted[0], wanted[-1]
-    return device.download(device.lists(list_similarities, len(hits), *texts, *bounds, hits).items)
 
 
 def _count(similarities: Any, symbols: str, order: int) -> Any:
@@ -109,9 +104,11 @@ def _rounds(
         yield index_sequences(theirs, parameters, threads), queries
 
 
-def _try(work: Any, queries: Queries, device: Device) -> list[Any]:
-    part = range(min(queries.sample_count, SELF_CHECK_SEEDS))
-    return list(joined(Crew([device]).run(work, part), Similarity).tolist())
+def _spot_check(checks: SpotChecks, crew: Crew, work: Any, queries: Queries) -> None:
+    part = range(random.Random().randrange(queries.sample_count), queries.sample_count)[
+        :SPOT_CHECK_SEEDS
+    ]
+    checks.compare(crew.devices, lambda each: joined(Crew([each]).run(work, part), Similarity))
 
 
 def _reference(reference: Index | PathLike, mask: str, threads: int) -> SequenceSet:
@@ -157,11 +154,12 @@ def train_model(
     identities = f"an identity from {fewest / WINDOW:.2f} to {max_identity:.2f}"
     if not (wanted := range(fewest, int(WINDOW * max_identity) + 1)):
         raise OptionError(f"no window of {WINDOW} pairs has {identities}")
-    symbols, crew, windows = "1T0" if transitions else "10", None, 0
+    symbols, windows = "1T0" if transitions else "10", 0
+    crew, checks = Crew(select_devices(device, threads, exercise_seeds)), SpotChecks()
     counts = np.zeros(len(symbols) ** (order + 1))
     for done, (index, sampled) in enumerate(_rounds(theirs, ours, mask, random_seed, threads), 1):
-        work = functools.partial(_sample, index, sampled, wanted)
-        crew = crew or Crew(select_devices(device, threads, functools.partial(_try, work, sampled)))
+        work = functools.partial(sample_similarities, wanted, index._tables[0], sampled)
+        _spot_check(checks, crew, work, sampled)
         found = joined(crew.map(work, sampled.sample_count, SEEDS_PER_TASK), Similarity)
         counts, windows = counts + _count(found, symbols, order), windows + len(found)
         if progress:

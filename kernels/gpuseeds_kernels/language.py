@@ -47,6 +47,7 @@ class Role(Enum):
 
 
 ROLES: dict[Callable[..., Any], Role] = {}
+APPROXIMATE: set[Callable[..., Any]] = set()
 
 
 def inline(function: Function) -> Function:
@@ -70,4 +71,10 @@ def kernel(function: Function) -> Function:
 def lane_kernel(function: Function) -> Function:
     """A kernel that does `lane_count()` tasks per call, starting with the one it is given."""
     ROLES[function] = Role.LANE_KERNEL
+    return function
+
+
+def approximate(function: Function) -> Function:
+    """A filter that may let more through on one device than on another. The next stage is exact."""
+    APPROXIMATE.add(function)
     return function

@@ -6,7 +6,7 @@ The command line on one stand-in card, which fails at the launch of that number.
 import sys
 
 from gpuseeds.cli import run
-from tests.cuda.standin import installed
+from simulator.card.standin import installed
 
 if __name__ == "__main__":
     with installed(cards=1) as hardware:

@@ -4,7 +4,7 @@ from gpuseeds.devices import compilation
 from gpuseeds.parallel import map_in_threads
 from gpuseeds_kernels.compiler.cubins import assemble
 from gpuseeds_kernels.layout import parameters_of, word_count
-from tests.cuda import code
+from simulator.card.code import code_of
 from tests.kernels import probes
 
 pytestmark = pytest.mark.cuda
@@ -18,7 +18,7 @@ def test_kernels_have_distinct_names():
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
 def test_every_kernel_compiles_without_spills(architecture):
     kernels = compilation.declared_kernels()
-    sources = [code.compiled(kernel)[0].ptx for kernel in kernels]
+    sources = [code_of(kernel.__name__).cubin.ptx for kernel in kernels]
     cubins = map_in_threads(lambda ptx: assemble(ptx, architecture), sources, 2)
     assert all(cubin.image.startswith(b"\x7fELF") for cubin in cubins)
     spills = {
@@ -29,9 +29,8 @@ def test_every_kernel_compiles_without_spills(architecture):
 
 def test_parameters_are_words_within_the_limit_of_4_kb():
     for kernel in compilation.declared_kernels():
-        sizes = code.parameter_sizes(code.compiled(kernel)[0])
-        assert sizes == [8] * (1 + word_count(parameters_of(kernel)))
-        assert sum(sizes) <= 4096
+        count = code_of(kernel.__name__).program.parameter_count
+        assert count == 1 + word_count(parameters_of(kernel)) <= 4096 // 8
 
 
 def test_the_products_own_store_compiles_and_caches(tmp_path, monkeypatch):

@@ -8,7 +8,8 @@ import pytest
 
 import gpuseeds
 from gpuseeds.devices.cpu import CpuDevice
-from gpuseeds.mapping import memory, tuning
+from gpuseeds.formats.reads import batch_of
+from gpuseeds.mapping import tuning
 from gpuseeds.mapping.rounds import BatchMapping, Target
 from gpuseeds_kernels import banded
 from gpuseeds_kernels.layout import dtype_of
@@ -29,7 +30,7 @@ def started(index, reads, round=1, **changes):
     rules = tuning.rules_for(options, letters, Inserts(200, 400, 300, 30))
     effort = tuning.efforts_for(options, letters)[round]._replace(**changes)
     target = Target(index._sequences.reference, index._tables[0])
-    batch = memory._batch([gpuseeds.Read(*each) for each in reads], 0)
+    batch = batch_of([gpuseeds.Read(*each) for each in reads])
     return BatchMapping(CpuDevice(), target, rules, batch, effort)
 
 

@@ -9,7 +9,7 @@ are grouped changes no alignment.
 from typing import NamedTuple
 
 from gpuseeds_kernels.alignment.state import Comparison
-from gpuseeds_kernels.language import Array, Int16, inline, kernel, lane_kernel
+from gpuseeds_kernels.language import Array, Int16, approximate, inline, kernel, lane_kernel
 from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
 from gpuseeds_kernels.lookups import Hit
 from gpuseeds_kernels.primitives import (
@@ -165,6 +165,7 @@ def _screen_group(comparison: Comparison, group: Group, begin: int, end: int) ->
     return k
 
 
+@approximate
 @lane_kernel
 def screen_hits(
     worker: int, comparison: Comparison, hits: Array[Hit], workers: int, cells: Array[Int16]

@@ -1,22 +1,28 @@
-"""A strict stand-in for the part of CuPy that the CUDA device uses. Kernels run as CUDA IR."""
+"""A strict stand-in for the part of CuPy that the CUDA device uses."""
 
 import contextlib
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 from unittest import mock
 
 import cupy
 import numpy as np
 
 from gpuseeds.devices import cards as cards_module
-from gpuseeds.devices import compilation, selection
 from gpuseeds.devices import cuda as cuda_module
-from gpuseeds_kernels.layout import Group, parameters_of
-from tests.cuda import code
-from tests.cuda.hardware import Hardware, Queue, require
-from tests.cuda.signatures import mirrors
+from gpuseeds.devices import selection
+from simulator.card.code import Code, code_of
+from simulator.card.hardware import Allocation, Hardware, Queue
+from simulator.card.signatures import mirrors
+from simulator.errors import require
+from simulator.ptx.launching import Launch
 
-hardware = None
+DEVICES_UNAVAILABLE = 46
+
+hardware: Hardware
 
 
 class Owner:
@@ -26,34 +32,36 @@ class Owner:
 class MemoryPointer:
     __slots__ = ("_owner", "ptr")
 
-    def __init__(self, owner, ptr):
+    def __init__(self, owner: Owner | None, ptr: int) -> None:
         self._owner, self.ptr = owner, ptr
 
-    def __add__(self, offset):
+    def __add__(self, offset: int) -> "MemoryPointer":
         require(type(offset) is int, "an offset must be an int")
         return MemoryPointer(self._owner, self.ptr + offset)
 
-    def _fill(self, size, stream, source, *others):
+    def _fill(
+        self, size: int, stream: "Stream", source: Callable[[], Any], *others: Allocation
+    ) -> None:
         if size:
             allocation, data = hardware.find(self.ptr, size)
             stream.queue.put(lambda: np.copyto(data, source()), allocation, *others)
 
     @mirrors("cuda.MemoryPointer.copy_from_host_async")
-    def copy_from_host_async(self, mem, size, stream):
+    def copy_from_host_async(self, mem: int, size: int, stream: "Stream") -> None:
         hardware.counts["bytes up"] += size
         self._fill(size, stream, hardware.pinned_bytes(mem, size))
 
     @mirrors("cuda.MemoryPointer.copy_from_device_async")
-    def copy_from_device_async(self, src, size, stream):
+    def copy_from_device_async(self, src: "MemoryPointer", size: int, stream: "Stream") -> None:
         allocation, data = hardware.find(src.ptr, size)
         self._fill(size, stream, lambda: data, allocation)
 
     @mirrors("cuda.MemoryPointer.memset_async")
-    def memset_async(self, value, size, stream):
+    def memset_async(self, value: int, size: int, stream: "Stream") -> None:
         self._fill(size, stream, lambda: np.uint8(value))
 
     @mirrors("cuda.MemoryPointer.copy_to_host_async")
-    def copy_to_host_async(self, mem, size, stream):
+    def copy_to_host_async(self, mem: int, size: int, stream: "Stream") -> None:
         hardware.counts["bytes down"] += size
         if size:
             allocation, data = hardware.find(self.ptr, size)
@@ -62,13 +70,13 @@ class MemoryPointer:
 
 
 @mirrors("cuda.alloc")
-def alloc(size):
+def alloc(size: int) -> MemoryPointer:
     require(type(size) is int and size >= 0, "a size must be an int")
     return MemoryPointer(owner := Owner(), hardware.allocate(size, owner) if size else 0)
 
 
 @mirrors("cuda.alloc_pinned_memory")
-def alloc_pinned_memory(size):
+def alloc_pinned_memory(size: int) -> object:
     return hardware.pin(size)
 
 
@@ -78,181 +86,201 @@ class Array:
     __slots__ = ("data", "dtype", "size")
 
     @mirrors("ndarray")
-    def __init__(self, shape, dtype, memptr):
+    def __init__(self, shape: tuple[int], dtype: Any, memptr: MemoryPointer) -> None:
         require(np.dtype(dtype).kind in "iu", "CuPy has no arrays of records")
         (self.size,), self.dtype, self.data = shape, np.dtype(dtype), memptr
 
 
-def _items(array):
+def _items(array: Array) -> tuple[Allocation, Any]:
     allocation, data = hardware.find(array.data.ptr, array.size * array.dtype.itemsize)
     return allocation, data.view(array.dtype)
 
 
 @mirrors("cumsum")
-def cumsum(a, out):
+def cumsum(a: Array, out: Array) -> Array:
     (source, items), (target, sums) = _items(a), _items(out)
     hardware.queue.put(lambda: np.copyto(sums, items.cumsum(dtype=sums.dtype)), source, target)
     return out
 
 
 @mirrors("argsort")
-def argsort(a):
+def argsort(a: Array) -> Array:
     out = Array((a.size,), np.intp, alloc(8 * a.size))
     (source, items), (target, order) = _items(a), _items(out)
     hardware.queue.put(lambda: np.copyto(order, items.argsort(kind="stable")), source, target)
     return out
 
 
+def _select(card: int) -> None:
+    """Since CUDA 12, merely selecting a card makes a context on it, which holds memory."""
+    if card in hardware.taken:
+        raise cupy.cuda.runtime.CUDARuntimeError(DEVICES_UNAVAILABLE)
+    hardware.current.card, hardware.current.has_context = card, True
+    hardware.contexts.add(card)
+
+
+@mirrors("cuda.driver.ctxGetCurrent")
+def current_context() -> int:
+    return hardware.current.has_context
+
+
 class Device:
     @mirrors("cuda.Device")
-    def __init__(self, device):
+    def __init__(self, device: int) -> None:
         require(0 <= device < hardware.cards, "there is no such card")
         self._card = device
 
-    def __enter__(self):
-        self._before, hardware.current.card = hardware.current.card, self._card
+    @mirrors("cuda.Device.use")
+    def use(self) -> None:
+        _select(self._card)
 
-    def __exit__(self, *_):
-        hardware.current.card = self._before
+    def __enter__(self) -> None:
+        self._before = hardware.current.card
+        _select(self._card)
+
+    def __exit__(self, *_: object) -> None:
+        _select(self._before)
 
 
 class Stream:
     @mirrors("cuda.Stream")
-    def __init__(self, non_blocking):
+    def __init__(self, non_blocking: bool) -> None:
         require(non_blocking, "a blocking stream waits for the default one")
-        self.queue, self._before = Queue(hardware, hardware.current.card), []
+        self.queue = Queue(hardware, hardware.current.card)
+        self._before: list[Queue | None] = []
         hardware.counts[f"streams on {self.queue.card}"] += 1
 
-    def __enter__(self):
+    def __enter__(self) -> None:
         require(self.queue.card == hardware.current.card, "a stream was entered from another card")
         self._before.append(hardware.current.queues.get(self.queue.card))
         hardware.current.queues[self.queue.card] = self.queue
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         hardware.current.queues[self.queue.card] = self._before.pop()
 
     @mirrors("cuda.Stream.synchronize")
-    def synchronize(self):
+    def synchronize(self) -> None:
         self.queue.wait(self.queue.queued)
 
 
 class Event:
     @mirrors("cuda.Event")
-    def __init__(self, block=False, disable_timing=False):
-        self._card, self.is_timed, self.queue = hardware.current.card, not disable_timing, None
+    def __init__(self, block: bool = False, disable_timing: bool = False) -> None:
+        self._card, self.is_timed = hardware.current.card, not disable_timing
 
     @mirrors("cuda.Event.record")
-    def record(self, stream):
+    def record(self, stream: Stream) -> None:
         require(stream.queue.card == self._card, "an event was recorded on another card")
         self.queue, self.place = stream.queue, stream.queue.queued
 
     @mirrors("cuda.Event.synchronize")
-    def synchronize(self):
+    def synchronize(self) -> None:
         self.queue.wait(self.place)
 
 
 @mirrors("cuda.get_elapsed_time")
-def get_elapsed_time(start_event, end_event):
+def get_elapsed_time(start_event: Event, end_event: Event) -> float:
     for event in (start_event, end_event):
         require(event.is_timed and event.queue.done >= event.place, "an event is not ready")
     return float(end_event.place - start_event.place)
 
 
-def _item_sizes(layouts):
-    """For each word: the size of the items that it points to, or None."""
-    for layout in layouts:
-        if isinstance(layout, Group):
-            yield from _item_sizes(layout.fields)
-        else:
-            yield from [None] if layout is None else [layout.itemsize, None]
-
-
 class RawKernel:
-    def __init__(self, kernel):
-        self._kernel, self._card = kernel, hardware.current.card
-        self._sizes = [None, *_item_sizes(parameters_of(kernel))]
-        self._parameters = code.parameter_sizes(code.compiled(kernel)[0])
+    def __init__(self, code: Code) -> None:
+        self._code, self._card = code, hardware.current.card
 
     @mirrors("RawKernel.__call__")
-    def __call__(self, grid, block, args):
+    def __call__(self, grid: tuple[int], block: tuple[int], args: tuple[np.int64, ...]) -> None:
+        (cubin, program, item_sizes), queue = self._code, hardware.queue
         require(self._card == hardware.current.card, "a kernel was loaded for another card")
-        require(
-            type(args) is tuple and [each.nbytes for each in args] == self._parameters,
-            "the arguments do not fit the cubin",
-        )
-        (blocks,), (threads,), words, used = grid, block, np.array(args), []
+        are_words = type(args) is tuple and all(each.nbytes == 8 for each in args)
+        require(are_words and len(args) == len(item_sizes), "the arguments do not fit the cubin")
+        (blocks,), (threads,), words = grid, block, list(map(int, args))
         require(0 < blocks < 1 << 31 and 0 < threads <= 1024, "a launch has an impossible shape")
-        for i, size in enumerate(self._sizes):
-            if size and words[i + 1]:
-                allocation, data = hardware.find(int(words[i]), size * int(words[i + 1]))
-                words[i] = data.ctypes.data
-                used.append(allocation)
-        hardware.counts["launches"] += 1
-        hardware.counts[f"launches on {self._card}"] += 1
+        found = {
+            words[i]: hardware.find(words[i], size * words[i + 1])
+            for i, size in enumerate(item_sizes)
+            if size and words[i + 1]
+        }
+        launch = Launch(blocks, threads, words, {at: data for at, (_, data) in found.items()})
+        hardware.counts.update(["launches", f"launches on {self._card}"])
         is_doomed = hardware.counts["launches"] == hardware.fails_at_launch
 
-        def run():
+        def run() -> None:
             hardware.has_failed |= is_doomed
-            code.host_function(self._kernel)(blocks, threads, words.ctypes.data)
-            for allocation in used:
-                allocation.check_guards(self._kernel.__name__)
+            counts = hardware.processor.run(program, cubin.registers, launch)
+            queue.launches.append((program.name, counts))
 
-        hardware.queue.put(run, *used)
+        queue.put(run, *(allocation for allocation, _ in found.values()))
 
 
 class RawModule:
     @mirrors("RawModule")
-    def __init__(self, *, path):
+    def __init__(self, *, path: str) -> None:
         self._path = path
 
     @mirrors("RawModule.get_function")
-    def get_function(self, name):
-        [kernel] = [each for each in compilation.declared_kernels() if each.__name__ == name]
-        require(
-            Path(self._path).read_bytes() == code.compiled(kernel)[0].image, "the cubin differs"
-        )
-        return RawKernel(kernel)
+    def get_function(self, name: str) -> RawKernel:
+        code = code_of(name)
+        require(Path(self._path).read_bytes() == code.cubin.image, "the cubin differs")
+        return RawKernel(code)
 
 
 @mirrors("cuda.runtime.getDeviceCount")
-def count_cards():
+def count_cards() -> int:
     if not hardware.cards:
         raise cupy.cuda.runtime.CUDARuntimeError(cards_module.NO_CARD)
     return hardware.cards
 
 
 @mirrors("cuda.runtime.getDeviceProperties")
-def properties(device):
-    return {"name": b"stand-in", "multiProcessorCount": 1, "major": 8, "minor": 0}
+def properties(device: int) -> dict[str, Any]:
+    major, minor = divmod(hardware.capabilities[device], 10)
+    sizes = {"multiProcessorCount": hardware.multiprocessors, "major": major, "minor": minor}
+    return {"name": hardware.model.encode(), **sizes}
+
+
+@mirrors("cuda.runtime.driverGetVersion")
+def driver_version() -> int:
+    return hardware.driver
 
 
 @mirrors("cuda.runtime.memGetInfo")
-def memory_info():
+def memory_info() -> tuple[int, int]:
     return hardware.capacity - hardware.used[hardware.current.card], hardware.capacity
 
 
+class MemoryPool:
+    @mirrors("cuda.MemoryPool.free_bytes")
+    def free_bytes(self) -> int:
+        return 0
+
+
 @mirrors("get_default_memory_pool")
-def memory_pool():
-    return SimpleNamespace(
-        free_bytes=mirrors("cuda.MemoryPool.free_bytes")(lambda self=None: 0).__get__(Owner())
-    )
+def memory_pool() -> MemoryPool:
+    return MemoryPool()
 
 
 RUNTIME = SimpleNamespace(
     CUDARuntimeError=cupy.cuda.runtime.CUDARuntimeError,
+    driverGetVersion=driver_version,
     getDeviceCount=count_cards,
     getDeviceProperties=properties,
     memGetInfo=memory_info,
 )
 CUDA = SimpleNamespace(
     compiler=cupy.cuda.compiler,
+    driver=SimpleNamespace(ctxGetCurrent=current_context),
     runtime=RUNTIME,
-    **{
-        each.__name__: each
-        for each in (alloc, alloc_pinned_memory, Device, Event, Stream, get_elapsed_time)
-    },
+    alloc=alloc,
+    alloc_pinned_memory=alloc_pinned_memory,
+    get_elapsed_time=get_elapsed_time,
+    Device=Device,
+    Event=Event,
+    Stream=Stream,
 )
 CUPY = SimpleNamespace(
+    __version__=cupy.__version__,
     cuda=CUDA,
     ndarray=Array,
     cumsum=cumsum,
@@ -262,15 +290,25 @@ CUPY = SimpleNamespace(
 )
 
 
+class MarkedDevice(cuda_module.CudaDevice):
+    """The product's own, but that its queue for checks can be told from the job's."""
+
+    @cached_property
+    def for_checks(self) -> Any:
+        device: Any = super().for_checks
+        device._stream.queue.is_for_checks = True
+        return device
+
+
 @contextlib.contextmanager
-def installed(cards, capacity=2 << 30):
+def installed(cards: int, capacity: int = 2 << 30, multiprocessors: int = 1) -> Iterator[Hardware]:
     global hardware
-    hardware = Hardware(cards, capacity)
+    hardware = Hardware(cards, capacity, multiprocessors)
     cards_module.card.cache_clear()
     with (
         mock.patch.object(cards_module, "cupy", CUPY),
         mock.patch.object(cuda_module, "cupy", CUPY),
-        mock.patch.object(cards_module, "cubin_store", code.Cubins),
+        mock.patch.object(cuda_module, "CudaDevice", MarkedDevice),
         mock.patch.object(selection, "DRIVER_FILES", ["/"]),
     ):
         try:

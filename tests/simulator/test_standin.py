@@ -18,7 +18,7 @@ def queues(gpus):
 
 @pytest.fixture
 def misuse():
-    from tests.cuda.hardware import MisuseError
+    from simulator.errors import MisuseError
 
     return lambda complaint: pytest.raises(MisuseError, match=complaint)
 
@@ -36,7 +36,7 @@ def test_a_sound_kernel_runs(queues):
 
 @pytest.mark.parametrize("index", [-1, 4])
 def test_a_write_out_of_bounds(queues, misuse, index):
-    with misuse("write_at wrote out of bounds"):
+    with misuse("write_at, thread 0: st.* goes out of bounds"):
         written(queues[0], index)
 
 
@@ -71,7 +71,7 @@ def test_memory_of_another_card(queues, misuse):
 
 def test_host_memory_in_a_kernel(queues, misuse):
     from gpuseeds.devices.cards import DeviceArray
-    from tests.cuda.standin import MemoryPointer
+    from simulator.card.standin import MemoryPointer
 
     array = np.zeros(4, np.int64)
     with pytest.raises(TypeError, match="device array"), queues[0].batch():
@@ -92,7 +92,7 @@ def test_work_outside_a_batch(queues, misuse):
 
 
 def test_a_call_that_cupy_would_refuse(gpus):
-    from tests.cuda.signatures import mirrors
+    from simulator.card.signatures import mirrors
 
     with pytest.raises(TypeError, match="blocking"):
         mirrors("cuda.Stream")(lambda **options: None)(blocking=False)

@@ -1,0 +1,22 @@
+"""The built-in job that a GPU must get right before it finds exact matches."""
+
+from typing import Any
+
+from gpuseeds.crew import Crew
+from gpuseeds.devices.base import Device
+from gpuseeds.exercising import Dice, awkward_sequences, exercise_search, index_of, queries_of
+from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.matching.matcher import Matcher
+from gpuseeds.matching.options import MemOptions
+
+
+def exercise_matching(device: Device) -> list[Any]:
+    dice, results = Dice(4), exercise_search(device)
+    sequences = awkward_sequences(dice)
+    index = index_of(sequences, IndexParameters(step=5))
+    parts = [dice.mutated(dice.part(each, 400), 0.01) for each in sequences.values()]
+    for min_length in (20, 100):
+        matcher = Matcher(index, MemOptions(min_length=min_length, mode="maxmatch"))
+        found = matcher.results(Crew([device]), queries_of(parts, matcher.preparation))
+        results += (matches.blocks for matches in found)
+    return results

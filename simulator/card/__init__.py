@@ -1,0 +1,1 @@
+"""Memory, streams and launches, behind the part of CuPy that the CUDA device uses."""

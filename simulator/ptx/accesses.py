@@ -1,0 +1,92 @@
+"""Loads and stores. Each must be aligned and within one of the launch's arrays."""
+
+from gpuseeds_kernels.language import inline
+from gpuseeds_kernels.primitives import load_word, shift_right, store_word, trailing_zeros
+from simulator.ptx.state import (
+    LOAD,
+    MISALIGNED,
+    NO_FAULT,
+    OUT_OF_BOUNDS,
+    RACE,
+    UNSET,
+    WARP,
+    Instruction,
+    Machine,
+    Region,
+    Shadow,
+    widen,
+)
+
+SEVERAL = -1
+"""In a shadow, for more threads than one."""
+PADDING = 8
+"""Every access reads a whole word, so the host's copy of an array needs so many more bytes."""
+
+
+@inline
+def _holds(region: Region, address: int, size: int) -> bool:
+    return region.begin <= address <= region.end - size
+
+
+@inline
+def _find_region(machine: Machine, instruction: Instruction, address: int, size: int) -> bool:
+    if _holds(machine.regions[instruction.region], address, size):
+        return True
+    for i in range(len(machine.regions)):
+        if _holds(machine.regions[i], address, size):
+            instruction.region = i
+            return True
+    return False
+
+
+@inline
+def _races(shadow: Shadow, thread: int, is_load: bool, changes: bool) -> bool:
+    """Note an access to a byte. Threads may write one at once if they all write the same."""
+    other_wrote, other_read = shadow.writer not in (0, thread), shadow.reader not in (0, thread)
+    if is_load:
+        shadow.reader = SEVERAL if other_read else thread
+        return other_wrote
+    shadow.writer = SEVERAL if other_wrote else thread
+    return other_read or (other_wrote and changes)
+
+
+@inline
+def _access_lane(machine: Machine, instruction: Instruction, thread: int) -> int:
+    values, lane, size = machine.values, thread % WARP, instruction.bits >> 3
+    address = values[WARP * instruction.a.register + lane] + instruction.offset
+    machine.addresses[lane] = address
+    if not _find_region(machine, instruction, address, size):
+        return OUT_OF_BOUNDS
+    if address & size - 1:
+        return MISALIGNED
+    region, is_load = machine.regions[instruction.region], instruction.operation == LOAD
+    offset = address - region.begin
+    word, changed = load_word(machine.memory, region.host + offset), 0
+    if is_load:
+        loaded = widen(word, instruction.bits, instruction.is_signed)
+        values[WARP * instruction.target + lane] = loaded
+    else:
+        changed = widen(word ^ values[WARP * instruction.b.register + lane], 8 * size, False)
+        store_word(machine.memory, region.host + offset, word ^ changed)
+    for i in range(size if len(machine.shadows) else 0):
+        changes = shift_right(changed, 8 * i) & 255 != 0
+        if _races(machine.shadows[region.shadow + offset + i], thread + 1, is_load, changes):
+            return RACE
+    return NO_FAULT
+
+
+@inline
+def access(machine: Machine, instruction: Instruction, mask: int, first_thread: int) -> int:
+    """Returns the first fault, and leaves the thread that made it in the outcome."""
+    registers = machine.registers
+    unset = registers[instruction.a.register].unset | registers[instruction.b.register].unset
+    registers[instruction.target].unset &= ~mask
+    while mask:
+        lane = trailing_zeros(mask)
+        thread = first_thread + lane
+        fault = UNSET if unset >> lane & 1 else _access_lane(machine, instruction, thread)
+        if fault:
+            machine.outcome[0].thread = thread
+            return fault
+        mask &= mask - 1
+    return NO_FAULT
