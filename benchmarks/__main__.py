@@ -1,6 +1,7 @@
 """Usage: python -m benchmarks COMMAND. Run nothing else meanwhile."""
 
 import compileall
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,8 @@ def main(context: click.Context, data: Path) -> None:
     """Each command prints Markdown tables."""
     for package in ("gpuseeds", "kernels"):
         compileall.compile_dir(ROOT / package, quiet=1)  # As pip does, unless it is given -e.
-    context.obj = Data(data)
+    if context.invoked_subcommand != "simulate":
+        context.obj = Data(data)
 
 
 def command(name: str) -> Any:
@@ -84,6 +86,18 @@ def scale_command(data: Data, gigabases: tuple[float, ...], peer: bool, threads:
 def traffic_command(data: Data) -> None:
     """Bytes, launches and synchronisations that a GPU is asked for, and the host's time."""
     traffic.report(data, "x150")
+
+
+@main.command("simulate", context_settings={"allow_interspersed_args": False})
+@click.argument("report", type=click.Path(dir_okay=False, writable=True, path_type=Path))
+@click.argument("arguments", nargs=-1, required=True, type=click.UNPROCESSED)
+def simulate_command(report: Path, arguments: tuple[str, ...]) -> None:
+    """Run `gpuseeds ARGUMENTS --device cuda` on a simulated A100, and write its counts as JSON."""
+    from benchmarks import simulate  # It needs the CUDA packages.
+
+    if not report.absolute().parent.is_dir():
+        raise click.BadParameter(f"there is no folder {report.parent}", param_hint="REPORT")
+    sys.exit(simulate.run(report, arguments))
 
 
 @command("align")

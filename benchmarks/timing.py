@@ -66,9 +66,9 @@ def side_by_side(
     }
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], err: bool = False) -> None:
     """In Markdown. Rows appear as they are measured."""
-    click.echo(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    click.echo(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", err=err)
     for row in rows:
         cells = [f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row]
-        click.echo(f"| {' | '.join(cells)} |")
+        click.echo(f"| {' | '.join(cells)} |", err=err)
