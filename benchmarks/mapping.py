@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks import accuracy
 from benchmarks.timing import GPUSEEDS, Cost, measure, print_table, side_by_side
 from benchmarks.workloads import READ_SETS, Data, has_truth
-from gpuseeds.plots import figure_at, use_log_scale
+from gpuseeds.plots.drawing import figure_at, use_log_scale
 
 
 @dataclass(frozen=True)

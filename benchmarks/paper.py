@@ -14,8 +14,8 @@ from benchmarks import alignment
 from benchmarks.timing import measure, print_table
 from benchmarks.workloads import Data, read_fasta, write_fasta
 from gpuseeds import AlignOptions
-from gpuseeds.cores import tune_process
-from gpuseeds.plots import figure_at, use_log_scale
+from gpuseeds.plots.drawing import figure_at, use_log_scale
+from gpuseeds.running.cores import tune_process
 
 FREQUENCIES = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 ENOUGH_SECONDS, PATIENT_SECONDS, MOST_HITS = 2.0, 8.0, 150_000_000

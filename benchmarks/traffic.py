@@ -9,11 +9,12 @@ from unittest import mock
 import gpuseeds
 from benchmarks.timing import print_table
 from benchmarks.workloads import READ_SETS, Data
-from gpuseeds.cores import tune_process
 from gpuseeds.devices import host
 from gpuseeds.devices.base import arrays_in
 from gpuseeds.devices.cpu import CpuDevice
-from gpuseeds_kernels import banded, seed_search
+from gpuseeds.running.cores import tune_process
+from gpuseeds_kernels.extension import banded
+from gpuseeds_kernels.index import seed_search
 from gpuseeds_kernels.mapping import hits
 
 BATCH_READS = 131_072
@@ -42,7 +43,7 @@ class Meter(CpuDevice):
         self.counts["Synchronisations"] += 1
         return super().accumulate(starts)
 
-    def launch(self, kernel: Any, tasks: int, /, *args: Any) -> None:
+    def run(self, kernel: Any, tasks: int, args: Any) -> None:
         self.counts["Launches"] += tasks > 0
         if kernel is seed_search.search_seeds:
             self.counts["Seeds"] += len(args[1])

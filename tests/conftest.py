@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, settings
 from gpuseeds.devices import compilation, host
 from gpuseeds.devices.cpu import CpuDevice
 from tests import simulation
-from tests.kernels import gapless_probe, probes  # noqa: F401  (Compiled with the rest.)
+from tests.extension import gapless_probe  # noqa: F401  (Compiled with the rest.)
+from tests.language import probes  # noqa: F401
 from tests.tools import skip_unless
 
 os.environ["GPUSEEDS_CHECK_BOUNDS"] = "1"

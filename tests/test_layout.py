@@ -1,22 +1,65 @@
-"""Imports point down: cli, jobs, then index, formats and devices, then kernels."""
+"""Imports point down, among the Python packages and among the kernels'."""
 
 import ast
+import importlib
 import re
 from pathlib import Path
+
+import pytest
 
 import gpuseeds
 from tests.tools import ROOT
 
-LAYERS = [
-    {"errors", "version", "cores", "parallel", "sorting", "stopwatch"},
-    {"devices"},
-    {"formats", "stages", "crew"},
-    {"index"},
-    {"queries", "comparing", "plots", "exercising"},
-    {"mapping", "alignment"},
-    {"matching", "seeds", "batching", "checkup"},
-    {"cli", "__init__", "__main__"},
-]
+LAYERS = {
+    "gpuseeds": [
+        "errors version arrays",
+        "running",
+        "devices",
+        "formats",
+        "sequences plots",
+        "scoring",
+        "index",
+        "comparing",
+        "exercises",
+        "mapping alignment",
+        "matching seeds batching",
+        "doctor",
+        "cli",
+        "__init__ __main__",
+    ],
+    "kernels/gpuseeds_kernels": [
+        "language __init__",
+        "compiler sequences scoring",
+        "index extension",
+        "mapping alignment",
+        "matching seeds",
+    ],
+}
+RELEASED = {
+    "alignment.job": "LocalAlignment align align_files",
+    "alignment.options": "AlignOptions",
+    "batching.folder": "SampleResult",
+    "batching.job": "Cluster map_batch",
+    "comparing": "ComparisonStats",
+    "errors": "ClusterError DeviceError GpuseedsError IndexFileError InputError OptionError "
+    "OutputError",
+    "formats.sam": "SamOptions",
+    "index.model": "Index",
+    "index.opening": "build_index open_index",
+    "mapping.files": "map_files",
+    "mapping.memory": "Alignment MappedRead Read map_reads",
+    "mapping.options": "InsertSize MapOptions",
+    "mapping.stats": "MapStats",
+    "matching.job": "Match find_mems find_mems_files",
+    "matching.options": "MemOptions MummerStyle",
+    "plots": "dotplot",
+    "seeds.counting": "count_seed_matches",
+    "seeds.design": "design_seeds",
+    "seeds.models": "SimilarityModel",
+    "seeds.sensitivity": "seed_asymptote seed_sensitivity",
+    "seeds.training": "train_model",
+    "version": "__version__",
+}
 
 
 def imports_of(path):
@@ -36,18 +79,34 @@ def importers_of(pattern):
     }
 
 
-def layer_of(name):
-    [layer] = [i for i, names in enumerate(LAYERS) if name in names]
-    return layer
+@pytest.mark.parametrize("tree", LAYERS)
+def test_imports_point_down(tree):
+    """A folder imports only from itself and from lower layers, so there is no cycle."""
+    layers = {name: i for i, names in enumerate(LAYERS[tree]) for name in names.split()}
+    for path in (ROOT / tree).glob("**/*.py"):
+        ours = Path(path.relative_to(ROOT / tree).parts[0]).stem
+        for name in (each for each in imports_of(path) if each.startswith(f"{Path(tree).name}.")):
+            theirs = name.split(".")[1]
+            assert theirs == ours or layers[theirs] < layers[ours], (path, name)
 
 
-def test_imports_point_down():
-    for path in ROOT.glob("gpuseeds/**/*.py"):
-        ours = layer_of(Path(path.relative_to(ROOT).parts[1]).stem)
-        for name in imports_of(path):
-            assert not name.startswith("gpuseeds.") or layer_of(name.split(".")[1]) <= ours, (
-                path,
-                name,
+def test_every_folder_of_kernels_has_its_python_twin():
+    folders = {path.parent.name for path in ROOT.glob("kernels/gpuseeds_kernels/*/__init__.py")}
+    alone = {name for name in folders if not (ROOT / "gpuseeds" / name).is_dir()}
+    assert alone == {"language", "compiler", "extension"}
+
+
+def test_only_the_index_module_reaches_into_an_index():
+    sources = ROOT.glob("gpuseeds/**/*.py")
+    assert [path.name for path in sources if "._contents" in path.read_text()] == ["model.py"]
+
+
+def test_released_names_stay_where_they_were():
+    for module, names in RELEASED.items():
+        for name in names.split():
+            assert name in gpuseeds.__all__
+            assert getattr(importlib.import_module(f"gpuseeds.{module}"), name) is getattr(
+                gpuseeds, name
             )
 
 
@@ -64,7 +123,8 @@ def test_the_cache_sees_every_import_of_a_kernel():
     """It finds them by the form `from gpuseeds_kernels.module import name`."""
     for path in (each for each in ROOT.glob("kernels/**/*.py") if "compiler" not in each.parts):
         for name in (each for each in imports_of(path) if each.startswith("gpuseeds_kernels")):
-            assert (ROOT / "kernels" / f"{name.rpartition('.')[0].replace('.', '/')}.py").exists()
+            assert not (ROOT / "kernels" / f"{name.replace('.', '/')}.py").exists(), (path, name)
+            assert name.count(".") > 1, (path, name)
 
 
 def test_every_public_name_is_there_and_in_the_manual():

@@ -1,20 +1,13 @@
 """The built-in job that a GPU must get right before it aligns."""
 
 from dataclasses import replace
-from typing import Any
 
 from gpuseeds.alignment.aligner import Aligner
 from gpuseeds.alignment.options import AlignOptions
-from gpuseeds.crew import Crew
+from gpuseeds.comparing.crew import Crew
 from gpuseeds.devices.base import Device
-from gpuseeds.exercising import (
-    Dice,
-    awkward_sequences,
-    exercise_search,
-    index_of,
-    letters_of,
-    queries_of,
-)
+from gpuseeds.exercises.search import exercise_search
+from gpuseeds.exercises.sequences import Dice, awkward_sequences, index_of, letters_of, queries_of
 from gpuseeds.index.parameters import PRESETS
 from gpuseeds_kernels.alignment.xdrop import Limits
 
@@ -27,7 +20,7 @@ CASES = (
 )
 
 
-def exercise_alignment(device: Device) -> list[Any]:
+def exercise_alignment(device: Device) -> list[object]:
     dice, results = Dice(3), exercise_search(device)
     for parameters, options in CASES:
         letters = letters_of(parameters.alphabet)

@@ -1,21 +1,25 @@
 """Extends segments with gaps, on a device."""
 
-from typing import Any
-
 import numpy as np
 
-from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.alignments import Alignments
+from gpuseeds.arrays import (
+    Integers,
+    Records,
+    as_records,
+    empty_records,
+    joined,
+    joined_integers,
+    order_by,
+)
 from gpuseeds.devices.base import Device
-from gpuseeds.devices.host import allocate
-from gpuseeds.sorting import joined, order_by
 from gpuseeds_kernels.alignment import xdrop
 from gpuseeds_kernels.alignment.matrix import Row
-from gpuseeds_kernels.alignment.state import Block, Comparison
+from gpuseeds_kernels.alignment.state import Block, Comparison, Segment
 from gpuseeds_kernels.alignment.verdicts import Summary, judge_alignments
 from gpuseeds_kernels.language import Int16
-from gpuseeds_kernels.layout import dtype_of
-from gpuseeds_kernels.lists import Lists
-from gpuseeds_kernels.text import LEFT, RIGHT, Reference
+from gpuseeds_kernels.language.lists import Lists
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Reference
 
 LIMITS = xdrop.Limits(rows=8192, columns=12288, cells=1 << 22, is_trial=False)
 """Legs are long, because in tandem repeats paths part for thousands of letters before one wins."""
@@ -27,16 +31,16 @@ MOST_CELLS = (1 << 31) - 1
 """A row's origin has 32 bits."""
 
 
-def _rooms(sequences: Reference, inside: Any, left: Any, right: Any) -> Any:
+def _rooms(sequences: Reference, inside: Integers, left: Integers, right: Integers) -> Integers:
     """The letters before `left`, then those from `right` on, in the sequences around `inside`."""
     starts = np.asarray(sequences.starts)
     following = np.searchsorted(starts, inside, "right")
     return np.concatenate([left - starts[following - 1], starts[following] - 1 - right])
 
 
-def _from_anchors(comparison: Comparison, segments: Any) -> Any:
+def _from_anchors(comparison: Comparison, segments: Records[Segment]) -> Records[xdrop.Extension]:
     """The leftward extensions, then the rightward ones."""
-    extensions, diagonals = allocate(2 * len(segments), xdrop.Extension), segments["diagonal"]
+    extensions, diagonals = empty_records(2 * len(segments), xdrop.Extension), segments["diagonal"]
     inside, left, right = segments["begin"], segments["anchor_begin"], segments["anchor_end"]
     extensions["query"] = np.concatenate([left, right])
     extensions["reference"] = extensions["query"] + np.tile(diagonals, 2)
@@ -50,16 +54,19 @@ def _from_anchors(comparison: Comparison, segments: Any) -> Any:
 def _scratch(device: Device, tasks: int, limits: xdrop.Limits) -> xdrop.Scratch:
     cells, rows = xdrop.leg_cells(limits), limits.rows + 1
     workers = min(device.lone_workers(tasks, 2 * cells), MOST_CELLS // cells)
-    sizes = {Int16: cells, Row: rows, Block: rows}
-    arrays = (device.scratch(workers * size, item) for item, size in sizes.items())
-    return xdrop.Scratch(workers, limits, *arrays)
+    by_row = device.scratch(workers * rows, Row), device.scratch(workers * rows, Block)
+    return xdrop.Scratch(workers, limits, device.scratch(workers * cells, Int16), *by_row)
 
 
 def _run(
-    device: Device, comparison: Comparison, extensions: Any, limits: xdrop.Limits
-) -> tuple[list[Any], list[Any]]:
+    device: Device,
+    comparison: Comparison,
+    extensions: Records[xdrop.Extension],
+    limits: xdrop.Limits,
+) -> tuple[list[Records[Block]], list[Integers]]:
     """All the blocks, and the extension that each belongs to."""
-    numbers, blocks, owners = np.arange(len(extensions)), [], []
+    numbers, blocks = np.arange(len(extensions)), []
+    owners: list[Integers] = []
     trials = [TRIAL_LIMITS] if device.hides_latency and limits == LIMITS else []
     while len(numbers):
         scratch = _scratch(device, len(numbers), trials.pop() if trials else limits)
@@ -68,14 +75,16 @@ def _run(
         del scratch
         gathered = device.lists(xdrop.gather_blocks, len(numbers), there, room)
         extensions, items = device.download((there, gathered.items))
-        blocks.append(items)
+        blocks.append(as_records(items))
         owners.append(numbers.repeat(extensions["block_count"]))
         still_open = np.flatnonzero(extensions["is_open"])
         extensions, numbers = extensions.take(still_open), numbers[still_open]
     return blocks, owners
 
 
-def _assemble(blocks: Any, owners: Any, count: int) -> Lists[Block]:
+def _assemble(
+    blocks: Records[Block], owners: Integers, count: int
+) -> tuple[Integers, Records[Block]]:
     """Put each alignment's blocks in order, and merge those that touch."""
     order = order_by(owners, blocks["query"])
     order = order[blocks["length"][order] > 0]
@@ -87,22 +96,25 @@ def _assemble(blocks: Any, owners: Any, count: int) -> Lists[Block]:
     firsts = np.flatnonzero(is_first)
     merged = blocks.take(firsts)
     merged["length"] = np.add.reduceat(lengths, firsts) if len(firsts) else 0
-    return Lists(np.searchsorted(owners[firsts], np.arange(count + 1)), merged)
+    return np.searchsorted(owners[firsts], np.arange(count + 1)), merged
 
 
 def extend_segments(
-    device: Device, comparison: Comparison, segments: Any, limits: xdrop.Limits = LIMITS
-) -> Found:
+    device: Device,
+    comparison: Comparison,
+    segments: Records[Segment],
+    limits: xdrop.Limits = LIMITS,
+) -> Alignments:
     """One alignment for each segment, good or not."""
     kept, count = device.keep(comparison), len(segments)
     extensions = _from_anchors(comparison, segments)
-    anchors = np.empty(count, dtype_of(Block))
+    anchors = empty_records(count, Block)
     anchors["reference"] = extensions["reference"][:count]
     anchors["query"] = segments["anchor_begin"]
     anchors["length"] = segments["anchor_end"] - segments["anchor_begin"]
     blocks, owners = _run(device, kept, extensions, limits)
-    everyone = joined([np.arange(count), *owners], np.int64) % count
-    lists = _assemble(joined([anchors, *blocks], Block), everyone, count)
+    everyone = joined_integers([np.arange(count), *owners]) % count
+    starts, merged = _assemble(joined([anchors, *blocks], Block), everyone, count)
     summaries = device.empty(count, Summary)
-    device.launch(judge_alignments, count, kept, device.upload(lists), summaries)
-    return Found(lists.starts, lists.items, device.download(summaries))
+    device.launch(judge_alignments, count, kept, device.upload(Lists(starts, merged)), summaries)
+    return Alignments(starts, merged, device.fetch(summaries))

@@ -5,29 +5,30 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpuseeds.alignment.aligner import Aligner
+from gpuseeds.alignment.alignments import Alignments
 from gpuseeds.alignment.exercise import exercise_alignment
-from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.formatting import choose_format, format_pairwise, ratings_of
 from gpuseeds.alignment.options import AlignOptions
-from gpuseeds.comparing import Comparing, ComparisonStats, check_files
-from gpuseeds.cores import thread_count
+from gpuseeds.arrays import Bytes, Floats, Integers
+from gpuseeds.comparing.course import Comparing, check_files
+from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
+from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.bam import Destination, open_alignments
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, open_text
-from gpuseeds.formats.pairwise import choose_format, format_pairwise, ratings_of
 from gpuseeds.formats.sam import SamOptions, check_query_names, header_text, sam_header
-from gpuseeds.index.alphabets import DNA
-from gpuseeds.index.matrices import implied_statistics
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import fasta_of, index_for_alignment
-from gpuseeds.index.pieces import pieces_from
-from gpuseeds.parallel import Progress
-from gpuseeds.queries import GROUP_LETTERS, Queries
+from gpuseeds.running.cores import thread_count
+from gpuseeds.running.threads import Progress
+from gpuseeds.scoring.matrices import implied_statistics
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds.sequences.unpacked import pieces_from
 from gpuseeds.version import __version__
 
 
@@ -50,7 +51,7 @@ class LocalAlignment:
     evalue: float
 
 
-def _rate(aligner: Aligner, queries: Queries, found: Found) -> tuple[Any, Any, Any]:
+def _rate(aligner: Aligner, queries: Queries, found: Alignments) -> tuple[Floats, Floats, Integers]:
     """The logs of the E-values and of the alignments expected per area, and ranks by query."""
     sequences, scores = queries.sequence_of(found.first_blocks["query"]), found.summaries["score"]
     significance, query = aligner.scores.significance, sequences // queries.strands
@@ -59,14 +60,14 @@ def _rate(aligner: Aligner, queries: Queries, found: Found) -> tuple[Any, Any, A
     return logs, significance.log_per_area(scores), ranks
 
 
-def _texts(aligner: Aligner, kind: str, queries: Queries, found: Found) -> Iterator[Any]:
-    sequences = aligner.index._sequences.targets, queries.sequences.targets, queries.strands
+def _texts(aligner: Aligner, kind: str, queries: Queries, found: Alignments) -> Iterator[Bytes]:
+    sequences = aligner.index.sequences.targets, queries.sequences.targets, queries.strands
     return format_pairwise(kind, sequences, found, ratings_of(*_rate(aligner, queries, found)))
 
 
 def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
     """With the names that LAST's tools look for."""
-    (matrix, scheme, final_drop, significance), sequences = aligner.scores, aligner.index._sequences
+    (matrix, scheme, final_drop, significance), sequences = aligner.scores, aligner.index.sequences
     gaps, letters = (scheme.gap_open, scheme.gap_extend), sequences.alphabet.letters
     drops = scheme.drop, scheme.gapless_drop, final_drop
     values = *gaps, *gaps, scheme.min_score, scheme.gapless_score, *drops
@@ -88,7 +89,7 @@ def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
 def _opened(
     aligner: Aligner, kind: str, path: PathLike, command_line: str | None, threads: int
 ) -> Iterator[Output]:
-    sequences = aligner.index._sequences
+    sequences = aligner.index.sequences
     if kind == "sam":
         if sequences.alphabet is not DNA:
             raise OptionError("SAM cannot hold protein alignments")
@@ -128,7 +129,7 @@ def align_files(
     files = check_files(reference, queries, output, device, options.matrix)
     index = index_for_alignment(reference, threads)
     aligner = Aligner(index, options)
-    pieces = files.pieces(index._parameters.alphabet)
+    pieces = files.pieces(index.parameters.alphabet)
     comparing = Comparing(
         pieces,
         aligner.preparation,
@@ -139,7 +140,7 @@ def align_files(
         batch_size,
     )
 
-    def texts(group: Queries, found: Found) -> tuple[int, Iterator[Any]]:
+    def texts(group: Queries, found: Alignments) -> tuple[int, Iterator[Bytes]]:
         if kind == "sam":
             check_query_names(group.sequences.raw_names)
         return found.size, _texts(aligner, kind, group, found)
@@ -166,9 +167,9 @@ def align(
     return itertools.chain.from_iterable(_objects(aligner, *each) for each in comparing)
 
 
-def _objects(aligner: Aligner, queries: Queries, found: Found) -> Iterator[LocalAlignment]:
+def _objects(aligner: Aligner, queries: Queries, found: Alignments) -> Iterator[LocalAlignment]:
     logs, log_per_area, _ = _rate(aligner, queries, found)
-    places = found.places(aligner.index._sequences, queries)
+    places = found.places(aligner.index.sequences, queries)
     for i, (place, cigar) in enumerate(zip(places, found.cigars(), strict=True)):
         yield LocalAlignment(
             **place,

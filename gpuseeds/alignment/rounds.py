@@ -5,16 +5,15 @@ round extends the best in each cell of a grid, and the grid gets finer until non
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from gpuseeds.alignment.found import Found
+from gpuseeds.alignment.alignments import Alignments
 from gpuseeds.alignment.gapped import extend_segments
-from gpuseeds.crew import Crew
+from gpuseeds.arrays import Bytes, Flags, Integers, Records, order_by, stable_order
+from gpuseeds.comparing.crew import Crew
 from gpuseeds.devices.base import Device
-from gpuseeds.sorting import order_by, stable_order
-from gpuseeds_kernels.alignment.state import Comparison
+from gpuseeds_kernels.alignment.state import Comparison, Segment
 from gpuseeds_kernels.alignment.verdicts import mark_overlapped, mark_shared_ends, mark_tandem
 from gpuseeds_kernels.alignment.xdrop import Limits
 
@@ -28,18 +27,23 @@ SEGMENTS_PER_TASK = 512
 
 class Rounds:
     def __init__(
-        self, crew: Crew, comparison: Comparison, final_drop: int, segments: Any, legs: Limits
+        self,
+        crew: Crew,
+        comparison: Comparison,
+        final_drop: int,
+        segments: Records[Segment],
+        legs: Limits,
     ) -> None:
         """The segments are in order of diagonal and position."""
         self._crew, self._comparison, self._segments = crew, comparison, segments
         self._final = comparison._replace(scheme=comparison.scheme._replace(drop=final_drop))
         self._is_done, self._legs = np.zeros(len(segments), np.uint8), legs
 
-    def run(self) -> Found:
+    def run(self) -> Alignments:
         found = [self._extend(chosen) for chosen in self._choose()]
-        return Found.join(found)
+        return Alignments.join(found)
 
-    def _choose(self) -> Iterator[Any]:
+    def _choose(self) -> Iterator[Integers]:
         segments = self._segments
         best_first = stable_order(-segments["score"])
         lengths = (segments["end"] - segments["begin"])[best_first]
@@ -49,7 +53,7 @@ class Rounds:
                 if len(waiting := waiting[self._is_done[waiting] == 0]):
                     yield waiting[self._leaders(segments.take(waiting), *grid)] if grid else waiting
 
-    def _leaders(self, segments: Any, width: int, length: int) -> Any:
+    def _leaders(self, segments: Records[Segment], width: int, length: int) -> Flags:
         """Those that come first in their cells, also when the grid is shifted by half a cell."""
         ours, theirs = segments["begin"], segments["begin"] + segments["diagonal"]
         our_starts = np.asarray(self._comparison.query.starts)
@@ -67,11 +71,11 @@ class Rounds:
             is_leader[order[1:][is_same]] = False
         return is_leader
 
-    def _extend(self, chosen: Any) -> Found:
+    def _extend(self, chosen: Integers) -> Alignments:
         # The best take the longest, so they are dealt out like cards.
         chosen = chosen[stable_order(np.arange(len(chosen)) % self._crew.hands)]
 
-        def work(device: Device, part: range) -> tuple[Any, Found]:
+        def work(device: Device, part: range) -> tuple[Integers, Alignments]:
             numbers = chosen[part.start : part.stop]
             with device.stage("gapped"):
                 found = extend_segments(
@@ -88,13 +92,13 @@ class Rounds:
         numbers, parts = zip(*self._crew.map(work, len(chosen), SEGMENTS_PER_TASK), strict=True)
         sources = np.concatenate(numbers)
         order = stable_order(sources)  # The dealing must leave no trace.
-        found, sources = Found.join(parts).take(order), sources[order]
+        found, sources = Alignments.join(parts).take(order), sources[order]
         self._is_done[chosen] = True
         self._prune(found, self._segments.take(sources))
         return found
 
-    def _prune(self, found: Found, sources: Any) -> None:
-        def work(device: Device, _: range) -> Any:
+    def _prune(self, found: Alignments, sources: Records[Segment]) -> None:
+        def work(device: Device, _: range) -> Bytes:
             with device.stage("pruning"):
                 segments = device.keep(self._segments)
                 blocks, anchored, is_done = device.upload((found.blocks, sources, self._is_done))
@@ -107,7 +111,7 @@ class Rounds:
             [self._is_done] = self._crew.run(work, range(1))
 
 
-def without_shared_ends(crew: Crew, found: Found) -> Found:
+def without_shared_ends(crew: Crew, found: Alignments) -> Alignments:
     """Drop each alignment that starts or ends where a better one does."""
     first, last, merit = found.first_blocks, found.last_blocks, -found.summaries["score"]
     orders = (
@@ -115,7 +119,7 @@ def without_shared_ends(crew: Crew, found: Found) -> Found:
         order_by(last["query"] + last["length"], last["reference"] + last["length"], merit),
     )
 
-    def work(device: Device, _: range) -> Any:
+    def work(device: Device, _: range) -> Bytes:
         with device.stage("pruning"):
             blocks, marks = device.upload((found.lists, np.zeros(found.size, np.uint8)))
             for is_last, order in enumerate(device.upload(orders)):

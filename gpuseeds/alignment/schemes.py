@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuseeds.alignment.options import LARGEST_DROP, RANGES, AlignOptions
-from gpuseeds.alignment.significance import Significance, gumbel_for
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.index.alphabets import DNA, Alphabet
-from gpuseeds.index.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
-from gpuseeds.index.sequence_set import SequenceSet
+from gpuseeds.scoring.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
+from gpuseeds.scoring.significance import Significance, gumbel_for
+from gpuseeds.sequences.alphabets import DNA, Alphabet
+from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.alignment.state import NO_LETTER, Scheme
-from gpuseeds_kernels.primitives import LANE_MIN
+from gpuseeds_kernels.language.primitives import LANE_MIN
 
 log = logging.getLogger(__name__)
 

@@ -18,8 +18,9 @@ import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from gpuseeds.batching.recipes import Recipe
 from gpuseeds.errors import OptionError, OutputError
 from gpuseeds.formats.bam import INDEX_SUFFIXES
 from gpuseeds.formats.inputs import PathLike, display_name
@@ -71,7 +72,7 @@ class Folder:
         paths = {end: self.path / f"{sample}.bam{end}" for end in ("", *INDEX_SUFFIXES)}
         return {f"bam{end}": path.stat().st_size for end, path in paths.items() if path.exists()}
 
-    def finished(self, sample: str, recipe: dict[str, Any]) -> MapStats | None:
+    def finished(self, sample: str, recipe: Recipe) -> MapStats | None:
         """The statistics of a sample that is complete for this recipe."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             stored = json.loads((self.path / f"{sample}.json").read_bytes())
@@ -80,7 +81,7 @@ class Folder:
                 return _stats_from(stored)
         return None
 
-    def publish(self, sample: str, bam: Path, recipe: dict[str, Any], stats: MapStats) -> None:
+    def publish(self, sample: str, bam: Path, recipe: Recipe, stats: MapStats) -> None:
         """The statistics go first and come last, so they vouch only for matching files."""
         final, record = self.path / f"{sample}.bam", self.path / f"{sample}.json"
         with explaining(final):
@@ -108,7 +109,7 @@ class Folder:
             output.write(text.getvalue().encode(errors="replace"))
 
 
-def _lock(file: Any, folder: Path) -> bool:
+def _lock(file: IO[str], folder: Path) -> bool:
     """Whether the file system has locks."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

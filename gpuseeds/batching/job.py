@@ -5,24 +5,23 @@ import logging
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from gpuseeds.batching.folder import SUMMARY, Folder, SampleResult, open_folder
-from gpuseeds.batching.recipes import common_recipe, identity_of
+from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
 from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, Task
-from gpuseeds.cores import thread_count
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sam import SamOptions, read_group_fields
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import Index, IndexContents
 from gpuseeds.index.storage import save_index
 from gpuseeds.mapping.mapper import index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, combine
+from gpuseeds.running.cores import thread_count
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +50,8 @@ class Cluster:
 @dataclass
 class _Pending:
     sample: Sample
-    recipe: dict[str, Any]
+    inputs: list[list[FileIdentity]]  # By lane.
+    recipe: Recipe
     tasks: list[MapTask] = field(default_factory=list)
     stats: dict[Task, MapStats] = field(default_factory=dict)
 
@@ -78,19 +78,20 @@ class _Report:
 
 
 def _unfinished(
-    samples: list[Sample], folder: Folder, common: dict[str, Any], report: _Report
+    samples: list[Sample], folder: Folder, common: Recipe, report: _Report
 ) -> list[_Pending]:
     pending = []
     for sample in samples:
         try:
-            recipe = {"inputs": [list(map(identity_of, lane)) for lane in sample.lanes], **common}
+            inputs = [list(map(identity_of, lane)) for lane in sample.lanes]
         except InputError as error:
             report.add(SampleResult(sample=sample.name, status="failed", error=str(error)))
             continue
+        recipe = {"inputs": inputs, **common}
         if stats := folder.finished(sample.name, recipe):
             report.add(SampleResult(sample=sample.name, status="skipped", stats=stats))
         else:
-            pending.append(_Pending(sample, recipe))
+            pending.append(_Pending(sample, inputs, recipe))
     return pending
 
 
@@ -108,7 +109,7 @@ def _plan(
     sizes = {
         lane: sum(file.size for file in files)
         for each in pending
-        for lane, files in zip(each.sample.lanes, each.recipe["inputs"], strict=True)
+        for lane, files in zip(each.sample.lanes, each.inputs, strict=True)
     }
     share = max(sum(sizes.values()) // workers, LEAST_SHARD_BYTES)
     for number, each in enumerate(pending):
@@ -138,7 +139,7 @@ def _run(
         try:
             if isinstance(result, GpuseedsError):
                 raise result
-            if isinstance(task, MapTask):
+            if isinstance(result, MapStats):
                 owner.stats[task] = result
             if len(owner.stats) < len(parts):
                 continue
@@ -158,9 +159,9 @@ def _run(
             each.output.unlink(missing_ok=True)
 
 
-def _shared(index: Index, work: Path, threads: int) -> tuple[str, int]:
+def _shared(index: IndexContents, work: Path, threads: int) -> tuple[str, int]:
     """A file that workers can map."""
-    if (path := index._path) is None:
+    if (path := index.path) is None:
         save_index(index, path := str(work / "reference.gsi"), threads)
     return os.path.abspath(path), os.stat(path).st_mtime_ns
 
@@ -195,12 +196,12 @@ def map_batch(
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
         if pending:
             stack.callback(lambda: folder.write_summary(report.results))
-            mapping = reading | {"options": options, "batch_size": batch_size}
-            setting = Setting(index, folder.work, device, cores, mapping)
+            choices = options, interleaved, phred, batch_size
+            setting = Setting(Index(index), folder.work, device, cores, *choices)
             if cluster.workers or cluster.scheduler:
                 each = threads or (max(cores // cluster.workers, 1) if cluster.workers else 0)
                 setting = replace(setting, index=_shared(index, folder.work, cores), threads=each)
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
                 _plan(pending, sam, folder.work, cluster.shards, runner.workers())
-                _run(runner, setting, folder, pending, max(index.lengths), report)
+                _run(runner, setting, folder, pending, int(index.sequences.lengths.max()), report)
     return report.results

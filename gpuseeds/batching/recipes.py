@@ -3,17 +3,20 @@
 import dataclasses
 import os
 import zlib
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gpuseeds.errors import InputError
 from gpuseeds.formats.inputs import display_name
 from gpuseeds.formats.sam import SamOptions
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import IndexContents
 from gpuseeds.index.storage import fingerprint
 from gpuseeds.mapping.options import MapOptions
 
 HEAD_BYTES = 1 << 16
+Recipe = Mapping[str, object]
+"""As it is stored, in JSON."""
 
 
 class FileIdentity(NamedTuple):
@@ -25,7 +28,7 @@ class FileIdentity(NamedTuple):
     head_checksum: int
 
 
-def _changed(options: Any) -> dict[str, Any]:
+def _changed(options: MapOptions | SamOptions) -> dict[str, object]:
     """Only what differs from the defaults, so that a new option leaves old samples complete."""
     defaults = dataclasses.asdict(type(options)())
     return {
@@ -45,8 +48,8 @@ def identity_of(path: str) -> FileIdentity:
 
 
 def common_recipe(
-    index: Index, options: MapOptions, sam: SamOptions, reading: dict[str, Any]
-) -> dict[str, Any]:
+    index: IndexContents, options: MapOptions, sam: SamOptions, reading: Mapping[str, object]
+) -> Recipe:
     """All that decides a sample's records, apart from its inputs."""
     chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
     chosen |= {name: value for name, value in reading.items() if value}

@@ -13,22 +13,24 @@ from importlib.util import find_spec
 from typing import Any, Protocol
 
 from gpuseeds.batching.tasks import MergeTask, Setting, Task, with_own_gpu
-from gpuseeds.cores import available_cores, tune_process
 from gpuseeds.errors import ClusterError, GpuseedsError
+from gpuseeds.mapping.stats import MapStats
+from gpuseeds.running.cores import available_cores, tune_process
 
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
+Outcome = MapStats | GpuseedsError | None
 
 
 class Runner(Protocol):
     def workers(self) -> int: ...
     def submit(self, task: Task, setting: Setting) -> None: ...
-    def results(self) -> Iterator[tuple[Task, Any]]:
+    def results(self) -> Iterator[tuple[Task, Outcome]]:
         """Each task with its result or error, until none is left. More may come meanwhile."""
 
 
-def _attempt(task: Task, setting: Setting) -> Any:
+def _attempt(task: Task, setting: Setting) -> Outcome:
     try:
         return task.run(setting)
     except GpuseedsError as error:
@@ -48,13 +50,13 @@ class LocalRunner:
         add = self._waiting.appendleft if isinstance(task, MergeTask) else self._waiting.append
         add((task, setting))
 
-    def results(self) -> Iterator[tuple[Task, Any]]:
+    def results(self) -> Iterator[tuple[Task, Outcome]]:
         while self._waiting:
             task, setting = self._waiting.popleft()
             yield task, _attempt(task, setting)
 
 
-def _on_worker(task: Task, setting: Setting) -> Any:
+def _on_worker(task: Task, setting: Setting) -> Outcome:
     from distributed import get_worker
 
     tune_process()
@@ -79,7 +81,7 @@ class DaskRunner:
         self._tasks[future.key] = task
         self._completed.add(future)
 
-    def results(self) -> Iterator[tuple[Task, Any]]:
+    def results(self) -> Iterator[tuple[Task, Outcome]]:
         for future in self._completed:
             try:
                 result = future.result()

@@ -7,7 +7,7 @@ import os
 import socket
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError
@@ -16,6 +16,7 @@ from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index
 from gpuseeds.index.storage import load_index
 from gpuseeds.mapping.files import map_files
+from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats
 
 
@@ -27,7 +28,10 @@ class Setting:
     work: Path
     device: str
     threads: int
-    mapping: dict[str, Any]  # More arguments for `map_files`.
+    options: MapOptions
+    interleaved: bool = False
+    phred: int | None = None
+    batch_size: int | None = None
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,19 @@ class MapTask:
 
     def run(self, setting: Setting) -> MapStats:
         index = setting.index if isinstance(setting.index, Index) else _load(*setting.index)
-        mapping: Any = setting.mapping | {"device": setting.device, "threads": setting.threads}
-        mapping |= {"output": self.output, "sam": self.sam, "shard": self.shard}
-        mapping["interleaved"] &= len(self.files) == 1
-        return map_files(index, *self.files, **mapping)
+        return map_files(
+            index,
+            *self.files,
+            output=self.output,
+            options=setting.options,
+            sam=self.sam,
+            interleaved=setting.interleaved and len(self.files) == 1,
+            phred=setting.phred,
+            shard=self.shard,
+            device=setting.device,
+            threads=setting.threads,
+            batch_size=setting.batch_size,
+        )
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,7 @@ Task = MapTask | MergeTask
 
 @functools.lru_cache(maxsize=1)
 def _load(path: str, written: int) -> Index:
-    return load_index(path, 1)
+    return Index(load_index(path, 1))
 
 
 @functools.lru_cache(maxsize=1)

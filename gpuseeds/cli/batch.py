@@ -7,36 +7,63 @@ from typing import Any
 import click
 
 from gpuseeds.cli.common import FILE, command_line, log, number, take_fields
+from gpuseeds.cli.help import Command, section
 from gpuseeds.cli.map import mapping_options
 from gpuseeds.errors import GpuseedsError
 from gpuseeds.mapping.options import MapOptions
 
 
-@click.command("batch")
+@click.command("batch", cls=Command)
 @click.argument("reference", type=FILE)
 @click.argument("sheet", type=FILE)
-@click.option("-o", "--output", type=FILE, required=True, metavar="FOLDER")
-@number("--workers", help="Start a local Dask cluster.")
-@click.option("--scheduler", metavar="ADDRESS|FILE", help="Join a Dask cluster.")
-@click.option(
-    "--timeout",
-    type=click.FloatRange(0, 86_400),
-    default=30,
-    show_default=True,
-    metavar="SECONDS",
-    help="To reach it.",
+@section(
+    "Input",
+    click.option(
+        "--sheet-encoding",
+        metavar="NAME",
+        help="The sheet's text encoding, like cp1252.  [default: detected]",
+    ),
 )
-@number("--shards", help="For each lane. [default: by its size]")
-@click.option("--sheet-encoding", metavar="NAME", help="[default: detected]")
-@click.option(
-    "-R", "--read-group", metavar="LINE", help="Its fields but ID and SM go in every group."
+@section(
+    "Output",
+    click.option(
+        "-o",
+        "--output",
+        type=FILE,
+        required=True,
+        metavar="FOLDER",
+        help="Where the BAM files and their statistics go.",
+    ),
+    click.option(
+        "-R",
+        "--read-group",
+        metavar="LINE",
+        help="An @RG line whose fields, but for ID and SM, go in every read group.",
+    ),
+    click.option(
+        "--sort", is_flag=True, expose_value=False, help="Accepted; output is always sorted."
+    ),
 )
-@click.option("--sort", is_flag=True, expose_value=False, help="Always so.")
+@section(
+    "Cluster",
+    number("--workers", help="Start a Dask cluster of N workers on this machine."),
+    click.option("--scheduler", metavar="ADDRESS|FILE", help="Join a running Dask cluster."),
+    click.option(
+        "--timeout",
+        type=click.FloatRange(0, 86_400),
+        default=30,
+        show_default=True,
+        metavar="SECONDS",
+        help="How long to wait for the scheduler.",
+    ),
+    number("--shards", help="Split each lane into N tasks.  [default: by its size]"),
+)
 @mapping_options
 def batch_command(reference: str, sheet: str, output: str, **settings: Any) -> None:
-    """Map every sample of SHEET, a table with the columns sample, fastq_1 and fastq_2.
+    """Map every sample of a sheet to a sorted BAM file.
 
-    Run it again to finish what was interrupted. Threads are counted for each worker.
+    SHEET is a table with the columns sample, fastq_1 and fastq_2. Run the command again to finish
+    what was interrupted. Threads are counted for each worker.
 
     \b
     Example:

@@ -7,11 +7,15 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+from gpuseeds.cli.help import Decorator, options, section
+
+if TYPE_CHECKING:
+    from gpuseeds.comparing.stats import ComparisonStats
+
 
 FILE = click.Path(allow_dash=True, readable=False)
 """The library reports on files, so that a missing one is bad input and not bad usage."""
@@ -32,20 +36,11 @@ def _start_logging(context: click.Context, option: click.Parameter, is_quiet: bo
     log.setLevel(logging.WARNING if is_quiet else logging.INFO)
 
 
-def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
-
-
-def flag(*names: str, help: str) -> Callable[[Command], Command]:
+def flag(*names: str, help: str) -> Decorator:
     return click.option(*names, is_flag=True, help=help)
 
 
-def number(*names: str, help: str = "", **settings: Any) -> Callable[[Command], Command]:
+def number(*names: str, help: str, **settings: Any) -> Decorator:
     return click.option(*names, type=int, metavar="N", help=help, show_default=True, **settings)
 
 
@@ -57,14 +52,18 @@ quiet_option = click.option(
     help="Print only warnings and errors.",
 )
 threads_option = click.option(
-    "-t", "--threads", type=click.IntRange(1), metavar="N", help="[default: the cores available]"
+    "-t",
+    "--threads",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How many threads to use.  [default: the cores available]",
 )
 device_option = click.option(
     "--device",
     default="auto",
     show_default=True,
     metavar="DEVICE",
-    help="auto, cpu, cuda, or like cuda:0,2.",
+    help="Where to compute: auto, cpu, cuda, or certain GPUs like cuda:0,2.",
 )
 
 
@@ -76,13 +75,22 @@ def size(text: str) -> int:
 
 index_options = options(
     click.option(
-        "--seed", "seeds", multiple=True, metavar="PATTERN", help="Like 1T1001100101; repeatable."
+        "--seed",
+        "seeds",
+        multiple=True,
+        metavar="PATTERN",
+        help="A seed pattern like 1T1001100101. Repeat it for several.  [default: the preset's]",
     ),
-    click.option("--step", type=int, metavar="K", help="Index every K-th position."),
+    click.option(
+        "--step",
+        type=int,
+        metavar="K",
+        help="Index only every K-th position, to save memory.  [default: 1]",
+    ),
     click.option(
         "--mask",
         type=click.Choice(["none", "lowercase", "simple"]),
-        help="Letters that no seed may cover.  [default: none]",
+        help="Keep seeds out of lower-case letters, or out of simple repeats.  [default: none]",
     ),
     click.option(
         "--memory", type=size, metavar="SIZE", help="Split the index into volumes of this size."
@@ -90,7 +98,7 @@ index_options = options(
 )
 
 
-def output_option(description: str) -> Callable[[Command], Command]:
+def output_option(description: str) -> Decorator:
     return click.option(
         "-o",
         "--output",
@@ -101,17 +109,19 @@ def output_option(description: str) -> Callable[[Command], Command]:
     )
 
 
-comparison_options = options(
-    click.option(
-        "--batch-size", type=click.IntRange(1), metavar="TASKS", help="Does not change results."
-    ),
-    device_option,
-    threads_option,
-    quiet_option,
-)
+def running_options(*more: Decorator) -> Decorator:
+    return section("Running", threads_option, device_option, *more, quiet_option)
 
 
-def report_comparison(stats: Any, things: str) -> None:
+def batch_size_option(unit: str) -> Decorator:
+    description = f"The most {unit} that a thread takes at once. It changes no result."
+    return click.option("--batch-size", type=click.IntRange(1), metavar="N", help=description)
+
+
+comparison_options = running_options(batch_size_option("seeds or extensions"))
+
+
+def report_comparison(stats: "ComparisonStats", things: str) -> None:
     queries = f"{stats.queries:,} {'query' if stats.queries == 1 else 'queries'}"
     counts = f"{stats.found:,} {things} for {queries} of {stats.letters:,} letters"
     log.info("found %s, in %.1f s", counts, stats.seconds)

@@ -6,6 +6,7 @@ import re
 import click
 
 from gpuseeds.cli.common import device_option, quiet_option, threads_option
+from gpuseeds.cli.help import Command
 from gpuseeds.errors import DeviceError
 
 
@@ -20,8 +21,8 @@ def _say(name: str, value: object) -> None:
 
 
 def _print_cubins(target: str) -> None:
-    from gpuseeds.checkup import compile_for_gpu
     from gpuseeds.devices.selection import check_packages
+    from gpuseeds.doctor import compile_for_gpu
 
     check_packages("numba_cuda")
     cubins = compile_for_gpu(target)
@@ -31,7 +32,7 @@ def _print_cubins(target: str) -> None:
         click.echo(f"{name:<20}{figures}")
 
 
-@click.command("doctor")
+@click.command("doctor", cls=Command)
 @click.option(
     "--compile",
     "target",
@@ -49,7 +50,7 @@ def doctor_command(target: str | None, device: str, threads: int | None) -> None
     Example:
       gpuseeds doctor
     """
-    from gpuseeds import checkup
+    from gpuseeds import doctor as checkup
     from gpuseeds.devices.selection import parse_device
 
     if target:

@@ -3,11 +3,19 @@
 import click
 
 from gpuseeds.cli.common import FILE, quiet_option
+from gpuseeds.cli.help import Command
 
 
-@click.command("dotplot")
+@click.command("dotplot", cls=Command)
 @click.argument("alignments", type=FILE)
-@click.option("-o", "--output", type=FILE, required=True, metavar="IMAGE", help="PNG, SVG or PDF.")
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    required=True,
+    metavar="IMAGE",
+    help="Where the plot goes: PNG, SVG or PDF by the extension.",
+)
 @quiet_option
 def dotplot_command(alignments: str, output: str) -> None:
     """Draw the alignments of a MAF or PAF file, with a colour for each strand.
@@ -16,6 +24,6 @@ def dotplot_command(alignments: str, output: str) -> None:
     Example:
       gpuseeds dotplot out.maf -o out.png
     """
-    from gpuseeds.plots import dotplot
+    from gpuseeds.plots.drawing import dotplot
 
     dotplot(alignments, output)

@@ -6,17 +6,24 @@ from typing import Any
 import click
 
 from gpuseeds.cli.common import FILE, index_options, log, quiet_option, threads_option
+from gpuseeds.cli.help import Command
 
 
-@click.command("index")
+@click.command("index", cls=Command)
 @click.argument("fasta", type=FILE)
-@click.option("-o", "--output", type=FILE, metavar="INDEX", help="[default: FASTA.PRESET.gsi]")
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="INDEX",
+    help="Where the index goes.  [default: FASTA.PRESET.gsi]",
+)
 @click.option(
     "--preset",
     type=click.Choice(["reads", "genome", "near", "protein"]),
     default="reads",
     show_default=True,
-    help="What the index is for.",
+    help="What the index is for: map, or align with distant DNA, similar DNA or protein.",
 )
 @index_options
 @threads_option

@@ -17,8 +17,8 @@ from gpuseeds.cli.index import index_command
 from gpuseeds.cli.map import map_command
 from gpuseeds.cli.mems import mems_command
 from gpuseeds.cli.seeds import seeds_command
-from gpuseeds.cores import tune_process
 from gpuseeds.errors import GpuseedsError, OptionError
+from gpuseeds.running.cores import tune_process
 from gpuseeds.version import __version__
 
 FAILURE, BAD_USAGE, SIGNALLED = 1, 2, 128

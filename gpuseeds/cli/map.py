@@ -8,18 +8,17 @@ import click
 
 from gpuseeds.cli.common import (
     FILE,
+    batch_size_option,
     command_line,
-    device_option,
     flag,
     log,
     number,
-    options,
     output_option,
     progress_bar,
-    quiet_option,
+    running_options,
     take_fields,
-    threads_option,
 )
+from gpuseeds.cli.help import Command, options, section
 from gpuseeds.mapping.options import InsertSize, MapOptions
 
 
@@ -43,50 +42,125 @@ def shard(text: str) -> tuple[int, int]:
 
 
 mapping_options = options(
-    flag("-p", "--interleaved", help="Adjacent reads of one name are mates."),
-    flag("-C", "--comments", help="Append reads' comments, which must be SAM tags."),
-    flag("-Y", "--soft-clip-supplementary", help="Keep all bases in every record."),
-    flag("-M", "--split-as-secondary", help="Flag shorter split hits as secondary."),
-    flag("-a", "--secondary", help="Also write the rival alignments found."),
-    click.option(
-        "-I",
-        "--insert-size",
-        type=insert_size,
-        metavar="MEAN[,SD[,MAX[,MIN]]]",
-        help="[default: estimated]",
+    section(
+        "Input",
+        flag("-p", "--interleaved", help="Take adjacent reads of one name as mates."),
+        click.option(
+            "--phred",
+            type=click.Choice([33, 64]),
+            help="The offset of the base qualities.  [default: detected]",
+        ),
     ),
-    number("-k", "--min-seed-length", help="[default: by reference size]"),
-    number("-T", "--min-score", help="[default: 30, less 5 per unclipped end]"),
-    number("-A", "--match", default=1, help="Scales the defaults below."),
-    number("-B", "--mismatch", help="[default: 4]"),
-    click.option("-O", "--gap-open", type=costs, metavar="DEL[,INS]", help="[default: 6]"),
-    click.option("-E", "--gap-extend", type=costs, metavar="DEL[,INS]", help="[default: 1]"),
-    click.option("-L", "--clip", type=costs, metavar="FIVE[,THREE]", help="[default: 5]"),
-    number("--compression", help="From 0 to 9.  [default: 1 for BAM]"),
-    click.option("--phred", type=click.Choice([33, 64]), help="[default: detected]"),
-    click.option("--batch-size", type=click.IntRange(1), metavar="READS", help="For speed only."),
-    number("-K", "--chunk-bases", expose_value=False, help="Ignored; for bwa."),
-    number("-v", "--verbosity", expose_value=False, help="Ignored; for bwa."),
-    device_option,
-    threads_option,
-    quiet_option,
+    section(
+        "Output",
+        flag("-C", "--comments", help="Append reads' comments, which must be SAM tags."),
+        flag("-Y", "--soft-clip-supplementary", help="Soft-clip supplementary records."),
+        flag(
+            "-M",
+            "--split-as-secondary",
+            help="Flag the shorter parts of a split read as secondary.",
+        ),
+        flag("-a", "--secondary", help="Also write the secondary alignments that are found."),
+        number(
+            "-T",
+            "--min-score",
+            help="The least score to report.  [default: 30, less 5 per unclipped end]",
+        ),
+        number(
+            "--compression", help="The level for BAM or CRAM, from 0 to 9.  [default: 1 for BAM]"
+        ),
+    ),
+    section(
+        "Seeds and pairs",
+        number(
+            "-k",
+            "--min-seed-length",
+            help="Exact matches shorter than this may be missed.  [default: by reference size]",
+        ),
+        click.option(
+            "-I",
+            "--insert-size",
+            type=insert_size,
+            metavar="MEAN[,SD[,MAX[,MIN]]]",
+            help="The insert sizes of proper pairs.  [default: estimated]",
+        ),
+    ),
+    section(
+        "Scoring",
+        number(
+            "-A", "--match", default=1, help="The score of a match. It scales the other defaults."
+        ),
+        number("-B", "--mismatch", help="The cost of a mismatch.  [default: 4]"),
+        click.option(
+            "-O",
+            "--gap-open",
+            type=costs,
+            metavar="DEL[,INS]",
+            help="The cost of a gap.  [default: 6]",
+        ),
+        click.option(
+            "-E",
+            "--gap-extend",
+            type=costs,
+            metavar="DEL[,INS]",
+            help="The cost of each base in a gap.  [default: 1]",
+        ),
+        click.option(
+            "-L",
+            "--clip",
+            type=costs,
+            metavar="FIVE[,THREE]",
+            help="The cost of clipping the 5' or 3' end.  [default: 5]",
+        ),
+    ),
+    running_options(
+        batch_size_option("reads"),
+        number(
+            "-K", "--chunk-bases", expose_value=False, help="Accepted for bwa's sake, and ignored."
+        ),
+        number(
+            "-v", "--verbosity", expose_value=False, help="Accepted for bwa's sake, and ignored."
+        ),
+    ),
 )
 
 
-@click.command("map")
+@click.command("map", cls=Command)
 @click.argument("reference", type=FILE)
 @click.argument("reads", type=FILE)
 @click.argument("mates", type=FILE, required=False)
-@output_option("SAM, or BAM or CRAM by extension.")
-@click.option("--sort", is_flag=True, help="Sort by position, and index BAM or CRAM.")
-@click.option("-R", "--read-group", metavar="LINE", help=r"Like '@RG\tID:lane1\tSM:sample'.")
-@click.option("--stats", "stats_path", type=FILE, metavar="FILE", help="Write statistics as JSON.")
-@click.option("--shard", type=shard, default="1/1", metavar="I/N", help="Map only share I of N.")
+@section(
+    "Input",
+    click.option(
+        "--shard",
+        type=shard,
+        default="1/1",
+        metavar="I/N",
+        help="Map only share I of N of the reads.",
+    ),
+)
+@section(
+    "Output",
+    output_option("Where the alignments go: SAM, or BAM or CRAM by the extension."),
+    flag("--sort", help="Sort by position, and index BAM or CRAM."),
+    click.option(
+        "-R",
+        "--read-group",
+        metavar="LINE",
+        help=r"The read group, like '@RG\tID:lane1\tSM:sample'.",
+    ),
+    click.option(
+        "--stats", "stats_path", type=FILE, metavar="FILE", help="Write statistics as JSON."
+    ),
+)
 @mapping_options
 def map_command(
     reference: str, reads: str, mates: str | None, stats_path: str | None, **settings: Any
 ) -> None:
-    """Map short reads to REFERENCE, a FASTA file or an index. '-' is standard input.
+    """Map short reads, as bwa mem does.
+
+    REFERENCE is a FASTA file or an index. READS and MATES are FASTQ or FASTA files, and '-' is
+    standard input.
 
     \b
     Example:

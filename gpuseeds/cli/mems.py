@@ -14,6 +14,7 @@ from gpuseeds.cli.common import (
     report_comparison,
     take_fields,
 )
+from gpuseeds.cli.help import Command, section
 from gpuseeds.matching.options import MODES, MemOptions, MummerStyle
 
 
@@ -24,24 +25,57 @@ def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> s
     return chosen[0] if chosen else default
 
 
-@click.command("mems", context_settings={"help_option_names": ["-h", "-help", "--help"]})
+@click.command(
+    "mems", cls=Command, context_settings={"help_option_names": ["-h", "-help", "--help"]}
+)
 @click.argument("reference", type=FILE)
 @click.argument("queries", type=FILE, nargs=-1, required=True)
-@output_option("PAF if it ends that way.")
-@flag("-maxmatch", "--maxmatch", help="All matches.")
-@flag("-mum", "--mum", help="Those that are unique in both sequences.")
-@flag("-mumreference", "-mumcand", "--mumreference", help="Unique in the reference.  [default]")
-@number("--max-occurrences", help="In the reference, for rare matches.")
-@number("-l", "--min-length", default=20)
-@click.option("-n", "--acgt-only", is_flag=True, expose_value=False, help="Always so; for mummer.")
-@flag("-b", "--both", help="Both strands of the queries.")
-@flag("-r", "--reverse", help="Only their reverse strands.")
-@flag("-c", "--forward-positions", help="Place reverse matches on the forward strand.")
-@flag("-F", "--four-columns", help="Always name the reference sequence.")
-@flag("-L", "--query-lengths", help="Show each query's length.")
-@flag("-s", "--letters", help="Show each match's letters.")
-@click.option("-k", "--step", type=int, metavar="K", help="Index every K-th.  [default: by length]")
-@click.option("-f", "--format", type=click.Choice(["mummer", "paf"]), help="[default: mummer]")
+@section(
+    "Which matches",
+    flag("-maxmatch", "--maxmatch", help="Report all matches."),
+    flag("-mum", "--mum", help="Report those that are unique in both sequences."),
+    flag(
+        "-mumreference",
+        "-mumcand",
+        "--mumreference",
+        help="Report those that are unique in the reference.  [default]",
+    ),
+    number("--max-occurrences", help="Report those that the reference has at most N times."),
+    number("-l", "--min-length", default=20, help="The least length of a match."),
+    flag("-b", "--both", help="Search both strands of the queries."),
+    flag("-r", "--reverse", help="Search only their reverse strands."),
+    click.option(
+        "-n",
+        "--acgt-only",
+        is_flag=True,
+        expose_value=False,
+        help="Accepted for mummer's sake; only A, C, G and T ever match.",
+    ),
+)
+@section(
+    "Output",
+    output_option("Where the matches go. A name that ends with .paf gets PAF."),
+    click.option(
+        "-f",
+        "--format",
+        type=click.Choice(["mummer", "paf"]),
+        help="The format of the output.  [default: mummer]",
+    ),
+    flag("-c", "--forward-positions", help="Place reverse matches on the forward strand."),
+    flag("-F", "--four-columns", help="Always name the reference sequence."),
+    flag("-L", "--query-lengths", help="Show each query's length."),
+    flag("-s", "--letters", help="Show each match's letters."),
+)
+@section(
+    "Running",
+    click.option(
+        "-k",
+        "--step",
+        type=int,
+        metavar="K",
+        help="Index every K-th position. It changes no result.  [default: by -l]",
+    ),
+)
 @comparison_options
 def mems_command(reference: str, queries: tuple[str, ...], **settings: Any) -> None:
     """Find maximal exact matches between DNA sequences, as mummer does.

@@ -1,7 +1,7 @@
 """`gpuseeds seeds`"""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,19 +9,29 @@ from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.cli.align import open_reference, seed_options
 from gpuseeds.cli.common import (
     FILE,
-    device_option,
     flag,
     number,
-    options,
     output_option,
     progress_bar,
     quiet_option,
+    running_options,
     take_fields,
     threads_option,
 )
+from gpuseeds.cli.help import Group, section
 
-model_options = options(
-    click.option("--length", type=int, required=True, metavar="L", help="Of a similarity."),
+if TYPE_CHECKING:
+    from gpuseeds.seeds.models import SimilarityModel
+
+model_options = section(
+    "Similarity",
+    click.option(
+        "--length",
+        type=int,
+        required=True,
+        metavar="L",
+        help="The length of the similarity that seeds should hit.",
+    ),
     click.option("--identity", type=float, metavar="P", help="Each pair matches with this chance."),
     click.option(
         "--transition-share",
@@ -29,15 +39,21 @@ model_options = options(
         default=0.5,
         show_default=True,
         metavar="P",
-        help="Of mismatches, with --identity.",
+        help="The share of mismatches that are transitions, with --identity.",
     ),
-    click.option("--model", type=FILE, metavar="FILE", help="From 'gpuseeds seeds train'."),
-    output_option("Where the result goes."),
+    click.option(
+        "--model",
+        type=FILE,
+        metavar="FILE",
+        help="A model from 'gpuseeds seeds train', in place of --identity.",
+    ),
 )
-random_seed_option = number("--random-seed", default=0)
+random_seed_option = number(
+    "--random-seed", default=0, help="Another number gives other random choices."
+)
 
 
-def _model(settings: dict[str, Any], has_transitions: bool) -> Any:
+def _model(settings: dict[str, Any], has_transitions: bool) -> "SimilarityModel":
     from gpuseeds.seeds.models import SimilarityModel
 
     identity, share, path = (
@@ -63,7 +79,7 @@ def _write(output: str, *lines: str) -> None:
         sink.write("".join(f"{line}\n" for line in lines).encode())
 
 
-@click.group("seeds")
+@click.group("seeds", cls=Group)
 def seeds_command() -> None:
     """Evaluate, design and count seeds.
 
@@ -76,8 +92,12 @@ def seeds_command() -> None:
 @seeds_command.command()
 @click.argument("patterns", nargs=-1, required=True)
 @model_options
-@flag("--asymptotic", help="Also the rate and constant of long misses.")
-@quiet_option
+@section(
+    "Output",
+    output_option("Where the result goes."),
+    flag("--asymptotic", help="Also print how the chance of a miss falls with length."),
+    quiet_option,
+)
 def sensitivity(
     patterns: tuple[str, ...], length: int, output: str, asymptotic: bool, **settings: Any
 ) -> None:
@@ -102,16 +122,27 @@ def sensitivity(
 
 @seeds_command.command()
 @click.option(
-    "--weight", type=int, required=True, metavar="W", help="A 1 weighs one, and a T a half."
+    "--weight",
+    type=int,
+    required=True,
+    metavar="W",
+    help="The weight of each seed: a 1 weighs one, and a T a half.",
 )
-@click.option("--span", type=int, required=True, metavar="S", help="The greatest.")
-@number("--count", default=1, help="Seeds in the set.")
-@number("--transitions", default=0, help="T positions in each seed.")
+@click.option("--span", type=int, required=True, metavar="S", help="The greatest length of a seed.")
+@number("--count", default=1, help="How many seeds the set has.")
+@number("--transitions", default=0, help="How many T positions each seed has.")
 @model_options
-@number("--restarts", help="[default: 100, and fewer for a set]")
-@random_seed_option
-@threads_option
-@quiet_option
+@section(
+    "Running",
+    output_option("Where the result goes."),
+    number(
+        "--restarts",
+        help="How many random seeds to start from.  [default: 100, and fewer for a set]",
+    ),
+    random_seed_option,
+    threads_option,
+    quiet_option,
+)
 def design(output: str, **settings: Any) -> None:
     """Search for the most sensitive seeds, and print them with their sensitivity.
 
@@ -130,21 +161,33 @@ def design(output: str, **settings: Any) -> None:
 @seeds_command.command()
 @click.argument("reference", type=FILE)
 @click.argument("queries", type=FILE, nargs=-1, required=True)
-@click.option("--order", type=int, required=True, metavar="K", help="Of the Markov model.")
-@output_option("The model, as JSON.")
+@click.option(
+    "--order", type=int, required=True, metavar="K", help="The order of the Markov model."
+)
+@output_option("Where the model goes, as JSON.")
 @flag("--transitions", help="Tell transitions from transversions.")
-@click.option("--min-identity", type=float, metavar="P", help="[default: the lowest above chance]")
-@click.option("--max-identity", type=float, default=0.9, show_default=True, metavar="P")
+@click.option(
+    "--min-identity",
+    type=float,
+    metavar="P",
+    help="Leave out similarities of a lower identity.  [default: the lowest above chance]",
+)
+@click.option(
+    "--max-identity",
+    type=float,
+    default=0.9,
+    show_default=True,
+    metavar="P",
+    help="Leave out those of a higher one.",
+)
 @click.option(
     "--mask",
     type=click.Choice(["none", "lowercase", "simple"]),
     default="simple",
     show_default=True,
+    help="Leave out lower-case letters, or simple repeats.",
 )
-@random_seed_option
-@device_option
-@threads_option
-@quiet_option
+@running_options(random_seed_option)
 def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any) -> None:
     """Learn a model of the similarities between REFERENCE and QUERIES.
 
@@ -152,7 +195,7 @@ def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any
     Example:
       gpuseeds seeds train ref.fa contigs.fa --order 3 -o model.json
     """
-    from gpuseeds.comparing import check_files
+    from gpuseeds.comparing.course import check_files
     from gpuseeds.seeds.training import train_model
 
     check_files(reference, queries, output, settings["device"])
@@ -163,13 +206,14 @@ def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any
 @seeds_command.command()
 @click.argument("reference", type=FILE)
 @click.argument("queries", type=FILE, nargs=-1, required=True)
-@output_option("The table.")
+@section(
+    "Output",
+    output_option("Where the table goes."),
+    click.option("--plot", type=FILE, metavar="IMAGE", help="Draw the counts."),
+    click.option("--plot-hits", type=FILE, metavar="IMAGE", help="Draw the hits as a dot plot."),
+)
 @seed_options
-@click.option("--plot", type=FILE, metavar="IMAGE", help="Draw the counts.")
-@click.option("--plot-hits", type=FILE, metavar="IMAGE", help="Draw the hits as a dot plot.")
-@device_option
-@threads_option
-@quiet_option
+@running_options()
 def count(
     reference: str,
     queries: tuple[str, ...],
@@ -178,15 +222,17 @@ def count(
     plot_hits: str | None,
     **settings: Any,
 ) -> None:
-    """Count seed matches by length. With --seed-length, count those of each length up to it.
+    """Count seed matches by length.
+
+    With --seed-length, it counts all the matches of each length up to that.
 
     \b
     Example:
       gpuseeds seeds count ref.fa contigs.fa -m 10 --plot lengths.png
     """
-    from gpuseeds import plots
-    from gpuseeds.comparing import check_files
+    from gpuseeds.comparing.course import check_files
     from gpuseeds.index.opening import files_behind
+    from gpuseeds.plots import drawing
     from gpuseeds.seeds.counting import count_seed_matches, seed_dots
 
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
@@ -194,11 +240,11 @@ def count(
     if plot_hits and not all(map(os.path.isfile, queries)):
         raise click.UsageError("--plot-hits reads the queries twice, so they must be files")
     for image in filter(None, (plot, plot_hits)):
-        plots.check_image(image, [*files_behind(reference), *queries])
+        drawing.check_image(image, [*files_behind(reference), *queries])
     index = open_reference(reference, settings)
     counts = count_seed_matches(index, queries, options=chosen, **settings)
     if plot:
-        plots.draw_counts(counts, plot)
+        drawing.draw_counts(counts, plot)
     if plot_hits:
-        plots.draw_dots(seed_dots(index, queries, chosen, **settings), plot_hits)
+        drawing.draw_dots(seed_dots(index, queries, chosen, **settings), plot_hits)
     _write(output, "length\tmatches", *(f"{length}\t{total}" for length, total in counts.items()))

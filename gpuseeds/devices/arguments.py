@@ -3,18 +3,22 @@
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
-from gpuseeds_kernels.layout import Group, Layout, parameters_of
+from gpuseeds.arrays import (
+    Dtype,
+)
+from gpuseeds.devices.compilation import Entry
+from gpuseeds_kernels.language.layout import Group, Layout, parameters_of
 
 
 class Flattener:
     """Named tuples never change, and most are passed again and again, so the last of each kind is
     remembered. That also keeps its arrays alive, until `forget`."""
 
-    def __init__(self, address_of: Callable[[Any, Any], int]) -> None:
+    def __init__(self, address_of: Callable[[Any, Dtype], int]) -> None:
         self._address_of = address_of
-        self._recent: dict[int, tuple[Any, list[int]]] = {}
+        self._recent: dict[int, tuple[object, list[int]]] = {}
 
-    def flatten(self, entry: Callable[..., Any], arguments: Sequence[Any]) -> list[int]:
+    def flatten(self, entry: Entry, arguments: Sequence[object]) -> list[int]:
         return self._words(parameters_of(entry), arguments)
 
     def forget(self) -> None:
@@ -31,7 +35,7 @@ class Flattener:
                 words += self._address_of(value, layout), len(value)
         return words
 
-    def _group(self, layout: Group, value: Any) -> list[int]:
+    def _group(self, layout: Group, value: object) -> list[int]:
         recent = self._recent.get(id(layout))
         if recent is None or recent[0] is not value:
             if not isinstance(value, layout.kind):

@@ -3,30 +3,38 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, TypeVarTuple, cast, overload
 
-import numpy as np
-
-from gpuseeds.stopwatch import Stopwatch
-from gpuseeds_kernels.language import Int16, Int64
-from gpuseeds_kernels.layout import Group, dtype_of, parameters_of
-from gpuseeds_kernels.lists import Lists
-from gpuseeds_kernels.primitives import TILE
+from gpuseeds.arrays import (
+    AnyArray,
+    Dtype,
+    Integers,
+    Kind,
+    Records,
+)
+from gpuseeds.devices.compilation import Entry
+from gpuseeds.running.stopwatch import Stopwatch
+from gpuseeds_kernels.language import Array, Int16, Int64
+from gpuseeds_kernels.language.layout import Group, dtype_of, parameters_of
+from gpuseeds_kernels.language.lists import Lists
+from gpuseeds_kernels.language.primitives import TILE
 
 Arguments = ParamSpec("Arguments")
+Leading = TypeVarTuple("Leading")
+Item = TypeVar("Item")
 Tree = TypeVar("Tree")
 """An array, an integer, or a tuple of trees."""
 
 
-def map_arrays(function: Callable[[Any], Any], tree: Tree) -> Tree:
+def map_arrays(function: Callable[[Any], object], tree: Tree) -> Tree:
     if isinstance(tree, tuple):
         parts = [map_arrays(function, part) for part in tree]
         return cast(Tree, getattr(type(tree), "_make", tuple)(parts))
-    return tree if isinstance(tree, int) else function(tree)
+    return tree if isinstance(tree, int) else cast(Tree, function(tree))
 
 
-def arrays_in(tree: Any) -> list[Any]:
-    arrays: list[Any] = []
+def arrays_in(tree: object) -> list[AnyArray]:
+    arrays: list[AnyArray] = []
     map_arrays(arrays.append, tree)
     return arrays
 
@@ -55,7 +63,7 @@ class Device(ABC):
         return 0
 
     @abstractmethod
-    def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
+    def allocate(self, count: int, dtype: Dtype) -> Array[object]:
         """An uninitialised array, or `OutOfMemoryError`."""
 
     @abstractmethod
@@ -69,6 +77,8 @@ class Device(ABC):
     def download(self, tree: Tree) -> Tree: ...
 
     @abstractmethod
+    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None: ...
+
     def launch(
         self,
         kernel: Callable[Concatenate[int, Arguments], None],
@@ -76,18 +86,20 @@ class Device(ABC):
         /,
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
-    ) -> None: ...
+    ) -> None:
+        """Run a kernel for so many tasks. A type checker holds the arguments to its signature."""
+        self.run(kernel, tasks, args)
 
     @abstractmethod
-    def accumulate(self, starts: Any) -> int:
+    def accumulate(self, starts: Array[Int64]) -> int:
         """Zero the first item, turn the rest into running totals, and wait for the last."""
 
     @abstractmethod
-    def order(self, keys: Any) -> Any:
+    def order(self, keys: Array[int]) -> Array[Int64]:
         """The indices that sort an array of integers, equal ones staying in order."""
 
     @abstractmethod
-    def join(self, arrays: Sequence[Any]) -> Any: ...
+    def join(self, arrays: Sequence[Array[Item]]) -> Array[Item]: ...
 
     @abstractmethod
     def resident_tiles(self, tile_bytes: int) -> int:
@@ -101,10 +113,18 @@ class Device(ABC):
         """Have the stopwatch count the work that is asked for inside."""
         return self.stopwatch.timing(name)
 
-    def empty(self, count: int, item: Any) -> Any:
-        return self.allocate(count, dtype_of(item))
+    def empty(self, count: int, item: type[Item]) -> Array[Item]:
+        return cast(Array[Item], self.allocate(count, dtype_of(item)))
 
-    def scratch(self, count: int, item: Any) -> Any:
+    @overload
+    def fetch(self, array: Array[int]) -> Integers: ...
+    @overload
+    def fetch(self, array: Array[Kind]) -> Records[Kind]: ...
+    def fetch(self, array: object) -> object:
+        """Download one array."""
+        return self.download(array)
+
+    def scratch(self, count: int, item: type[Item]) -> Array[Item]:
         """Memory that only one launch uses, and whose content may depend on the device."""
         return self.empty(count, item)
 
@@ -112,7 +132,7 @@ class Device(ABC):
         """How many tasks a lane kernel should have in hand at once."""
         return TILE * min(-(-tasks // TILE), self.resident_tiles(tile_bytes))
 
-    def tiles(self, tasks: int, tile_cells: int, more_bytes: int = 0) -> tuple[int, Any]:
+    def tiles(self, tasks: int, tile_cells: int, more_bytes: int = 0) -> tuple[int, Array[Int16]]:
         """Workers, and the 16-bit cells of their tiles. Each tile may need more besides."""
         workers = self.workers(tasks, 2 * tile_cells + more_bytes)
         return workers, self.scratch(workers // TILE * tile_cells, Int16)
@@ -123,23 +143,31 @@ class Device(ABC):
             return 1
         return min(tasks, TILE * self.resident_tiles(TILE * each_bytes))
 
-    def counted(self, kernel: Callable[..., None], tasks: int, item: Any, *args: Any) -> Lists[Any]:
+    def counted(
+        self,
+        kernel: Callable[[int, *Leading, Array[Int64]], None],
+        tasks: int,
+        item: type[Item],
+        *args: *Leading,
+    ) -> Lists[Item]:
         """Unfilled lists, of the lengths that a kernel writes to its last argument."""
         starts = self.empty(tasks + 1, Int64)
-        self.launch(kernel, tasks, *args, starts)
+        self.run(kernel, tasks, (*args, starts))
         return Lists(starts, self.empty(self.accumulate(starts), item))
 
-    def lists(self, kernel: Callable[..., None], tasks: int, *args: Any) -> Lists[Any]:
+    def lists(
+        self, kernel: Callable[[int, *Leading, Lists[Item]], None], tasks: int, *args: *Leading
+    ) -> Lists[Item]:
         """The lists that are a kernel's last argument: count, sum, then fill."""
         layout = parameters_of(kernel)[-1]
         assert isinstance(layout, Group)
-        dtype: Any = layout.fields[1]
+        dtype = cast(Dtype, layout.fields[1])
         starts = self.empty(tasks + 1, Int64)
-        self.launch(kernel, tasks, *args, Lists(starts, self.allocate(0, dtype)))
+        self.run(kernel, tasks, (*args, Lists(starts, self.allocate(0, dtype))))
         lists = Lists(starts, self.allocate(self.accumulate(starts), dtype))
         if len(lists.items):
-            self.launch(kernel, tasks, *args, lists)
-        return lists
+            self.run(kernel, tasks, (*args, lists))
+        return cast(Lists[Item], lists)
 
 
 class Gpu(Device):

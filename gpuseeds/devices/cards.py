@@ -18,9 +18,15 @@ from typing import Any, TypeVar
 
 import cupy
 import numpy as np
+from numpy.typing import DTypeLike
 
+from gpuseeds.arrays import (
+    AnyArray,
+    Dtype,
+)
 from gpuseeds.devices.compilation import Entry, cubin_store, declared_kernels
 from gpuseeds.errors import DeviceError, OutOfMemoryError
+from gpuseeds_kernels.compiler.cubins import Cubin
 
 log = logging.getLogger(__name__)
 Opened = TypeVar("Opened")
@@ -38,7 +44,7 @@ DRIVER_RELEASE = "/proc/driver/nvidia/version"
 class DeviceArray:
     memory: Any  # CuPy's pointer, which owns the allocation.
     count: int
-    dtype: np.dtype[Any]
+    dtype: Dtype
 
     def __len__(self) -> int:
         return self.count
@@ -48,12 +54,12 @@ class DeviceArray:
         return self.count * self.dtype.itemsize
 
 
-def allocate_array(count: int, dtype: np.dtype[Any]) -> DeviceArray:
+def allocate_array(count: int, dtype: Dtype) -> DeviceArray:
     """From the current stream's pool, which hands freed memory to no other stream."""
     return DeviceArray(cupy.cuda.alloc(count * dtype.itemsize), count, dtype)
 
 
-def pinned_array(count: int, dtype: Any) -> Any:
+def pinned_array(count: int, dtype: DTypeLike) -> AnyArray:
     """Host memory for asynchronous copies. It must stay referenced until they have been made."""
     size = max(count * np.dtype(dtype).itemsize, 1)
     return np.frombuffer(cupy.cuda.alloc_pinned_memory(size), dtype, count)
@@ -139,7 +145,7 @@ class Card:
             kept = sum(each.nbytes for each in list(self._kept.values()))
             return int(KEPT_SHARE * (self.memory()[0] + kept))
 
-    def _cubin(self, kernel: Entry) -> Any:
+    def _cubin(self, kernel: Entry) -> Cubin:
         return cubin_store(f"sm_{self.capability}").get(kernel, declared_kernels())
 
     def memory(self) -> tuple[int, int]:
@@ -159,7 +165,7 @@ class Card:
                     self._functions[kernel] = module.get_function(kernel.__name__)
             return self._functions[kernel]
 
-    def keep(self, arrays: Sequence[Any], stream: Any) -> dict[int, DeviceArray]:
+    def keep(self, arrays: Sequence[AnyArray], stream: Any) -> dict[int, DeviceArray]:
         """Copies of host arrays, by their `id`, that last as long as those do.
 
         They are complete on return, so that any stream may use them.
@@ -172,7 +178,7 @@ class Card:
                     weakref.finalize(missing[key], self._kept.pop, key).atexit = False
             return self._kept
 
-    def _copy(self, arrays: dict[int, Any], stream: Any) -> dict[int, DeviceArray]:
+    def _copy(self, arrays: dict[int, AnyArray], stream: Any) -> dict[int, DeviceArray]:
         needed, (free, _) = sum(array.nbytes for array in arrays.values()), self.memory()
         try:
             with self.selected(), stream:
@@ -202,7 +208,7 @@ class Card:
                 self._vacancy.notify_all()
 
 
-def _staged_copy(array: Any, staging: Any, stream: Any) -> DeviceArray:
+def _staged_copy(array: AnyArray, staging: AnyArray, stream: Any) -> DeviceArray:
     copy, content = allocate_array(len(array), array.dtype), array.view(np.uint8)
     for at in range(0, len(content), max(len(staging), 1)):
         part = content[at : at + len(staging)]

@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from gpuseeds.devices.base import Device, Gpu
 from gpuseeds.devices.compilation import cache_folder, save_atomically
@@ -25,7 +24,7 @@ HOST_SHARE = 0.02
 """Of the process's CPU time, the most that samples may take."""
 
 
-def comparable(result: Any) -> Any:
+def comparable(result: object) -> object:
     """A result as plain lists. The padding in a record is garbage."""
     if isinstance(result, tuple | list):
         return list(map(comparable, result))

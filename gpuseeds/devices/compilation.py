@@ -20,14 +20,16 @@ import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import gpuseeds_kernels
-from gpuseeds.cores import available_cores
 from gpuseeds.errors import DeviceError
+from gpuseeds.running.cores import available_cores
+from gpuseeds_kernels.compiler.cubins import Cubin
 from gpuseeds_kernels.language import ROLES, Role
 
-Entry = Callable[..., Any]
+Entry = Callable[..., object]
+Code = TypeVar("Code")
 log = logging.getLogger(__name__)
 
 KERNELS = Path(gpuseeds_kernels.__file__).parent
@@ -82,8 +84,8 @@ def _source_digest(module: str) -> bytes:
 @cache
 def _compiler_digest() -> bytes:
     sources = [
-        KERNELS / "layout.py",
-        KERNELS / "primitives.py",
+        KERNELS / "language/layout.py",
+        KERNELS / "language/primitives.py",
         *sorted(KERNELS.glob("compiler/*.py")),
     ]
     return _digest(*(path.read_bytes() for path in sources))
@@ -116,31 +118,31 @@ def run_compilers(command: Sequence[str], entries: Sequence[Entry]) -> list[Any]
     return results
 
 
-class CodeStore:
+class CodeStore(Generic[Code]):
     """The compiled code for one target. `variant` is whatever else the code depends on."""
 
     compiler = "gpuseeds_kernels.compiler"
 
     def __init__(self, target: str, variant: str) -> None:
         self.target, self._variant = target, variant.encode()
-        self._unsaved: dict[Entry, Any] = {}
+        self._unsaved: dict[Entry, Code] = {}
         self._lock = threading.Lock()
 
-    def get(self, entry: Entry, companions: Sequence[Entry]) -> Any:
+    def get(self, entry: Entry, companions: Sequence[Entry]) -> Code:
         """An entry point's code. If it has to be compiled, so are the companions that need it."""
         with self._lock:
             code = self._load(entry)
             if code is None:
                 wanted = dict.fromkeys([*companions, entry])
                 self._compile([each for each in wanted if not self._load(each)])
-                code = self._load(entry)
+                code = self._load(entry) or self._unsaved[entry]
             return code
 
     def _path(self, entry: Entry) -> Path:
         digest = _digest(self._variant, _compiler_digest(), _source_digest(entry.__module__))
         return cache_folder() / self.target / f"{entry.__name__}-{digest.hex()}"
 
-    def _load(self, entry: Entry) -> Any:
+    def _load(self, entry: Entry) -> Code | None:
         try:
             stored = self._path(entry).read_bytes()
         except OSError:
@@ -173,5 +175,5 @@ def cuda_toolchain() -> str:
 
 
 @cache
-def cubin_store(architecture: str) -> CodeStore:
+def cubin_store(architecture: str) -> CodeStore[Cubin]:
     return CodeStore(architecture, cuda_toolchain())

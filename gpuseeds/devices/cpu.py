@@ -1,15 +1,24 @@
 """The CPU as a device: a kernel runs at once, on the calling thread."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from gpuseeds.arrays import (
+    AnyArray,
+    Dtype,
+    Integers,
+    as_integers,
+    bytes_of,
+)
 from gpuseeds.devices import host
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds.devices.base import Device, Tree
+from gpuseeds.devices.base import Device, Item, Tree
+from gpuseeds.devices.compilation import Entry
 from gpuseeds.errors import OutOfMemoryError
+from gpuseeds_kernels.language import Array
 
 LINE_BYTES = 64
 LARGEST_ARRAY = 64 << 20
@@ -23,7 +32,7 @@ class CpuDevice(Device):
         super().__init__()
         self._flattener, self._is_thrifty = Flattener(host.address_of), True
 
-    def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
+    def allocate(self, count: int, dtype: Dtype) -> AnyArray:
         if self._is_thrifty and count * dtype.itemsize > LARGEST_ARRAY:
             raise OutOfMemoryError(f"an array of {count * dtype.itemsize:,} bytes is too large")
         if dtype != np.int16:
@@ -41,20 +50,21 @@ class CpuDevice(Device):
     def download(self, tree: Tree) -> Tree:
         return tree
 
-    def launch(self, kernel: Callable[..., None], tasks: int, /, *args: Any, **kwargs: Any) -> None:
+    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None:
         if tasks:
-            host.run(kernel, tasks, self._flattener.flatten(kernel, args))
+            host.run(kernel, tasks, self._flattener.flatten(kernel, arguments))
 
-    def accumulate(self, starts: Any) -> int:
-        starts[0] = 0
-        return int(np.add.accumulate(starts, out=starts)[-1])
+    def accumulate(self, starts: Array[int]) -> int:
+        starts[0], sums = 0, as_integers(starts)
+        return int(np.add.accumulate(sums, out=sums)[-1])
 
-    def order(self, keys: Any) -> Any:
-        return keys.argsort(kind="stable")
+    def order(self, keys: Array[int]) -> Integers:
+        return as_integers(keys).argsort(kind="stable")
 
-    def join(self, arrays: Sequence[Any]) -> Any:
+    def join(self, arrays: Sequence[Array[Item]]) -> Array[Item]:
         # NumPy would copy records field by field.
-        return np.concatenate([array.view(np.uint8) for array in arrays]).view(arrays[0].dtype)
+        whole = np.concatenate(list(map(bytes_of, arrays)))
+        return cast(Array[Item], whole.view(np.asarray(arrays[0]).dtype))
 
     def resident_tiles(self, tile_bytes: int) -> int:
         return 1

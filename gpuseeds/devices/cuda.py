@@ -1,15 +1,19 @@
 """A CUDA stream as a device. Work is queued, and the host waits only for counts and results."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import cupy
 import numpy as np
 
+from gpuseeds.arrays import (
+    AnyArray,
+    Dtype,
+)
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds.devices.base import Device, Gpu, Tree, arrays_in, map_arrays
+from gpuseeds.devices.base import Device, Gpu, Item, Tree, arrays_in, map_arrays
 from gpuseeds.devices.cards import (
     Card,
     DeviceArray,
@@ -17,6 +21,8 @@ from gpuseeds.devices.cards import (
     on_cards,
     pinned_array,
 )
+from gpuseeds.devices.compilation import Entry
+from gpuseeds_kernels.language import Array, Int64
 
 BLOCK_THREADS = 128
 """Whole tiles, and few enough that a block fits whatever registers a kernel takes."""
@@ -30,10 +36,20 @@ BATCHES_IN_FLIGHT, LARGEST_SCALE = 32, 8
 """Usual batches, for a card and for one queue. More would only take host memory."""
 
 
-def _address_of(array: Any, dtype: np.dtype[Any]) -> int:
+def _address_of(array: object, dtype: Dtype) -> int:
     if not isinstance(array, DeviceArray) or array.dtype != dtype:
         raise TypeError(f"expected a device array of {dtype}, not {type(array).__name__}")
     return int(array.memory.ptr)
+
+
+def _opaque(array: DeviceArray) -> Array[Any]:
+    """Only a kernel can index it."""
+    return cast(Array[Any], array)
+
+
+def _own(array: Array[object]) -> DeviceArray:
+    assert isinstance(array, DeviceArray)
+    return array
 
 
 def _view(array: DeviceArray) -> Any:
@@ -50,7 +66,7 @@ class CudaDevice(Gpu):
             # Waiting on this puts the thread to sleep. Waiting on the stream would spin a core.
             self._done = cupy.cuda.Event(block=True, disable_timing=True)
         self._flattener = Flattener(_address_of)
-        self._in_transit: list[Any] = []
+        self._in_transit: list[AnyArray] = []
         self._stages: list[tuple[str, Any, Any]] = []
         self._share = 0
 
@@ -80,8 +96,8 @@ class CudaDevice(Gpu):
         affordable = self._memory_share // 4 // tile_bytes
         return max(min(RESIDENT_WARPS * self._card.multiprocessors, affordable), 1)
 
-    def allocate(self, count: int, dtype: np.dtype[Any]) -> DeviceArray:
-        return allocate_array(count, dtype)
+    def allocate(self, count: int, dtype: Dtype) -> Array[object]:
+        return _opaque(allocate_array(count, dtype))
 
     def keep(self, tree: Tree) -> Tree:
         copies = self._card.keep(arrays_in(tree), self._stream)
@@ -90,8 +106,8 @@ class CudaDevice(Gpu):
     def upload(self, tree: Tree) -> Tree:
         return map_arrays(self._upload, tree)
 
-    def _upload(self, array: Any) -> DeviceArray:
-        copy, pinned = self.allocate(len(array), array.dtype), pinned_array(array.nbytes, np.uint8)
+    def _upload(self, array: AnyArray) -> DeviceArray:
+        copy, pinned = allocate_array(len(array), array.dtype), pinned_array(array.nbytes, np.uint8)
         pinned[:] = array.view(np.uint8)
         self._in_transit.append(pinned)
         copy.memory.copy_from_host_async(pinned.ctypes.data, array.nbytes, self._stream)
@@ -102,7 +118,7 @@ class CudaDevice(Gpu):
         self._wait()
         return copies
 
-    def _download(self, array: DeviceArray) -> Any:
+    def _download(self, array: DeviceArray) -> AnyArray:
         pinned = pinned_array(array.count, array.dtype)
         self._in_transit.append(pinned)
         array.memory.copy_to_host_async(pinned.ctypes.data, array.nbytes, self._stream)
@@ -113,32 +129,33 @@ class CudaDevice(Gpu):
         self._done.synchronize()
         self._in_transit.clear()
 
-    def launch(self, kernel: Callable[..., None], tasks: int, /, *args: Any, **kwargs: Any) -> None:
+    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None:
         if tasks:
             # As NumPy scalars, each is passed in exactly eight bytes.
-            words = np.array([tasks, *self._flattener.flatten(kernel, args)], np.int64)
+            words = np.array([tasks, *self._flattener.flatten(kernel, arguments)], np.int64)
             blocks = -(-tasks // BLOCK_THREADS)
             self._card.function(kernel)((blocks,), (BLOCK_THREADS,), tuple(words))
 
-    def accumulate(self, starts: DeviceArray) -> int:
-        size, view = starts.dtype.itemsize, _view(starts)
-        starts.memory.memset_async(0, size, self._stream)
+    def accumulate(self, starts: Array[int]) -> int:
+        array = _own(starts)
+        size, view = array.dtype.itemsize, _view(array)
+        array.memory.memset_async(0, size, self._stream)
         cupy.cumsum(view, out=view)
-        last = DeviceArray(starts.memory + (starts.nbytes - size), 1, starts.dtype)
-        return int(self.download(last)[0])  # type: ignore[index]
+        last = DeviceArray(array.memory + (array.nbytes - size), 1, array.dtype)
+        return int(self.download(_opaque(last))[0])
 
-    def order(self, keys: DeviceArray) -> DeviceArray:
+    def order(self, keys: Array[int]) -> Array[int]:
         if not len(keys):
-            return self.allocate(0, np.dtype(np.int64))
-        indices = cupy.argsort(_view(keys))  # Always stable.
-        return DeviceArray(indices.data, len(keys), indices.dtype)
+            return self.empty(0, Int64)
+        indices = cupy.argsort(_view(_own(keys)))  # Always stable.
+        return _opaque(DeviceArray(indices.data, len(keys), indices.dtype))
 
-    def join(self, arrays: Sequence[DeviceArray]) -> DeviceArray:
-        joined, at = self.allocate(sum(map(len, arrays)), arrays[0].dtype), 0
-        for array in filter(len, arrays):
+    def join(self, arrays: Sequence[Array[Item]]) -> Array[Item]:
+        joined, at = allocate_array(sum(map(len, arrays)), _own(arrays[0]).dtype), 0
+        for array in map(_own, filter(len, arrays)):
             (joined.memory + at).copy_from_device_async(array.memory, array.nbytes, self._stream)
             at += array.nbytes
-        return joined
+        return _opaque(joined)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

@@ -6,16 +6,16 @@ import struct
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, ParamSpec
+from typing import ParamSpec
 
 import llvmlite
 import llvmlite.binding as llvm
-import numpy as np
 
+from gpuseeds.arrays import AnyArray, Dtype
 from gpuseeds.devices.arguments import Flattener
 from gpuseeds.devices.compilation import CodeStore, Entry, declared
 from gpuseeds_kernels.language import Role
-from gpuseeds_kernels.layout import dtype_of, symbol_of
+from gpuseeds_kernels.language.layout import symbol_of
 
 Arguments = ParamSpec("Arguments")
 Outputs = ctypes.c_int64 * 2  # The result, and numba's record of an exception.
@@ -41,18 +41,18 @@ class Loader:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         cpu = f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}"
         target = "cpu-checked" if checks_bounds else "cpu"
-        self._store = CodeStore(target, f"{machine.triple} {cpu} {llvmlite.__version__}")
-        self._functions: dict[Entry, Any] = {}
+        self._store = CodeStore[bytes](target, f"{machine.triple} {cpu} {llvmlite.__version__}")
+        self._functions: dict[Entry, Callable[..., int]] = {}
         self._lock = threading.Lock()
 
-    def function(self, entry: Entry) -> Any:
+    def function(self, entry: Entry) -> Callable[..., int]:
         if entry not in self._functions:
             with self._lock:
                 if entry not in self._functions:
                     self._functions[entry] = self._link(entry)
         return self._functions[entry]
 
-    def _link(self, entry: Entry) -> Any:
+    def _link(self, entry: Entry) -> Callable[..., int]:
         package = entry.__module__.partition(".")[0]
         companions = [each for each in declared_entries() if each.__module__.startswith(package)]
         code = self._store.get(entry, companions)
@@ -80,7 +80,7 @@ def loader() -> Loader:
 _only_loader = cache(Loader)
 
 
-def address_of(array: Any, dtype: np.dtype[Any]) -> int:
+def address_of(array: AnyArray, dtype: Dtype) -> int:
     if array.dtype != dtype or not array.flags.c_contiguous:
         raise TypeError(f"expected a contiguous array of {dtype}, not of {array.dtype}")
     address: int = array.ctypes.data
@@ -96,8 +96,3 @@ def call(
 ) -> int:
     """Run a host routine on NumPy arrays."""
     return run(routine, 1, Flattener(address_of).flatten(routine, args))
-
-
-def allocate(count: int, item: Any) -> Any:
-    """An uninitialised array of a kernel's integer or record type."""
-    return np.empty(count, dtype_of(item))

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from importlib.util import find_spec
-from typing import Any
+from types import ModuleType
 
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import Exercise, certify
@@ -39,7 +39,7 @@ def check_packages(*modules: str) -> None:
         )
 
 
-def load_cuda() -> Any:
+def load_cuda() -> ModuleType:
     """The module of the CUDA device."""
     check_packages(*PACKAGES)
     try:

@@ -1,20 +1,24 @@
 """A GPU whose every launch, sum and sort is done again on the CPU, from the same memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import Any
 
 import numpy as np
 
-from gpuseeds.devices.base import Device, Tree, arrays_in, map_arrays
+from gpuseeds.arrays import (
+    Dtype,
+)
+from gpuseeds.devices.base import Device, Item, Tree, arrays_in, map_arrays
+from gpuseeds.devices.compilation import Entry
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.errors import SelfCheckError
-from gpuseeds_kernels.language import APPROXIMATE
+from gpuseeds_kernels.language import APPROXIMATE, Array
+from gpuseeds_kernels.language.layout import dtype_of
 
 
-def _same(ours: Any, theirs: Any) -> bool:
+def _same(ours: object, theirs: object) -> bool:
     """Field by field, since the padding in a record is garbage."""
-    return bool(np.array_equal(ours, theirs))
+    return bool(np.array_equal(np.asarray(ours), np.asarray(theirs)))
 
 
 class ShadowedDevice(Device):
@@ -24,19 +28,19 @@ class ShadowedDevice(Device):
         super().__init__()
         self.name, self.hides_latency = gpu.name, gpu.hides_latency
         self._gpu, self._cpu = gpu, CpuDevice()
-        self._on_host: dict[int, tuple[Any, Any]] = {}
+        self._on_host: dict[int, tuple[object, object]] = {}
         """By `id`: kept arrays and scratch, each with what the CPU uses in its place."""
 
     def _expect(self, is_same: bool, what: str) -> None:
         if not is_same:
             raise SelfCheckError(self.name, what)
 
-    def allocate(self, count: int, dtype: np.dtype[Any]) -> Any:
+    def allocate(self, count: int, dtype: Dtype) -> Array[object]:
         return self._gpu.allocate(count, dtype)
 
-    def scratch(self, count: int, item: Any) -> Any:
+    def scratch(self, count: int, item: type[Item]) -> Array[Item]:
         array = self.empty(count, item)
-        self._on_host[id(array)] = array, np.empty(count, array.dtype)
+        self._on_host[id(array)] = array, np.empty(count, dtype_of(item))
         return array
 
     def keep(self, tree: Tree) -> Tree:
@@ -51,31 +55,31 @@ class ShadowedDevice(Device):
     def download(self, tree: Tree) -> Tree:
         return self._gpu.download(tree)
 
-    def launch(self, kernel: Callable[..., None], tasks: int, /, *args: Any, **kwargs: Any) -> None:
-        arrays = {id(each): each for each in arrays_in(args) if id(each) not in self._on_host}
+    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None:
+        arrays = {id(each): each for each in arrays_in(arguments) if id(each) not in self._on_host}
         copies = dict(zip(arrays, self.download(tuple(arrays.values())), strict=True))
 
-        def on_host(array: Any) -> Any:
+        def on_host(array: object) -> object:
             return copies[id(array)] if id(array) in copies else self._on_host[id(array)][1]
 
-        self._cpu.launch(kernel, tasks, *map_arrays(on_host, args))
-        self._gpu.launch(kernel, tasks, *args)
+        self._cpu.run(kernel, tasks, map_arrays(on_host, arguments))
+        self._gpu.run(kernel, tasks, arguments)
         is_same = all(map(_same, self.download(tuple(arrays.values())), copies.values()))
         self._expect(is_same or kernel in APPROXIMATE, f"the results of {kernel.__name__}")
 
-    def accumulate(self, starts: Any) -> int:
+    def accumulate(self, starts: Array[int]) -> int:
         expected = self.download(starts)
         total = self._gpu.accumulate(starts)
         is_same = total == self._cpu.accumulate(expected) and _same(self.download(starts), expected)
         self._expect(is_same, "its sums")
         return total
 
-    def order(self, keys: Any) -> Any:
+    def order(self, keys: Array[int]) -> Array[int]:
         order = self._gpu.order(keys)
         self._expect(_same(self.download(order), self._cpu.order(self.download(keys))), "its sorts")
         return order
 
-    def join(self, arrays: Sequence[Any]) -> Any:
+    def join(self, arrays: Sequence[Array[Item]]) -> Array[Item]:
         return self._gpu.join(arrays)
 
     def resident_tiles(self, tile_bytes: int) -> int:

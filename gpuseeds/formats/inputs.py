@@ -11,8 +11,11 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from gpuseeds.arrays import Bytes
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.ahead import Ahead, Chunks, Pipe, open_raw
+from gpuseeds.formats.read_ahead import Ahead, Chunks, Pipe, open_raw
 
 PathLike: TypeAlias = str | os.PathLike[str]
 HEAD_BYTES = 1 << 14
@@ -135,9 +138,9 @@ class Input:
         """How much of `size` has been read."""
         return self._raw.count
 
-    def read_into(self, buffer: Any) -> int:
+    def read_into(self, buffer: bytearray | Bytes) -> int:
         """Fill a buffer, unless the data ends first."""
-        view, filled = memoryview(buffer), 0
+        view, filled = np.frombuffer(buffer, np.uint8).data, 0
         try:
             while filled < len(view) and (count := self._stream.readinto(view[filled:])):
                 filled += count

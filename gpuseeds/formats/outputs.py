@@ -8,10 +8,11 @@ import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 from isal import igzip
 
+from gpuseeds.arrays import Buffer
 from gpuseeds.errors import OutputError
 from gpuseeds.formats.inputs import PathLike, display_name
 
@@ -107,8 +108,8 @@ class Output:
     def __init__(self, descriptor: int, path: PathLike) -> None:
         self.descriptor, self._path = descriptor, path
 
-    def write(self, data: Any) -> None:
-        rest = memoryview(data).cast("B")
+    def write(self, data: Buffer) -> None:
+        rest = np.frombuffer(data, np.uint8).data
         with explaining(self._path):
             while rest:
                 rest = rest[os.write(self.descriptor, rest) :]
@@ -131,7 +132,7 @@ def open_output(path: PathLike) -> Iterator[Output]:
 class _Gzipped(Output):
     """Each write is a gzip member."""
 
-    def write(self, data: Any) -> None:
+    def write(self, data: Buffer) -> None:
         super().write(igzip.compress(data, 1, mtime=0))
 
 

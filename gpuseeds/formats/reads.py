@@ -8,24 +8,25 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuseeds.devices.host import allocate, call
+from gpuseeds.arrays import Bytes, Integers, Records, as_records, empty_records
+from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
-from gpuseeds.formats.ahead import Pipe
 from gpuseeds.formats.inputs import PathLike, check_readable
 from gpuseeds.formats.letters import SPELLING
+from gpuseeds.formats.read_ahead import Pipe
 from gpuseeds.formats.sam import BAD_NAME
 from gpuseeds.formats.sequences import CHUNK_BYTES, Block, SequenceReader, excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
-from gpuseeds_kernels.host import reads as routines
-from gpuseeds_kernels.host.reads import FAULT_BITS, LONGEST_READ
-from gpuseeds_kernels.host.records import Entry
-from gpuseeds_kernels.host.sam import Reads
+from gpuseeds_kernels.mapping import reads as routines
+from gpuseeds_kernels.mapping.reads import FAULT_BITS, LONGEST_READ
+from gpuseeds_kernels.mapping.sam import Reads
 from gpuseeds_kernels.mapping.state import Read
-from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
+from gpuseeds_kernels.sequences.records import Entry
+from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ SOLEXA_PEAKS, SOLEXA_LOWS = range(94, 106), range(59, 64)
 
 class RawBatch(NamedTuple):
     block: Block
-    entries: Any  # Mates from two files alternate.
+    entries: Records[Entry]  # Mates from two files alternate.
     first_number: int
 
 
@@ -51,8 +52,7 @@ def split(batch: Reads, size: int) -> list[Reads]:
     cuts = [0]
     while cuts[-1] < len(batch.reads):
         cut = min(cuts[-1] + size, len(batch.reads))
-        last: Any = batch.reads[cut - 1]
-        cuts.append(cut + int(last["mate"] > 0))
+        cuts.append(cut + int(batch.reads[cut - 1]["mate"] > 0))
     return [select(batch, slice(begin, end)) for begin, end in itertools.pairwise(cuts)]
 
 
@@ -60,11 +60,12 @@ def halve(batch: Reads) -> list[Reads]:
     return split(batch, len(batch.reads) // 2 or 1)
 
 
-def select(batch: Reads, which: Any) -> Reads:
-    return batch._replace(entries=batch.entries[which], reads=batch.reads[which])  # type: ignore[arg-type]
+def select(batch: Reads, which: slice | Integers) -> Reads:
+    entries, reads = as_records(batch.entries), as_records(batch.reads)
+    return batch._replace(entries=entries[which], reads=reads[which])
 
 
-def pack(data: Any, entries: Any, reads: Any) -> tuple[Reads, int]:
+def pack(data: Bytes, entries: Records[Entry], reads: Records[Read]) -> tuple[Reads, int]:
     """The packed batch, and a fault as the routines give it."""
     words = call(routines.count_words, entries)
     blocks = np.zeros(words * WORD_LETTERS // BLOCK_LETTERS + 1, np.uint8)
@@ -85,11 +86,11 @@ def batch_of(reads: Sequence[tuple[str, str, str | None]], first_number: int = 0
             parts += name.encode(errors="replace"), sequence.encode(errors="replace")
             owners.append(number)
     sizes = np.array(list(map(len, parts)), np.int64)
-    starts, entries = block.end + np.cumsum(sizes) - sizes, allocate(len(owners), Entry)
+    starts, entries = block.end + np.cumsum(sizes) - sizes, empty_records(len(owners), Entry)
     block.append(b"".join(parts))
     entries["title"], entries["sequence"], entries["quality"] = starts[::2], starts[1::2], -1
     entries["title_length"] = entries["name_length"] = sizes[::2]
-    entries["length"], records = sizes[1::2], allocate(len(owners), Read)
+    entries["length"], records = sizes[1::2], empty_records(len(owners), Read)
     call(routines.pair_reads, block.data, entries, routines.SINGLE, records)
     firsts = np.flatnonzero(np.diff(owners) == 0)
     records["mate"][firsts], records["mate"][firsts + 1] = 1, -1
@@ -131,7 +132,7 @@ class ReadFiles:
     def take(self, size: int) -> RawBatch | None:
         """About `size` more reads. The first batch decides the quality scale."""
         files, first_number = len(self.readers), sum(reader.count for reader in self.readers)
-        entries = allocate(size + size % 2, Entry)
+        entries = empty_records(size + size % 2, Entry)
         block = Block(self._bytes_per_read * size + 2 * CHUNK_BYTES)
         counts = self._read_in_turns(block, entries)
         if min(counts) < max(counts):
@@ -148,7 +149,7 @@ class ReadFiles:
             self._offsets[k] = self._offsets[k] or _quality_offset(reader, block, entries[k::files])
         return RawBatch(block, entries, first_number)
 
-    def _read_in_turns(self, block: Block, entries: Any) -> list[int]:
+    def _read_in_turns(self, block: Block, entries: Records[Entry]) -> list[int]:
         files, counts = len(self.readers), [0] * len(self.readers)
         has_pipes = files > 1 and not any(reader.input.size for reader in self.readers)
         turn = PIPE_TURN_READS if has_pipes else len(entries)
@@ -161,7 +162,7 @@ class ReadFiles:
 
     def prepare(self, raw: RawBatch) -> Reads:
         data, entries, files = raw.block.data, raw.entries, len(self.readers)
-        reads = allocate(len(entries), Read)
+        reads = empty_records(len(entries), Read)
         self._check(raw, call(routines.pair_reads, data, entries, self._pairing, reads))
         batch, fault = pack(data, entries, reads)
         self._check(raw, fault)
@@ -184,12 +185,12 @@ class ReadFiles:
             raise self.fault(raw, i, describe_fault(kind, raw.block.sequence(raw.entries[i])))
 
     def _unequal_files(
-        self, block: Block, entries: Any, counts: list[int], before: int
+        self, block: Block, entries: Records[Entry], counts: list[int], before: int
     ) -> InputError:
         longer, paired = counts.index(max(counts)), min(counts)
         # A record lost further up is the better thing to report.
         raw = RawBatch(block, entries[: 2 * paired], before)
-        reads = allocate(2 * paired, Read)
+        reads = empty_records(2 * paired, Read)
         self._check(raw, call(routines.pair_reads, block.data, raw.entries, self._pairing, reads))
         shorter = self.readers[1 - longer]
         last = f" ({excerpt(block.name(entries[2 * paired - 1 - longer]))})" if paired else ""
@@ -211,7 +212,7 @@ def describe_fault(kind: int, sequence: bytes) -> str:
     return f"{chr(letter)!a} is not a nucleotide"
 
 
-def _quality_offset(reader: SequenceReader, block: Block, entries: Any) -> int:
+def _quality_offset(reader: SequenceReader, block: Block, entries: Records[Entry]) -> int:
     sample = entries[:QUALITY_SAMPLE].copy()
     highest, lowest = divmod(call(routines.quality_range, block.data, sample), 256)
     if lowest in SOLEXA_LOWS and highest in SOLEXA_PEAKS:

@@ -4,19 +4,18 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from gpuseeds.arrays import Bytes, Integers, as_records, zero_records
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError, OptionError, check_ranges
 from gpuseeds.formats.letters import COMPLEMENT
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
-from gpuseeds_kernels.host.comments import first_bad_comment
-from gpuseeds_kernels.host.sam import Page, Progress, Reads, Results, Style, format_sam
-from gpuseeds_kernels.host.spelling import Targets
-from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.mapping.sam import Page, Progress, Reads, Results, Style, format_sam
+from gpuseeds_kernels.sequences.comments import first_bad_comment
+from gpuseeds_kernels.sequences.spelling import Targets
 
 LONGEST_SEQUENCE = (1 << 31) - 1
 BYTES_PER_RECORD = 160
@@ -61,7 +60,7 @@ def header_text(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def sam_header(names: list[bytes], lengths: Any, options: SamOptions) -> bytes:
+def sam_header(names: list[bytes], lengths: Integers, options: SamOptions) -> bytes:
     if lengths.max() > LONGEST_SEQUENCE:
         name = excerpt(names[lengths.argmax()])
         raise InputError(
@@ -100,9 +99,9 @@ class SamFormatter:
         i = call(first_bad_comment, batch.data, batch.entries, self._tags)
         return i if i >= 0 else None
 
-    def format(self, batch: Reads, results: Results) -> Iterator[Any]:
-        progress = np.zeros(1, dtype_of(Progress))
-        entries: Any = batch.entries
+    def format(self, batch: Reads, results: Results) -> Iterator[Bytes]:
+        progress = zero_records(1, Progress)
+        entries = as_records(batch.entries)
         guess = int(2 * entries["length"].sum() + entries["name_length"].sum())
         guess += len(entries) * (BYTES_PER_RECORD + len(self._style.read_group))
         while progress["read"][0] < len(entries):

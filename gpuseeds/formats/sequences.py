@@ -1,18 +1,18 @@
 """The reader of FASTA and FASTQ that every command uses. It makes no Python object per record."""
 
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuseeds.arrays import Records, zero_records
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
 from gpuseeds.formats.inputs import Input, PathLike
 from gpuseeds.formats.sniffing import foreign_kind
-from gpuseeds_kernels.host import records
-from gpuseeds_kernels.host.records import Buffer, Cursor, scan_records
-from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.sequences import records
+from gpuseeds_kernels.sequences.records import Buffer, Cursor, Entry, scan_records
 
 CHUNK_BYTES = 1 << 18
 """Read this much at a time, so that it is still in the cache when it is scanned."""
@@ -56,11 +56,11 @@ class Block:
     def part(self, start: int, length: int) -> bytes:
         return self.data[start : start + length].tobytes()
 
-    def name(self, entry: Any) -> bytes:
+    def name(self, entry: Entry) -> bytes:
         """The name as the file has it."""
         return next(iter(self.part(entry["title"], entry["title_length"]).split()), b"")
 
-    def sequence(self, entry: Any) -> bytes:
+    def sequence(self, entry: Entry) -> bytes:
         return self.part(entry["sequence"], entry["length"])
 
 
@@ -88,18 +88,21 @@ class SequenceReader:
     ) -> None:
         self.input.close()
 
-    def read(self, block: Block, entries: Any, stride: int = 1, enough: int | None = None) -> int:
+    def read(
+        self, block: Block, entries: Records[Entry], stride: int = 1, enough: int | None = None
+    ) -> int:
         """Fill every `stride`-th entry, and return how many were filled.
 
         Fewer means that the file has ended, or that the block holds `enough` bytes.
         """
-        cursors = np.array([(block.end, 0)], dtype_of(Cursor))
+        cursors = zero_records(1, Cursor)
+        cursors["position"] = block.end
         block.append(self._unread)
         while True:
             self._settle_format(block, int(cursors["position"][0]))
             buffer, marker = Buffer(block.data, block.end, self._has_ended), b">@"[self.is_fastq]
             status = call(scan_records, buffer, marker, entries, stride, cursors)
-            position, count = cursors[0].item()
+            [(position, count)] = cursors.tolist()
             is_dry = self._has_ended and position == block.end
             is_full = enough is not None and count > 0 and position >= enough
             if status == records.DONE or (status == records.NEEDS_MORE and (is_dry or is_full)):
@@ -131,7 +134,7 @@ class SequenceReader:
         block.end += filled
         self._has_ended = filled < len(room)
 
-    def put_back(self, block: Block, entry: Any) -> None:
+    def put_back(self, block: Block, entry: Entry) -> None:
         """Have the last record be read again."""
         title, sequence = block.part(entry["title"], entry["title_length"]), block.sequence(entry)
         if self.is_fastq:

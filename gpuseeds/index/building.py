@@ -2,26 +2,26 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from gpuseeds.arrays import Integers, as_integers
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
-from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.patterns import unroll
 from gpuseeds.index.volumes import Volume
-from gpuseeds.parallel import map_in_threads
-from gpuseeds_kernels.host.suffix_sort import (
+from gpuseeds.running.threads import map_in_threads
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds_kernels.index.sampling import Sampling
+from gpuseeds_kernels.index.suffix_sort import (
     PARTITION_BITS,
     finish_entries,
     resolve_ties,
     scatter_suffixes,
 )
-from gpuseeds_kernels.sampling import Sampling
-from gpuseeds_kernels.suffixes import CHUNK_BITS, ROW, SORTED_DEPTH, Pattern, SuffixArray
-from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
+from gpuseeds_kernels.index.suffixes import CHUNK_BITS, ROW, SORTED_DEPTH, Pattern, SuffixArray
+from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text
 
 MAX_ENTRIES = (1 << 32) - 1
 MAX_SLOTS = 1 << 31
@@ -43,7 +43,7 @@ def bucket_spans(pattern: Pattern, depth: int) -> list[int]:
     return spans
 
 
-def _bucket_steps(pattern: Pattern, depth: int) -> Any:
+def _bucket_steps(pattern: Pattern, depth: int) -> Integers:
     bits, spans = pattern.digit_bits, bucket_spans(pattern, depth)
     per_chunk, chunks = CHUNK_BITS // bits, np.arange(1 << CHUNK_BITS)
     steps = np.zeros((-(-depth // per_chunk), len(chunks)), np.uint32)
@@ -68,7 +68,7 @@ def assemble(
     pattern: Pattern,
     text: Text,
     depth: int,
-    arrays: Sequence[Any],
+    arrays: Sequence[Integers],
 ) -> SuffixArray:
     """A suffix array from its entries, shared lengths and buckets."""
     position_bits = (len(text.unknown) * WORD_LETTERS - 1).bit_length()
@@ -83,7 +83,7 @@ def assemble(
 
 def _partition(
     volume: Volume, shape: SuffixArray, sampling: Sampling, threads: int
-) -> tuple[Any, list[int]]:
+) -> tuple[Integers, list[int]]:
     """The entries, grouped by their first digits, and where each group starts."""
     text, span = volume.text, range(volume.letters)
     blocks = -(-len(span) // BLOCK_LETTERS)
@@ -110,7 +110,7 @@ def _partition(
 
 
 def _sort(text: Text, suffixes: SuffixArray, starts: list[int], threads: int) -> None:
-    entries: Any = suffixes.entries
+    entries = as_integers(suffixes.entries)
 
     def work(bounds: list[tuple[int, int]]) -> None:
         for begin, end in bounds:
@@ -123,7 +123,7 @@ def _sort(text: Text, suffixes: SuffixArray, starts: list[int], threads: int) ->
     map_in_threads(work, (list(bounds) for _, bounds in shares), threads)
 
 
-def _narrowed(entries: Any) -> Any:
+def _narrowed(entries: Integers) -> Integers:
     """Halve the entries' width in place."""
     halves = entries.view(np.uint32)
     for begin in range(0, len(entries), SHARE):
@@ -143,7 +143,7 @@ def build_suffix_array(
     bucket_depth: int | None = None,
 ) -> SuffixArray:
     text, pattern = volume.text, unroll(pattern_text, parameters.alphabet, parameters.by_word)
-    nothing = [np.zeros(0, kind) for kind in (np.int64, np.uint8, np.uint32)]
+    nothing = np.zeros(0, np.int64), np.zeros(0, np.uint8), np.zeros(0, np.uint32)
     shape = assemble(64, pattern, text, 0, nothing)
     entries, starts = _partition(volume, shape, parameters.sampling, threads)
     _sort(text, shape._replace(entries=entries), starts, threads)

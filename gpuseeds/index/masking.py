@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 
 from gpuseeds.devices.host import call
-from gpuseeds.index.alphabets import DNA, Alphabet
-from gpuseeds.index.matrices import implied_statistics, load_matrix, uniform_matrix
-from gpuseeds.index.pieces import Piece
-from gpuseeds.parallel import map_in_threads
-from gpuseeds_kernels.host.repeats import FLANK, START, WINDOW, Model, Scratch, mask_repeats
+from gpuseeds.running.threads import map_in_threads
+from gpuseeds.scoring.matrices import implied_statistics, load_matrix, uniform_matrix
+from gpuseeds.sequences.alphabets import DNA, Alphabet
+from gpuseeds.sequences.unpacked import Piece
+from gpuseeds_kernels.sequences.repeats import FLANK, START, WINDOW, Model, Scratch, mask_repeats
 
 LONGEST_PERIOD = {"dna": 100, "protein": 50}
 DECAY = 0.9

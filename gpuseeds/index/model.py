@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from isal import isal_zlib
 
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.index.parameters import IndexParameters
-from gpuseeds.index.sequence_set import SequenceSet
-from gpuseeds_kernels.suffixes import Table
+from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds_kernels.index.suffixes import Table
 
 
 class Source(NamedTuple):
@@ -37,30 +37,47 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class IndexContents:
+    """What the jobs work with."""
+
+    parameters: IndexParameters
+    sequences: SequenceSet = field(repr=False)
+    tables: tuple[Table, ...] = field(repr=False)  # By volume, then by seed pattern.
+    source: Source | None
+    path: str | None = None
+
+    @property
+    def has_volumes(self) -> bool:
+        return len(self.tables) > len(self.parameters.patterns)
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return display_name(self.path or "the index")
+
+
+@dataclass(frozen=True, eq=False)
 class Index:
     """A reference that is ready to be searched. Get one from `build_index` or `open_index`."""
 
-    _parameters: IndexParameters
-    _sequences: SequenceSet = field(repr=False)
-    _tables: tuple[Table, ...] = field(repr=False)  # By volume, then by seed pattern.
-    _source: Source | None
-    _path: str | None = None
-
-    @property
-    def _has_volumes(self) -> bool:
-        return len(self._tables) > len(self._parameters.patterns)
+    _contents: IndexContents
 
     @property
     def names(self) -> tuple[str, ...]:
         """The reference's sequences, in the order of its FASTA file."""
-        return tuple(self._sequences.names)
+        return tuple(self._contents.sequences.names)
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        return tuple(self._sequences.lengths.tolist())
+        return tuple(self._contents.sequences.lengths.tolist())
+
+
+def contents_of(index: Index) -> IndexContents:
+    """They are no part of the public interface, and so no attribute that users would see."""
+    return index._contents
 
 
 def paths_of(reference: Index | PathLike) -> list[PathLike]:
     """The file that a job was given as its reference, if there is one."""
-    path = reference._path if isinstance(reference, Index) else reference
+    path = contents_of(reference).path if isinstance(reference, Index) else reference
     return [] if path is None else [path]

@@ -5,22 +5,22 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from gpuseeds.cores import thread_count
 from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.formats.sniffing import holds_protein
-from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.building import build_suffix_array
-from gpuseeds.index.model import Index, Source, paths_of
+from gpuseeds.index.model import Index, IndexContents, Source, contents_of, paths_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
-from gpuseeds.index.sequence_set import SequenceSet, read_reference
+from gpuseeds.index.reference import read_reference
 from gpuseeds.index.storage import is_index_file, load_index, save_index, source_in
 from gpuseeds.index.volumes import spilled, volumes_of
-from gpuseeds_kernels.suffixes import Table
+from gpuseeds.running.cores import thread_count
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds_kernels.index.suffixes import Table
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def default_path(fasta: PathLike, preset: str) -> str:
 
 def index_sequences(
     sequences: SequenceSet, parameters: IndexParameters, threads: int, scratch: PathLike = "-"
-) -> Index:
+) -> IndexContents:
     """If there are several volumes, each waits in a temporary file beside `scratch`."""
     volumes, tables = volumes_of(sequences, parameters), []
     for volume, pattern in itertools.product(volumes, parameters.patterns):
@@ -39,7 +39,7 @@ def index_sequences(
         if len(volumes) > 1:
             suffixes = spilled(suffixes, scratch)
         tables.append(Table(volume.text, suffixes, volume.origin))
-    return Index(parameters, sequences, tuple(tables), None)
+    return IndexContents(parameters, sequences, tuple(tables), None)
 
 
 def index_fasta(
@@ -47,12 +47,12 @@ def index_fasta(
     parameters: IndexParameters,
     threads: int,
     scratch: PathLike = "-",
-) -> Index:
+) -> IndexContents:
     with fasta if isinstance(fasta, SequenceReader) else SequenceReader(fasta) as reader:
         path = reader.input.path
         source = Source.of(path) if path != "-" and os.path.isfile(path) else None
         sequences = read_reference(reader, parameters.alphabet, parameters.mask, threads)
-    return replace(index_sequences(sequences, parameters, threads, scratch), _source=source)
+    return replace(index_sequences(sequences, parameters, threads, scratch), source=source)
 
 
 def build_index(
@@ -76,7 +76,7 @@ def build_index(
     index = index_fasta(fasta, parameters, threads, output or "-")
     if output is not None:
         save_index(index, output, threads)
-    return index
+    return Index(index)
 
 
 def _locate(source: Source | None, index_path: str | None) -> str | None:
@@ -90,24 +90,24 @@ def _locate(source: Source | None, index_path: str | None) -> str | None:
     return next(filter(os.path.isfile, places), None)
 
 
-def fasta_of(index: Index) -> str | None:
+def fasta_of(index: IndexContents) -> str | None:
     """Where the indexed file is now: beside the index, if both were moved, or where it was."""
-    return _locate(index._source, index._path)
+    return _locate(index.source, index.path)
 
 
 def files_behind(reference: Index | PathLike) -> list[str]:
     """A reference's FASTA and index files, which no output may replace."""
     if isinstance(reference, Index):
-        return list(filter(None, [reference._path, fasta_of(reference)]))
+        return list(filter(None, [contents_of(reference).path, fasta_of(contents_of(reference))]))
     path = os.fspath(reference)
     if is_index_file(path):
         return list(filter(None, [path, _locate(source_in(path), path)]))
     return [path, *(default_path(path, preset) for preset in PRESETS)]
 
 
-def load_named(path: PathLike, threads: int) -> Index:
+def load_named(path: PathLike, threads: int) -> IndexContents:
     index = load_index(path, threads)
-    if index._source and (fasta := fasta_of(index)) and not index._source.is_same_as(fasta):
+    if index.source and (fasta := fasta_of(index)) and not index.source.is_same_as(fasta):
         raise IndexFileError(
             f"{display_name(path)}: {display_name(fasta)} has changed since it was indexed; "
             "run 'gpuseeds index' on it again"
@@ -115,24 +115,24 @@ def load_named(path: PathLike, threads: int) -> Index:
     return index
 
 
-def given_index(reference: Index | PathLike, threads: int) -> Index | None:
+def given_index(reference: Index | PathLike, threads: int) -> IndexContents | None:
     """The index, unless the reference is a FASTA file."""
     if isinstance(reference, Index):
-        return reference
+        return contents_of(reference)
     return load_named(reference, threads) if is_index_file(reference) else None
 
 
 def _load_beside(
     fasta: str, preset: str, parameters: IndexParameters, threads: int
-) -> Index | None:
+) -> IndexContents | None:
     path = default_path(fasta, preset)
     if not (os.path.isfile(fasta) and os.path.isfile(path)):
         return None
     try:
         index = load_index(path, threads)
-        if index._parameters != parameters:
+        if index.parameters != parameters:
             raise IndexFileError(f"{display_name(path)}: it was built with other parameters")
-        if not (index._source and index._source.is_same_as(fasta)):
+        if not (index.source and index.source.is_same_as(fasta)):
             advice = "run 'gpuseeds index' again"
             raise IndexFileError(
                 f"{display_name(path)}: the FASTA file has changed since; {advice}"
@@ -145,7 +145,7 @@ def _load_beside(
 
 def find_index(
     reference: PathLike | SequenceReader, preset: str, parameters: IndexParameters, threads: int
-) -> Index:
+) -> IndexContents:
     """A reader is of a FASTA file whose start has been looked at."""
     path = reference.input.path if isinstance(reference, SequenceReader) else os.fspath(reference)
     if is_index_file(path):
@@ -157,9 +157,16 @@ def find_index(
     return index
 
 
-def _check_suits(index: Index, preset: str | None, *changes: Any) -> None:
+def _check_suits(
+    index: IndexContents,
+    preset: str | None,
+    seeds: Sequence[str],
+    step: int | None,
+    mask: str | None,
+    memory: int | None,
+) -> None:
     """What is asked of an index that is named outright must be what it was built with."""
-    built, (seeds, step, mask, memory) = index._parameters, changes
+    built = index.parameters
     usual = "genome" if built.alphabet is DNA else "protein"
     wanted = parameters_for(preset or usual, seeds, step or built.step, mask, memory)
     differences = (
@@ -167,11 +174,11 @@ def _check_suits(index: Index, preset: str | None, *changes: Any) -> None:
         (preset or seeds) and built.patterns != wanted.patterns,
         step not in (None, built.step),
         mask not in (None, built.mask),
-        memory and wanted.volume_letters < min(built.volume_letters, index._sequences.letter_count),
+        memory and wanted.volume_letters < min(built.volume_letters, index.sequences.letter_count),
     )
     if any(differences):
         raise IndexFileError(
-            f"{display_name(index._path or 'the index')}: it was not built for this alignment; "
+            f"{index.name}: it was not built for this alignment; "
             "run 'gpuseeds index' with --preset genome, near or protein, and these options"
         )
 
@@ -184,7 +191,7 @@ def index_for_alignment(
     step: int | None = None,
     mask: str | None = None,
     memory: int | None = None,
-) -> Index:
+) -> IndexContents:
     if index := given_index(reference, threads):
         _check_suits(index, preset, seeds, step, mask, memory)
         return index
@@ -196,4 +203,4 @@ def index_for_alignment(
 
 def open_index(reference: PathLike, *, preset: str = "reads", threads: int | None = None) -> Index:
     """Open an index file. Given FASTA, use the saved index beside it, or else build one."""
-    return find_index(reference, preset, parameters_for(preset), thread_count(threads))
+    return Index(find_index(reference, preset, parameters_for(preset), thread_count(threads)))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from gpuseeds.errors import OptionError
-from gpuseeds.index.alphabets import ALPHABETS, Alphabet
 from gpuseeds.index.patterns import NAMED, parse_pattern, split_patterns
-from gpuseeds_kernels.sampling import Sampling
+from gpuseeds.sequences.alphabets import ALPHABETS, Alphabet
+from gpuseeds_kernels.index.sampling import Sampling
 
 MASKS = ("none", "lowercase", "simple")
 MAX_STEP, MAX_PATTERNS = 4096, 32
@@ -23,7 +23,7 @@ class IndexParameters:
     alphabet_name: str = "dna"
     patterns: tuple[str, ...] = ("1",)
     by_word: bool = False
-    """Index only the positions that `gpuseeds_kernels.sampling` describes."""
+    """Index only the positions that `gpuseeds_kernels.index.sampling` describes."""
     step: int = 1
     mask: str = "none"
     entry_bits: int = 32

@@ -9,10 +9,10 @@ import re
 import numpy as np
 
 from gpuseeds.errors import OptionError
-from gpuseeds.index.alphabets import DNA, Alphabet
-from gpuseeds_kernels.sampling import WORD_LENGTH
-from gpuseeds_kernels.suffixes import KEY_BITS, ROW, SORTED_DEPTH, Pattern
-from gpuseeds_kernels.text import WORD_LETTERS
+from gpuseeds.sequences.alphabets import DNA, Alphabet
+from gpuseeds_kernels.index.sampling import WORD_LENGTH
+from gpuseeds_kernels.index.suffixes import KEY_BITS, ROW, SORTED_DEPTH, Pattern
+from gpuseeds_kernels.sequences.text import WORD_LETTERS
 
 LONGEST_PATTERN = SORTED_DEPTH
 UNROLLED = SORTED_DEPTH + 3 * WORD_LETTERS

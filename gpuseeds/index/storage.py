@@ -9,27 +9,30 @@ import mmap
 import os
 import struct
 import sys
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import DTypeLike
 
+from gpuseeds.arrays import AnyArray, Bytes
+from gpuseeds.devices.base import arrays_in
 from gpuseeds.errors import IndexFileError, InputError
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import open_output
 from gpuseeds.formats.sniffing import INDEX_MAGIC
 from gpuseeds.index.building import assemble
-from gpuseeds.index.model import Index, Source
+from gpuseeds.index.model import IndexContents, Source
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.patterns import unroll
-from gpuseeds.index.sequence_set import SequenceSet
 from gpuseeds.index.volumes import release, volumes_of
-from gpuseeds.parallel import map_in_threads
-from gpuseeds_kernels.host.packing import Run
-from gpuseeds_kernels.host.printing import Strings
-from gpuseeds_kernels.layout import dtype_of
-from gpuseeds_kernels.suffixes import Table
-from gpuseeds_kernels.text import Reference, Text
+from gpuseeds.running.threads import map_in_threads
+from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds_kernels.index.suffixes import Table
+from gpuseeds_kernels.language.layout import dtype_of
+from gpuseeds_kernels.sequences.packing import Run
+from gpuseeds_kernels.sequences.printing import Strings
+from gpuseeds_kernels.sequences.text import Reference, Text
 
 FORMAT_VERSION = 1
 PREAMBLE = struct.Struct("<8sIII")  # Magic, version, the header's length and its checksum.
@@ -37,7 +40,7 @@ ALIGNMENT = 64
 SEGMENT = 1 << 24
 """Arrays are checksummed in segments, so that threads can share the work."""
 
-DTYPES: dict[str, Any] = {
+DTYPES: dict[str, DTypeLike] = {
     "letters": np.int64,
     "unknown": np.uint32,
     "blocks": np.uint8,
@@ -53,6 +56,14 @@ DTYPES: dict[str, Any] = {
 TABLE_ARRAYS = ("entries", "shared", "buckets")
 
 
+class Header(TypedDict):
+    parameters: dict[str, Any]
+    source: dict[str, Any] | None
+    bucket_depths: list[int]
+    arrays: dict[str, int]  # Their lengths.
+    checksums: list[int]
+
+
 def is_index_file(path: PathLike) -> bool:
     """By content or, as it may be damaged, by name. A pipe is not looked at."""
     if os.fspath(path) == "-" or not os.path.isfile(path):
@@ -64,23 +75,23 @@ def is_index_file(path: PathLike) -> bool:
         raise InputError(f"{display_name(path)}: {error.strerror}") from None
 
 
-def _arrays(index: Index) -> dict[str, Any]:
-    sequences = index._sequences
+def _arrays(index: IndexContents) -> dict[str, AnyArray]:
+    sequences = index.sequences
     text, starts = sequences.reference
     parts = (*text[:3], starts, *sequences.name_table, sequences.runs, sequences.lower)
-    arrays = dict(zip(DTYPES, parts, strict=False))
-    for number, table in enumerate(index._tables):
+    arrays = dict(zip(DTYPES, arrays_in(parts), strict=False))
+    for number, table in enumerate(index.tables):
         arrays |= {f"{name}.{number}": getattr(table.suffixes, name) for name in TABLE_ARRAYS}
     return arrays
 
 
-def _segments(array: Any) -> list[Any]:
+def _segments(array: AnyArray) -> list[Bytes]:
     data = array.view(np.uint8)
     return [data[at : at + SEGMENT] for at in range(0, len(data), SEGMENT)]
 
 
-def _checksums(arrays: dict[str, Any], has_volumes: bool, threads: int) -> list[int]:
-    def checksum(segment: Any) -> int:
+def _checksums(arrays: dict[str, AnyArray], has_volumes: bool, threads: int) -> list[int]:
+    def checksum(segment: Bytes) -> int:
         value = isal_zlib.crc32(segment)
         if has_volumes:
             release(segment)
@@ -89,14 +100,14 @@ def _checksums(arrays: dict[str, Any], has_volumes: bool, threads: int) -> list[
     return map_in_threads(checksum, itertools.chain(*map(_segments, arrays.values())), threads)
 
 
-def save_index(index: Index, path: PathLike, threads: int) -> None:
+def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
     arrays = _arrays(index)
-    header = {
-        "parameters": dataclasses.asdict(index._parameters),
-        "source": index._source and index._source._asdict(),
-        "bucket_depths": [table.suffixes.bucket_depth for table in index._tables],
+    header: Header = {
+        "parameters": dataclasses.asdict(index.parameters),
+        "source": index.source._asdict() if index.source else None,
+        "bucket_depths": [table.suffixes.bucket_depth for table in index.tables],
         "arrays": {name: len(array) for name, array in arrays.items()},
-        "checksums": _checksums(arrays, index._has_volumes, threads),
+        "checksums": _checksums(arrays, index.has_volumes, threads),
     }
     encoded = json.dumps(header).encode()
     preamble = PREAMBLE.pack(INDEX_MAGIC, FORMAT_VERSION, len(encoded), isal_zlib.crc32(encoded))
@@ -120,7 +131,7 @@ def _map_file(path: PathLike) -> mmap.mmap:
     return content
 
 
-def _read_header(content: mmap.mmap) -> tuple[Any, int]:
+def _read_header(content: mmap.mmap) -> tuple[Header, int]:
     magic, version, length, checksum = PREAMBLE.unpack_from(content)
     if magic != INDEX_MAGIC:
         raise ValueError("it is not a gpuseeds index")
@@ -134,7 +145,7 @@ def _read_header(content: mmap.mmap) -> tuple[Any, int]:
     return json.loads(encoded), PREAMBLE.size + length
 
 
-def _read_arrays(content: mmap.mmap, header: Any, offset: int) -> dict[str, Any]:
+def _read_arrays(content: mmap.mmap, header: Header, offset: int) -> dict[str, Any]:
     arrays = {}
     for name, count in header["arrays"].items():
         dtype, offset = np.dtype(DTYPES[name.partition(".")[0]]), offset + -offset % ALIGNMENT
@@ -147,9 +158,9 @@ def _read_arrays(content: mmap.mmap, header: Any, offset: int) -> dict[str, Any]
     return arrays
 
 
-def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
+def _rebuild(header: Header, arrays: dict[str, Any], path: str) -> IndexContents:
     fields = header["parameters"]
-    parameters = IndexParameters(**fields | {"patterns": tuple(fields["patterns"])})
+    parameters = IndexParameters(**{**fields, "patterns": tuple(fields["patterns"])})
     alphabet = parameters.alphabet
     text = Text(arrays["letters"], arrays["unknown"], arrays["blocks"], alphabet.letter_bits)
     names = Strings(arrays["name_starts"], arrays["names"])
@@ -162,18 +173,18 @@ def _rebuild(header: Any, arrays: dict[str, Any], path: str) -> Index:
         depth = header["bucket_depths"][len(tables)]
         suffixes = assemble(parameters.entry_bits, pattern, volume.text, depth, parts)
         tables.append(Table(volume.text, suffixes, volume.origin))
-    source = header["source"] and Source(**header["source"])
-    return Index(parameters, sequences, tuple(tables), source, path)
+    source = Source(**header["source"]) if header["source"] else None
+    return IndexContents(parameters, sequences, tuple(tables), source, path)
 
 
 def source_in(path: PathLike) -> Source | None:
     """From the header alone. What is wrong with the file is for `load_index` to say."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        return Source(**_read_header(_map_file(path))[0]["source"])
+        return Source(**_read_header(_map_file(path))[0]["source"] or {})
     return None
 
 
-def load_index(path: PathLike, threads: int) -> Index:
+def load_index(path: PathLike, threads: int) -> IndexContents:
     """Kernels trust an index, so all of it is checked. That also brings it into memory."""
     try:
         content = _map_file(path)
@@ -190,9 +201,9 @@ def load_index(path: PathLike, threads: int) -> Index:
         raise IndexFileError(f"{display_name(path)}: {error}; {advice}") from None
 
 
-def fingerprint(index: Index) -> str:
+def fingerprint(index: IndexContents) -> str:
     """Tells apart indexes that may give different results, and no others."""
     arrays = {name: array for name, array in _arrays(index).items() if "." not in name}
-    parameters = index._parameters
+    parameters = index.parameters
     identity = parameters.patterns, parameters.mask, parameters.step, _checksums(arrays, False, 1)
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]

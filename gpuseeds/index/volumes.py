@@ -7,18 +7,19 @@ and extensions run over the whole text.
 import mmap
 import tempfile
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gpuseeds.arrays import AnyArray, Integers, as_integers
 from gpuseeds.devices.base import arrays_in, map_arrays
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, scratch_beside
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import IndexContents
 from gpuseeds.index.parameters import IndexParameters
-from gpuseeds.index.sequence_set import SequenceSet
-from gpuseeds_kernels.suffixes import SuffixArray, Table
-from gpuseeds_kernels.text import BLOCK_LETTERS, WORD_LETTERS, Text
+from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds_kernels.index.suffixes import SuffixArray, Table
+from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text
 
 
 class Volume(NamedTuple):
@@ -27,12 +28,12 @@ class Volume(NamedTuple):
     letters: int
 
 
-def _slice(text: Any, begin: int, end: int) -> Text:
+def _slice(text: Text, begin: int, end: int) -> Text:
     bits = text.letter_bits
     return Text(
-        text.letters[begin * bits // 64 : end * bits // 64],
-        text.unknown[begin // WORD_LETTERS : end // WORD_LETTERS],
-        text.blocks[begin // BLOCK_LETTERS : end // BLOCK_LETTERS + 1],
+        as_integers(text.letters)[begin * bits // 64 : end * bits // 64],
+        as_integers(text.unknown)[begin // WORD_LETTERS : end // WORD_LETTERS],
+        as_integers(text.blocks)[begin // BLOCK_LETTERS : end // BLOCK_LETTERS + 1],
         bits,
     )
 
@@ -52,20 +53,21 @@ def volumes_of(sequences: SequenceSet, parameters: IndexParameters) -> list[Volu
 def spilled(suffixes: SuffixArray, beside: PathLike) -> SuffixArray:
     """A copy whose large arrays are mapped from files that have no name."""
 
-    def mapped(array: Any) -> Any:
+    def mapped(array: Integers) -> Integers:
         with scratch_beside(beside) as folder, tempfile.TemporaryFile(dir=folder) as file:
             Output(file.fileno(), folder).write(array.view(np.uint8))
             file.truncate(max(array.nbytes, 1))
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         return np.frombuffer(content, array.dtype, len(array))
 
-    large = {name: mapped(getattr(suffixes, name)) for name in ("entries", "shared", "buckets")}
-    return suffixes._replace(**large)
+    large = map(as_integers, (suffixes.entries, suffixes.shared, suffixes.buckets))
+    entries, shared, buckets = map(mapped, large)
+    return suffixes._replace(entries=entries, shared=shared, buckets=buckets)
 
 
-def release(array: Any) -> None:
+def release(array: AnyArray) -> None:
     """If an array is mapped from a file, let its pages go. They come back when they are read."""
-    owner = array
+    owner: object = array
     while isinstance(owner, np.ndarray):
         owner = owner.base
     content = getattr(owner, "obj", owner)
@@ -75,12 +77,12 @@ def release(array: Any) -> None:
         content.madvise(mmap.MADV_DONTNEED, begin - slack, array.nbytes + slack)
 
 
-def tables_in_turn(index: Index, device_room: int) -> Iterator[Table]:
+def tables_in_turn(index: IndexContents, device_room: int) -> Iterator[Table]:
     """If there are volumes, each table leaves the host's memory after its turn. It leaves the
     devices' too, unless they have room for all."""
-    stays = sum(array.nbytes for array in arrays_in(index._tables)) <= device_room
-    for table in index._tables:
-        if not index._has_volumes:
+    stays = sum(array.nbytes for array in arrays_in(index.tables)) <= device_room
+    for table in index.tables:
+        if not index.has_volumes:
             yield table
             continue
         # A device keeps its copy of an array as long as that very object lives.

@@ -2,16 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from gpuseeds.devices.base import Device
-from gpuseeds.exercising import (
-    Dice,
-    awkward_sequences,
-    exercise_search,
-    index_of,
-    reverse_complement,
-)
+from gpuseeds.exercises.search import exercise_search
+from gpuseeds.exercises.sequences import Dice, awkward_sequences, index_of, reverse_complement
 from gpuseeds.formats.reads import batch_of
 from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping.mapper import Mapper
@@ -48,7 +42,7 @@ def _templates(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
     yield "short", "", sequences["plain"][:12]
 
 
-def exercise_mapping(device: Device) -> list[Any]:
+def exercise_mapping(device: Device) -> list[object]:
     dice, results = Dice(2), exercise_search(device)
     sequences = awkward_sequences(dice)
     templates = list(_templates(dice, sequences))

@@ -1,21 +1,19 @@
 """Runs banded extensions on a device."""
 
-from typing import Any
-
 from gpuseeds.devices.base import Device
-from gpuseeds_kernels import banded
-from gpuseeds_kernels.language import Int64, UInt8, UInt16, UInt32
-from gpuseeds_kernels.lists import Lists
-from gpuseeds_kernels.primitives import TILE
-from gpuseeds_kernels.scoring import Scoring
-from gpuseeds_kernels.text import Text
+from gpuseeds_kernels.extension import banded
+from gpuseeds_kernels.extension.scoring import Scoring
+from gpuseeds_kernels.language import Array, Int64, UInt8, UInt16, UInt32
+from gpuseeds_kernels.language.lists import Lists
+from gpuseeds_kernels.language.primitives import TILE
+from gpuseeds_kernels.sequences.text import Text
 
 
 def extend(
     device: Device,
     texts: tuple[Text, Text],
     scoring: Scoring,
-    extensions: Any,
+    extensions: Array[banded.Extension],
     largest: tuple[int, int],
     operations: Lists[UInt32] | None = None,
 ) -> banded.Work:

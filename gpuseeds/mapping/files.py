@@ -5,13 +5,12 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from gpuseeds.cores import thread_count
+from gpuseeds.arrays import Bytes, as_records, empty_records
 from gpuseeds.devices.base import Device
-from gpuseeds.devices.host import allocate, call
+from gpuseeds.devices.host import call
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError, check_batch_size
 from gpuseeds.formats.bam import Destination, open_alignments
@@ -27,12 +26,13 @@ from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
-from gpuseeds.parallel import Progress, in_order
-from gpuseeds.stopwatch import Stopwatch, total_seconds
-from gpuseeds_kernels.host.reads import LONGEST_READ
-from gpuseeds_kernels.host.records import Entry
-from gpuseeds_kernels.host.sam import Reads
-from gpuseeds_kernels.host.tally import tally_batch
+from gpuseeds.running.cores import thread_count
+from gpuseeds.running.stopwatch import Stopwatch, total_seconds
+from gpuseeds.running.threads import Progress, in_order
+from gpuseeds_kernels.mapping.reads import LONGEST_READ
+from gpuseeds_kernels.mapping.sam import Reads
+from gpuseeds_kernels.mapping.tally import Tally, tally_batch
+from gpuseeds_kernels.sequences.records import Entry
 
 log = logging.getLogger(__name__)
 
@@ -66,13 +66,13 @@ class _Run:
         number, count = self.shard
         if count == 1:
             return batch
-        reads: Any = batch.reads
+        reads = as_records(batch.reads)
         turns = (first_number + np.arange(len(reads)) - (reads["mate"] < 0)) // 2
         return select(batch, np.flatnonzero(turns % count == number - 1))
 
     def go(
         self, mapper: Mapper, sample: Reads, size: int, output: Output, progress: Progress | None
-    ) -> list[Any]:
+    ) -> list[Tally]:
         longest_insert = max(mapper.rules.inserts.high, LONGEST_READ)
         tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
 
@@ -80,18 +80,18 @@ class _Run:
             yield from split(self.own_share(sample, 0), size)
             yield from iter(lambda: self.take(size), None)
 
-        def work(device: Device, batch: Reads | RawBatch) -> tuple[int, list[Any]]:
+        def work(device: Device, batch: Reads | RawBatch) -> tuple[int, list[Bytes]]:
             if isinstance(batch, RawBatch):
                 with device.stopwatch.timing("packing"):
                     batch = self.own_share(self.prepare(batch), batch.first_number)
-            texts: list[Any] = []
+            texts: list[Bytes] = []
             for part, results in mapper.map(device, batch):
                 with device.stopwatch.timing("formatting"):
                     call(tally_batch, part.reads, results, tallies[device])
                     texts += self.formatter.format(part, results)
             return len(batch.reads), texts
 
-        def deliver(result: tuple[int, list[Any]]) -> None:
+        def deliver(result: tuple[int, list[Bytes]]) -> None:
             with self.stopwatch.timing("writing"):
                 for text in result[1]:
                     output.write(text)
@@ -154,11 +154,13 @@ def map_files(
     with contextlib.ExitStack() as stack:
         readers = open_readers(stack, paths, threads)
         index = index_for_reads(reference, threads)
-        sequences, fasta = index._sequences, fasta_of(index)
+        sequences, fasta = index.sequences, fasta_of(index)
         header = sam_header(sequences.raw_names, sequences.lengths, sam)
         files = ReadFiles(readers, interleaved, phred)
         run = _Run(files, SamFormatter(sequences.targets, sam), shard)
-        sample = run.prepare(run.take(SAMPLE_READS) or RawBatch(Block(), allocate(0, Entry), 0))
+        sample = run.prepare(
+            run.take(SAMPLE_READS) or RawBatch(Block(), empty_records(0, Entry), 0)
+        )
         if not len(sample.reads):
             log.warning("%s holds no reads", readers[0].name)
         devices = select_devices(device, threads, exercise_mapping)

@@ -1,9 +1,8 @@
 """The distribution of insert sizes, given or estimated."""
 
-from typing import Any
-
 import numpy as np
 
+from gpuseeds.arrays import Integers
 from gpuseeds.mapping.options import InsertSize
 from gpuseeds_kernels.mapping.settings import Inserts
 
@@ -30,7 +29,7 @@ def given_inserts(given: InsertSize) -> Inserts:
     return Inserts(max(round(low), 1), round(high), round(given.mean), max(round(deviation), 1))
 
 
-def estimate_inserts(sizes: Any) -> Inserts | None:
+def estimate_inserts(sizes: Integers) -> Inserts | None:
     sizes = np.sort(sizes[(sizes > 0) & (sizes <= LONGEST_SAMPLED)])
     if len(sizes) < FEWEST_PAIRS:
         return None

@@ -4,25 +4,26 @@ import functools
 import logging
 import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from gpuseeds.arrays import Integers, as_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
+from gpuseeds.devices.halving import in_parts
 from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.reads import halve
 from gpuseeds.formats.sequences import excerpt
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import Index, IndexContents, contents_of
 from gpuseeds.index.opening import find_index
 from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping import inserts, tuning
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.rounds import BatchMapping, Target
 from gpuseeds.mapping.spot_check import check_sample
-from gpuseeds.stages import in_parts
-from gpuseeds_kernels.host.sam import Reads, Results
+from gpuseeds_kernels.mapping.sam import Reads, Results
 from gpuseeds_kernels.mapping.settings import Inserts
 
 log = logging.getLogger(__name__)
@@ -33,17 +34,18 @@ BATCH_READS = 16_384
 ALT_NAME = re.compile(rb"_(alt|fix)$|_hap\d$|^HLA-|^(CHR_)?HSCHR|^(CHR_)?HG\d+.*_PATCH$")
 
 
-def index_for_reads(reference: Index | PathLike, threads: int) -> Index:
-    index = reference
-    if not isinstance(index, Index):
-        index = find_index(index, "reads", PRESETS["reads"], threads)
-    parameters = index._parameters
-    if not parameters.by_word or parameters.step > 1 or len(index._tables) > 1:
+def index_for_reads(reference: Index | PathLike, threads: int) -> IndexContents:
+    if isinstance(reference, Index):
+        index = contents_of(reference)
+    else:
+        index = find_index(reference, "reads", PRESETS["reads"], threads)
+    parameters = index.parameters
+    if not parameters.by_word or parameters.step > 1 or len(index.tables) > 1:
         raise IndexFileError(
-            f"{display_name(index._path or 'the index')}: it is not made for mapping reads; "
+            f"{index.name}: it is not made for mapping reads; "
             "run 'gpuseeds index --preset reads', with one seed and no --step"
         )
-    if alts := [name for name in index._sequences.raw_names if ALT_NAME.search(name)]:
+    if alts := [name for name in index.sequences.raw_names if ALT_NAME.search(name)]:
         _warn_of_alts(f"{len(alts)}, such as {excerpt(alts[0])}")
     return index
 
@@ -59,10 +61,10 @@ def _warn_of_alts(names: str) -> None:
 
 
 class Mapper:
-    def __init__(self, index: Index, options: MapOptions, devices: list[Device]) -> None:
+    def __init__(self, index: IndexContents, options: MapOptions, devices: list[Device]) -> None:
         self._index, self._options, self.devices = index, options, devices
-        self._target = Target(index._sequences.reference, index._tables[0])
-        self._efforts = tuning.efforts_for(options, index._sequences.letter_count)
+        self._target = Target(index.sequences.reference, index.tables[0])
+        self._efforts = tuning.efforts_for(options, index.sequences.letter_count)
         self._spot_checks, self.has_pairs = SpotChecks(), False
         given = options.insert_size
         self._use(inserts.given_inserts(given) if given else inserts.FALLBACK)
@@ -73,8 +75,7 @@ class Mapper:
 
     def learn_inserts(self, sample: Reads) -> None:
         """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
-        reads: Any = sample.reads
-        self.has_pairs = bool(reads["mate"].any())
+        self.has_pairs = bool(as_records(sample.reads)["mate"].any())
         if not self.has_pairs or self._options.insert_size:
             return
         # With no insert size called proper, each mate has to earn its confidence alone.
@@ -85,7 +86,7 @@ class Mapper:
         verdict = found if estimate else "too few pairs to estimate the insert size"
         log.info("%s; pairs from %d to %d are proper", verdict, sizes.low, sizes.high)
 
-    def measure_inserts(self, sample: Reads) -> Any:
+    def measure_inserts(self, sample: Reads) -> Integers:
         parts = self._in_parts(self.devices[0], sample, BatchMapping.measure_inserts)
         return np.concatenate([sizes for _, sizes in parts])
 
@@ -100,7 +101,7 @@ class Mapper:
         return parts
 
     def _use(self, sizes: Inserts) -> None:
-        self.rules = tuning.rules_for(self._options, self._index._sequences.letter_count, sizes)
+        self.rules = tuning.rules_for(self._options, self._index.sequences.letter_count, sizes)
 
     def _in_parts(
         self, device: Device, batch: Reads, work: Callable[[BatchMapping], Result]

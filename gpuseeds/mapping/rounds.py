@@ -1,20 +1,25 @@
 """Takes one batch of reads through the kernels."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gpuseeds.arrays import (
+    Integers,
+    as_records,
+)
 from gpuseeds.devices.base import Device
+from gpuseeds.index.search import search
 from gpuseeds.mapping.extension import extend
-from gpuseeds.stages import search
-from gpuseeds_kernels.host.sam import Reads, Results
-from gpuseeds_kernels.language import Int32, Int64, UInt32
-from gpuseeds_kernels.lists import Lists
+from gpuseeds_kernels.extension.banded import Extension, Work
+from gpuseeds_kernels.index.seed_search import Seed
+from gpuseeds_kernels.index.suffixes import Table
+from gpuseeds_kernels.language import Array, Int32, Int64, UInt32
+from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue, seeds, shortlist
+from gpuseeds_kernels.mapping.sam import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
-from gpuseeds_kernels.mapping.state import Findings, Placement, Round, Span
-from gpuseeds_kernels.seed_search import Seed
-from gpuseeds_kernels.suffixes import Table
-from gpuseeds_kernels.text import Reference
+from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
+from gpuseeds_kernels.sequences.text import Reference
 
 
 class Target(NamedTuple):
@@ -31,7 +36,7 @@ class BatchMapping:
         self, device: Device, target: Target, rules: Rules, batch: Reads, effort: Effort
     ) -> None:
         self.device, self.target = device, target
-        lengths: Any = batch.reads["length"]
+        lengths = as_records(batch.reads)["length"]
         self.largest_extension = int(lengths.max()), 2 * gaps.WIDEST_BAND + 1
         with device.stage("transfer"):
             text, reads = device.upload((batch.text, batch.reads))
@@ -45,7 +50,7 @@ class BatchMapping:
 
     def map(self, efforts: Sequence[Effort]) -> Results:
         device = self.device
-        found: list[Any] = []
+        found: list[Array[Alignment]] = []
         spans = device.empty(self.slots, Span)
         for effort in efforts:
             self.round = self.round._replace(effort=effort)
@@ -64,10 +69,10 @@ class BatchMapping:
         with device.stage("transfer"):
             return device.download(results)
 
-    def measure_inserts(self) -> Any:
+    def measure_inserts(self) -> Integers:
         sizes = self.device.empty(self.slots, Int32)
         self.device.launch(choice.measure_inserts, self.slots, self.round, self._place(), sizes)
-        return self.device.download(sizes)
+        return self.device.fetch(sizes)
 
     def _place(self) -> Lists[Placement]:
         """One round, up to the choice of each read's alignments."""
@@ -116,7 +121,9 @@ class BatchMapping:
         device.launch(gaps.adopt_extensions, self.slots, extensions, placements)
         device.launch(pairing.rate_pairs, self.slots, self.round, placements)
 
-    def _extend(self, extensions: Any, operations: Lists[UInt32] | None = None) -> Any:
+    def _extend(
+        self, extensions: Array[Extension], operations: Lists[UInt32] | None = None
+    ) -> Work:
         texts, scoring = (self.round.reference.text, self.round.text), self.round.rules.scoring
         return extend(self.device, texts, scoring, extensions, self.largest_extension, operations)
 
@@ -136,7 +143,7 @@ class BatchMapping:
         device.launch(rescue.merge_rescued, self.slots, round, *rescued, merged)
         return merged
 
-    def _trace(self, alignments: Any) -> Lists[UInt32]:
+    def _trace(self, alignments: Array[Alignment]) -> Lists[UInt32]:
         device, round = self.device, self.round
         traces = device.lists(cigars.plan_traces, len(alignments), round, alignments)
         arguments = round.rules.scoring, traces.items

@@ -1,23 +1,25 @@
 """Maps a few of a GPU's reads again on the CPU, and compares."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from gpuseeds.arrays import Integers, as_integers, as_records, part_of
 from gpuseeds.errors import SelfCheckError
 from gpuseeds.formats.reads import select
-from gpuseeds_kernels.host.sam import Reads, Results
+from gpuseeds_kernels.mapping.sam import Reads, Results
+from gpuseeds_kernels.mapping.state import Placement
 
 EACH_KIND = 4
 """So many reads are taken of each kind, with their mates. Python's share outweighs fewer."""
 
 
-def _sample(batch: Any, results: Any) -> Any:
+def _sample(batch: Reads, results: Results) -> Integers:
     """Reads at random, and hard ones, which go through stages that most never reach."""
-    reads, (spans, found, (starts, _)) = batch.reads, results
+    reads, spans = as_records(batch.reads), as_records(results.spans)
+    found, starts = as_records(results.alignments), as_integers(results.cigars.starts)
     kinds = np.ones(len(spans), bool), spans["count"] != 1
-    owners = found["placement"]["read"]
+    owners = part_of(found, "placement", Placement)["read"]
     last_rounds = owners[np.argmax(np.diff(owners, prepend=0) < 0) :] if len(owners) else owners
     is_gapped, is_doubtful = np.diff(starts) > 1, found["quality"] < found["quality"].max(initial=0)
     pools = *map(np.flatnonzero, kinds), owners[is_gapped], owners[is_doubtful], last_rounds
@@ -27,12 +29,13 @@ def _sample(batch: Any, results: Any) -> Any:
     return np.union1d(chosen, chosen + reads["mate"][chosen])
 
 
-def _outcome(results: Any, read: int) -> list[Any]:
+def _outcome(results: Results, read: int) -> list[object]:
     """A read's alignments, without the numbers that depend on the rest of its batch."""
-    spans, found, (starts, operations) = results
-    first, count = spans[read].item()
-    alignments = found[first : first + count].copy()
-    alignments["placement"]["read"] = alignments["placement"]["partner"] = 0
+    first, count = results.spans[read]["first"], results.spans[read]["count"]
+    starts, operations = map(as_integers, results.cigars)
+    alignments = as_records(results.alignments)[first : first + count].copy()
+    placements = part_of(alignments, "placement", Placement)
+    placements["read"] = placements["partner"] = 0
     cigars = operations[starts[first] : starts[first + count]] if count else operations[:0]
     return [alignments.tolist(), cigars.tolist()]
 

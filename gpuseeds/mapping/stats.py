@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gpuseeds_kernels.host import tally
-from gpuseeds_kernels.host.tally import Tally
+from gpuseeds.arrays import Integers
+from gpuseeds_kernels.mapping import tally
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
+from gpuseeds_kernels.mapping.tally import Tally
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,11 +45,18 @@ def empty_tally(longest_insert: int) -> Tally:
     return Tally(*(np.zeros(size, np.int64) for size in sizes))
 
 
-def _histogram(counts: Any) -> dict[int, int]:
+def _histogram(counts: Integers) -> dict[int, int]:
     return {int(value): int(counts[value]) for value in np.flatnonzero(counts)}
 
 
-def summarise(tallies: list[Tally], **run: Any) -> MapStats:
+def summarise(
+    tallies: list[Tally],
+    proper_range: tuple[int, int] | None,
+    device: str,
+    threads: int,
+    seconds: float,
+    stage_seconds: dict[str, float],
+) -> MapStats:
     counts, qualities, inserts = (np.sum(parts, axis=0) for parts in zip(*tallies, strict=True))
     return MapStats(
         reads=int(counts[tally.READS]),
@@ -60,14 +67,18 @@ def summarise(tallies: list[Tally], **run: Any) -> MapStats:
         secondary=int(counts[tally.SECONDARIES]),
         mapq=_histogram(qualities),
         insert_sizes=_histogram(inserts),
-        **run,
+        proper_range=proper_range,
+        device=device,
+        threads=threads,
+        seconds=seconds,
+        stage_seconds=stage_seconds,
     )
 
 
 def combine(parts: Sequence[MapStats]) -> MapStats:
     """Of runs over different reads. Times are summed."""
 
-    def total(name: str) -> Any:
+    def total(name: str) -> object:
         values = [getattr(part, name) for part in parts]
         if isinstance(values[0], dict):
             keys = sorted({key for value in values for key in value})

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.mapping.settings import (
     CERTAIN,
     ERROR_STEPS,
@@ -16,7 +17,6 @@ from gpuseeds_kernels.mapping.settings import (
     Odds,
     Rules,
 )
-from gpuseeds_kernels.scoring import Scoring
 
 MISMATCH, UNKNOWN, GAP_OPEN, GAP_EXTEND, CLIP, UNPAIRED, MIN_SCORE = 4, 1, 6, 1, 5, 17, 30
 """bwa mem's, in matches."""

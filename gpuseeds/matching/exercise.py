@@ -1,16 +1,15 @@
 """The built-in job that a GPU must get right before it finds exact matches."""
 
-from typing import Any
-
-from gpuseeds.crew import Crew
+from gpuseeds.comparing.crew import Crew
 from gpuseeds.devices.base import Device
-from gpuseeds.exercising import Dice, awkward_sequences, exercise_search, index_of, queries_of
+from gpuseeds.exercises.search import exercise_search
+from gpuseeds.exercises.sequences import Dice, awkward_sequences, index_of, queries_of
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.matching.matcher import Matcher
 from gpuseeds.matching.options import MemOptions
 
 
-def exercise_matching(device: Device) -> list[Any]:
+def exercise_matching(device: Device) -> list[object]:
     dice, results = Dice(4), exercise_search(device)
     sequences = awkward_sequences(dice)
     index = index_of(sequences, IndexParameters(step=5))

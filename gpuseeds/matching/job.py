@@ -2,27 +2,33 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gpuseeds.alignment.found import Found
-from gpuseeds.comparing import Comparing, ComparisonStats, check_files
-from gpuseeds.cores import thread_count
-from gpuseeds.devices.host import allocate, call
+from gpuseeds.alignment.alignments import Alignments
+from gpuseeds.alignment.formatting import choose_format, format_pairwise, pages
+from gpuseeds.arrays import (
+    Bytes,
+    Records,
+    empty_records,
+)
+from gpuseeds.comparing.course import Comparing, check_files
+from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
+from gpuseeds.comparing.stats import ComparisonStats
+from gpuseeds.devices.host import call
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import open_text
-from gpuseeds.formats.pairwise import choose_format, format_pairwise, pages
-from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.model import Index
-from gpuseeds.index.pieces import pieces_from
 from gpuseeds.matching.exercise import exercise_matching
 from gpuseeds.matching.matcher import Matcher, Matches, index_for_matches
 from gpuseeds.matching.options import MemOptions, MummerStyle
-from gpuseeds.parallel import Progress
-from gpuseeds.queries import GROUP_LETTERS, Queries
-from gpuseeds_kernels.host.matches import Page, Style, format_matches
-from gpuseeds_kernels.host.pairwise import Rating
+from gpuseeds.running.cores import thread_count
+from gpuseeds.running.threads import Progress
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds.sequences.unpacked import pieces_from
+from gpuseeds_kernels.alignment.pairwise import Rating
+from gpuseeds_kernels.alignment.state import Block
+from gpuseeds_kernels.matching.matches import Page, Style, format_matches
 
 LINE_BYTES = 64
 """No less than a line takes, apart from names and letters."""
@@ -43,8 +49,8 @@ class Match:
 
 def _as_mummer(
     matcher: Matcher, chosen: MummerStyle, queries: Queries, matches: Matches
-) -> Iterator[Any]:
-    reference, blocks = matcher.index._sequences, matches.blocks
+) -> Iterator[Bytes]:
+    reference, blocks = matcher.index.sequences, matches.blocks
     theirs, ours = reference.targets, queries.sequences.targets
     style = Style(
         skips_forward=matcher.options.strand == "reverse",
@@ -54,7 +60,7 @@ def _as_mummer(
         shows_letters=chosen.letters,
     )
 
-    def page(blocks: Any, titled: range, room: int) -> Any:
+    def page(blocks: Records[Block], titled: range, room: int) -> Bytes:
         out = np.empty(room + len(titled) * (LINE_BYTES + ours.longest_name), np.uint8)
         arguments = Page(theirs, ours, queries.strands, style, out), blocks
         return out[: call(format_matches, *arguments, titled.start, titled.stop)]
@@ -63,7 +69,7 @@ def _as_mummer(
     sizes = LINE_BYTES + theirs.longest_name + letters
     titled = matches.titled.start
     for begin, end, room in pages(sizes):
-        reached = int(queries.sequence_of(blocks["query"][end - 1])) + 1
+        reached = int(queries.sequence_of(blocks["query"][end - 1 : end])[0]) + 1
         yield page(blocks[begin:end], range(titled, titled := reached), room)
     yield page(blocks[:0], range(titled, matches.titled.stop), 0)
 
@@ -87,12 +93,14 @@ def find_mems_files(
     files = check_files(reference, queries, output, device)
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
 
-    def texts(group: Queries, matches: Matches) -> tuple[int, Iterator[Any]]:
+    def texts(group: Queries, matches: Matches) -> tuple[int, Iterator[Bytes]]:
         if format == "mummer":
             return len(matches.blocks), _as_mummer(matcher, style, group, matches)
-        sequences = index._sequences.targets, group.sequences.targets, group.strands
-        found = Found.of_matches(matches.blocks)
-        return len(matches.blocks), format_pairwise("paf", sequences, found, allocate(0, Rating))
+        sequences = index.sequences.targets, group.sequences.targets, group.strands
+        found = Alignments.of_matches(matches.blocks)
+        return len(matches.blocks), format_pairwise(
+            "paf", sequences, found, empty_records(0, Rating)
+        )
 
     pieces = files.pieces(DNA, keeps_empty=True)
     comparing = Comparing(
@@ -120,5 +128,5 @@ def find_mems(
     return (
         Match(**place)
         for group, matches in comparing
-        for place in Found.of_matches(matches.blocks).places(index._sequences, group)
+        for place in Alignments.of_matches(matches.blocks).places(index.sequences, group)
     )

@@ -8,27 +8,28 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuseeds.crew import Crew
+from gpuseeds.arrays import Integers, Records, joined, order_by
+from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.queries import Preparation, Queries
+from gpuseeds.comparing.seeding import EVERY_HIT, SEEDS_PER_TASK, look_up
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.inputs import PathLike, display_name
-from gpuseeds.index.alphabets import DNA
-from gpuseeds.index.model import Index, paths_of
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.index.model import Index, IndexContents, paths_of
 from gpuseeds.index.opening import given_index, index_fasta
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.matching.options import MemOptions
-from gpuseeds.queries import EVERY_HIT, SEEDS_PER_TASK, Preparation, Queries, look_up
-from gpuseeds.sorting import joined, order_by
+from gpuseeds.sequences.alphabets import DNA
 from gpuseeds_kernels.alignment.state import Block
-from gpuseeds_kernels.exact import Rule, grow_matches
-from gpuseeds_kernels.host.matches import mark_rare
+from gpuseeds_kernels.index.suffixes import SORTED_DEPTH
 from gpuseeds_kernels.language import Int32
-from gpuseeds_kernels.suffixes import SORTED_DEPTH
+from gpuseeds_kernels.matching.exact import Rule, grow_matches
+from gpuseeds_kernels.matching.matches import mark_rare
 
 SHORTEST_SEED = 15
 """Shorter seeds have many chance hits in a large genome."""
@@ -37,7 +38,7 @@ SHORTEST_SEED = 15
 class Matches(NamedTuple):
     """Those that start before a query position, and after the earlier ones, in order."""
 
-    blocks: Any
+    blocks: Records[Block]
     titled: range  # The query sequences that start in that stretch.
 
 
@@ -61,24 +62,26 @@ def _usual_step(options: MemOptions) -> int:
     return max(steps, key=lambda step: step * _query_step(options.min_length, step))
 
 
-def index_for_matches(reference: Index | PathLike, options: MemOptions, threads: int) -> Index:
+def index_for_matches(
+    reference: Index | PathLike, options: MemOptions, threads: int
+) -> IndexContents:
     if not (index := given_index(reference, threads)):
         step = options.step or _usual_step(options)
         bits = 32 if step == 1 else 64
         parameters = IndexParameters(step=step, entry_bits=bits, volume_letters=WHOLE)
         return index_fasta(paths_of(reference)[0], parameters, threads)
-    step = index._parameters.step
-    dense = replace(index._parameters, step=1, entry_bits=32, volume_letters=WHOLE)
+    step = index.parameters.step
+    dense = replace(index.parameters, step=1, entry_bits=32, volume_letters=WHOLE)
     is_plain = dense == IndexParameters(volume_letters=WHOLE)
     if not is_plain or step > options.min_length or step != (options.step or step):
         raise IndexFileError(
-            f"{display_name(index._path or 'the index')}: it does not suit these matches; run "
+            f"{index.name}: it does not suit these matches; run "
             f"'gpuseeds index --preset near --seed 1 --step {options.step or _usual_step(options)}'"
         )
     return index
 
 
-def _rare(matches: Any, begins: Any, limit: int) -> Any:
+def _rare(matches: Records[Block], begins: Integers, limit: int) -> Records[Block]:
     """A match's letters occur once for each match whose range holds its own."""
     begins = begins.astype(np.int64)
     order = order_by(begins, -matches["length"])
@@ -89,9 +92,9 @@ def _rare(matches: Any, begins: Any, limit: int) -> Any:
 
 
 class Matcher:
-    def __init__(self, index: Index, options: MemOptions) -> None:
-        self.index, self.options, step = index, options, index._parameters.step
-        is_adaptive = bool(options.limit) and step == 1 and not index._has_volumes
+    def __init__(self, index: IndexContents, options: MemOptions) -> None:
+        self.index, self.options, step = index, options, index.parameters.step
+        is_adaptive = bool(options.limit) and step == 1 and not index.has_volumes
         query_step = 1 if is_adaptive else _query_step(options.min_length, step)
         self._period = step * query_step
         length = min(options.min_length + 1 - self._period, SORTED_DEPTH)
@@ -108,7 +111,7 @@ class Matcher:
         matches = _rare(matches, matches["query"], self.options.limit)
         if self.options.mode == "mum":
             # Each query sequence gets a copy of the reference to itself.
-            size = self.index._sequences.reference.starts[-1]
+            size = self.index.sequences.reference.starts[-1]
             copies = queries.sequence_of(matches["query"]) * size
             matches = _rare(matches, copies + matches["reference"], 1)
         return iter([Matches(matches, range(len(queries.sequences)))])
@@ -121,20 +124,20 @@ class Matcher:
             yield Matches(joined(parts, Block), range(titled, reached))
             titled = reached
 
-    def _find(self, queries: Queries, device: Device, numbers: range) -> Any:
+    def _find(self, queries: Queries, device: Device, numbers: range) -> Records[Block]:
         """The matches that start from the first of some samples up to the one after the last."""
         bounds = queries.position_of(numbers.start), queries.position_of(numbers.stop)
         # Such a match may have its first common sample up to a period further on.
-        stop = min(numbers.stop + self.index._parameters.step, queries.sample_count)
+        stop = min(numbers.stop + self.index.parameters.step, queries.sample_count)
         further = range(numbers.start, stop)
-        texts = self.index._sequences.reference.text, queries.samples.text
+        texts = self.index.sequences.reference.text, queries.samples.text
         rule, found = device.keep(Rule(*texts, self.options.min_length, self._period, *bounds)), []
-        for table in self.index._tables:
+        for table in self.index.tables:
             hits = look_up(device, table, queries.samples, further, self._rarity, True).items
             with device.stage("matches"):
                 lengths = device.empty(len(hits), Int32)
                 grown = device.lists(grow_matches, len(hits), rule, hits, lengths)
-                found.append(device.download(grown.items))
+                found.append(device.fetch(grown.items))
         matches = joined(found, Block)
         if self.options.strand == "reverse":
             matches = matches.take(np.flatnonzero(queries.sequence_of(matches["query"]) % 2))

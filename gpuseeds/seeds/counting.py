@@ -1,39 +1,54 @@
 """Counts seed matches by length, and lists them for a dot plot."""
 
 import functools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from gpuseeds.alignment.options import AlignOptions
-from gpuseeds.comparing import Comparing, check_files
-from gpuseeds.cores import thread_count
-from gpuseeds.crew import Crew
-from gpuseeds.formats.dots import Dots
+from gpuseeds.arrays import (
+    joined,
+    joined_integers,
+)
+from gpuseeds.comparing.course import Comparing, check_files
+from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles
+from gpuseeds.comparing.seeding import SEEDS_PER_TASK, list_hits
+from gpuseeds.devices.base import Device
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import Index, IndexContents, contents_of
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.index.volumes import tables_in_turn
-from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries, list_hits
+from gpuseeds.plots.dot_lines import Dots
+from gpuseeds.running.cores import thread_count
 from gpuseeds.seeds.exercise import exercise_seeds
 from gpuseeds.seeds.stages import LENGTHS, count_adaptive, count_fixed
-from gpuseeds.sorting import joined
-from gpuseeds_kernels.lookups import Hit
+from gpuseeds_kernels.index.lookups import Hit
+from gpuseeds_kernels.index.suffixes import Table
+
+Part = TypeVar("Part")
 
 MOST_DOTS = 1 << 20
 
 
 def _scan(
-    index: Index, queries: Any, stage: Any, options: AlignOptions, device: str, threads: int
-) -> Iterator[tuple[Queries, Any]]:
-    def results(crew: Crew, group: Queries) -> Iterator[Any]:
+    index: IndexContents,
+    files: QueryFiles,
+    stage: Callable[[tuple[int, int], Table, Queries, Device, range], Part],
+    gather: Callable[[list[Part]], Part],
+    options: AlignOptions,
+    device: str,
+    threads: int,
+) -> Iterator[tuple[Queries, Part]]:
+    """A stage's results for each stretch of the queries, gathered from its parts."""
+
+    def results(crew: Crew, group: Queries) -> Iterator[Part]:
         for table in tables_in_turn(index, crew.room_to_keep):
             work = functools.partial(stage, options.rarity, table, group)
             for _, parts in crew.stream(work, group.sample_count, SEEDS_PER_TASK):
-                yield joined(parts, Hit) if stage is list_hits else np.sum(parts, axis=0)
+                yield gather(parts)
 
-    files = check_files(index, queries, None, device)
     preparation = Preparation.like(index, options.query_step)
     pieces = files.pieces(preparation.alphabet)
     return iter(Comparing(pieces, preparation, results, exercise_seeds, device, threads))
@@ -55,20 +70,34 @@ def count_seed_matches(
     index = index_for_alignment(reference, threads)
     stage = count_fixed if options.seed_length else count_adaptive
     totals = np.zeros(LENGTHS, object)  # A genome's shortest matches number over 2^63.
-    for _, counts in _scan(index, queries, stage, options, device, threads):
+    files, gather = (
+        check_files(Index(index), queries, None, device),
+        functools.partial(np.sum, axis=0),
+    )
+    for _, counts in _scan(index, files, stage, gather, options, device, threads):
         totals += counts.astype(object)
     return {length: total for length, total in enumerate(totals) if total}
 
 
 def seed_dots(
-    index: Index, queries: Any, options: AlignOptions, device: str, threads: int | None
+    reference: Index,
+    queries: Sequence[PathLike],
+    options: AlignOptions,
+    device: str,
+    threads: int | None,
 ) -> Dots:
     """The hits as points. If they are very many, an even sample of them."""
-    dots, stride = Dots(), 1
-    dots.reference.add_all(index.names, index.lengths)
-    latest, origins = None, np.zeros(0, np.int64)
-    for group, hits in _scan(index, queries, list_hits, options, device, thread_count(threads)):
-        ours, theirs, strands = group.sequences, index._sequences, group.strands
+    dots, stride, index = Dots(), 1, contents_of(reference)
+    dots.reference.add_all(reference.names, reference.lengths)
+    files, gather = (
+        check_files(reference, queries, None, device),
+        functools.partial(joined, kind=Hit),
+    )
+    latest, origins = None, joined_integers([])
+    for group, hits in _scan(
+        index, files, list_hits, gather, options, device, thread_count(threads)
+    ):
+        ours, theirs, strands = group.sequences, index.sequences, group.strands
         if group is not latest:
             latest = group
             origins = dots.query.add_all(ours.names[::strands], ours.lengths[::strands].tolist())

@@ -5,9 +5,9 @@ import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpuseeds.cores import thread_count
 from gpuseeds.errors import OptionError
-from gpuseeds.parallel import map_in_threads
+from gpuseeds.running.cores import thread_count
+from gpuseeds.running.threads import map_in_threads
 from gpuseeds.seeds.models import SimilarityModel
 from gpuseeds.seeds.sensitivity import (
     LONGEST_SPAN,

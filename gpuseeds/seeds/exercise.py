@@ -1,37 +1,32 @@
 """The built-in job that a GPU must get right before it counts seed matches or trains a model."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
-from gpuseeds.crew import Crew
+from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.queries import Preparation
 from gpuseeds.devices.base import Device
-from gpuseeds.exercising import (
-    INDEX_KINDS,
-    Dice,
-    awkward_sequences,
-    exercise_search,
-    index_of,
-    letters_of,
-    queries_of,
-)
-from gpuseeds.index.alphabets import DNA
-from gpuseeds.queries import Preparation
+from gpuseeds.exercises.search import INDEX_KINDS, exercise_search
+from gpuseeds.exercises.sequences import Dice, awkward_sequences, index_of, letters_of, queries_of
 from gpuseeds.seeds.stages import count_fixed, sample_similarities
-from gpuseeds_kernels.similarities import WINDOW
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds_kernels.seeds.similarities import WINDOW
 
 LENGTHS = 75, 3, 1, 2, 6
 """Loops over lengths are unrolled, so each remainder has code of its own."""
 
 
-def exercise_seeds(device: Device) -> list[Any]:
+def exercise_seeds(device: Device) -> list[object]:
     dice, results = Dice(5), exercise_search(device)
     for parameters in INDEX_KINDS:
         alphabet, letters = parameters.alphabet, letters_of(parameters.alphabet)
         sequences = awkward_sequences(dice, letters)
-        [table] = index_of(sequences, parameters)._tables
+        [table] = index_of(sequences, parameters).tables
         parts = [dice.mutated(each[:120], 0.01, alphabet=letters) for each in sequences.values()]
         queries = queries_of(parts, Preparation(alphabet, 1, parameters.mask, step=23))
-        stages = [functools.partial(count_fixed, (length, 0), table, queries) for length in LENGTHS]
+        stages: list[Callable[[Device, range], object]] = [
+            functools.partial(count_fixed, (length, 0), table, queries) for length in LENGTHS
+        ]
         if alphabet is DNA:
             stages.append(functools.partial(sample_similarities, range(WINDOW + 1), table, queries))
         for stage in stages:

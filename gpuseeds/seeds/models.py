@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
+from gpuseeds.arrays import Floats
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike, display_name, read_text
 from gpuseeds.formats.outputs import open_text
-from gpuseeds_kernels.host.automaton import Model
+from gpuseeds_kernels.seeds.automaton import Model
 
 FORMAT, VERSION = "gpuseeds similarity model", 1
 ALPHABETS = ("10", "1T0")
@@ -103,6 +103,6 @@ class SimilarityModel:
         numbers = {context: i for i, context in enumerate(contexts(self.symbols, self.order))}
         longer = (context + symbol for context in numbers for symbol in self.symbols)
         following = [numbers[each if each in numbers else each[1:]] for each in longer]
-        chances: Any = np.array([self.chances[context] for context in numbers], float)
+        chances: Floats = np.array([self.chances[context] for context in numbers], float)
         chances /= chances.sum(axis=1, keepdims=True)
         return Model(len(self.symbols), np.array(following, np.int32), chances.ravel())

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuseeds.devices.host import call
 from gpuseeds.errors import OptionError
-from gpuseeds.index.alphabets import DNA
 from gpuseeds.index.patterns import parse_pattern, split_patterns
 from gpuseeds.seeds.models import SimilarityModel
-from gpuseeds_kernels.host.automaton import FULL, Automaton, Seeds, advance, build_automaton
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds_kernels.seeds.automaton import FULL, Automaton, Seeds, advance, build_automaton
 
 LONGEST_SPAN, LONGEST_SIMILARITY, MOST_SEEDS = 63, 100_000, 32
 FEWEST_STATES, MOST_STATES = 1 << 12, 1 << 20
@@ -79,7 +79,7 @@ class Evaluator:
             self._automaton = Automaton(np.empty(room * self._width, np.int64), moves, table)
             count, room = call(build_automaton, tables, self._model, self._automaton), 4 * room
         self.states = count
-        self._chances: Any = np.zeros(2 * (count + 1))
+        self._chances = np.zeros(2 * (count + 1))
         self._chances[1] = 1
 
     def advance(self, steps: int) -> float:

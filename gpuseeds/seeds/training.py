@@ -9,32 +9,39 @@ import itertools
 import logging
 import math
 import random
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from gpuseeds.comparing import check_files
-from gpuseeds.cores import thread_count
-from gpuseeds.crew import Crew
+from gpuseeds.arrays import (
+    Floats,
+    Records,
+    bytes_of,
+    joined,
+)
+from gpuseeds.comparing.course import check_files
+from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.queries import Preparation, Queries
+from gpuseeds.comparing.seeding import SEEDS_PER_TASK
+from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError, InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.sequences import SequenceReader
-from gpuseeds.index.alphabets import DNA
-from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.model import Index, IndexContents, paths_of
 from gpuseeds.index.opening import fasta_of, given_index, index_sequences
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
-from gpuseeds.index.pieces import join_pieces
-from gpuseeds.index.sequence_set import SequenceSet, read_reference
-from gpuseeds.parallel import Progress
-from gpuseeds.queries import SEEDS_PER_TASK, Preparation, Queries
+from gpuseeds.index.reference import read_reference
+from gpuseeds.running.cores import thread_count
+from gpuseeds.running.threads import Progress
 from gpuseeds.seeds.exercise import exercise_seeds
 from gpuseeds.seeds.models import MAX_ORDER, SimilarityModel, contexts
 from gpuseeds.seeds.stages import sample_similarities
-from gpuseeds.sorting import joined
-from gpuseeds_kernels.similarities import WINDOW, Similarity
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds.sequences.unpacked import join_pieces
+from gpuseeds_kernels.seeds.similarities import WINDOW, Similarity
 
 log = logging.getLogger(__name__)
 
@@ -60,19 +67,22 @@ def _fewest_matches(pairs: int) -> int:
     return WINDOW // 2
 
 
-def _count(similarities: Any, symbols: str, order: int) -> Any:
+def _count(similarities: Records[Similarity], symbols: str, order: int) -> Floats:
     """The weight of each string of `order + 1` symbols."""
-    words = similarities.view(np.int64).reshape(-1, 2, 1)
+    words = bytes_of(similarities).view(np.int64).reshape(-1, 2, 1)
     changes = (words >> np.arange(62, -2, -2) & 3).astype(np.int8).reshape(-1, WINDOW)
     kinds = np.array([0, 2, 1, 2] if "T" in symbols else [0, 1, 1, 1], np.int16)[changes]
     chances = np.array([math.comb(matches, WEIGHT) for matches in range(WINDOW + 1)], float)
     weights, strings = chances[-1] / chances[(changes == 0).sum(axis=1)], kinds[:, : WINDOW - order]
     for k in range(1, order + 1):
         strings = strings * len(symbols) + kinds[:, k : WINDOW - order + k]
-    return np.bincount(strings.ravel(), weights.repeat(WINDOW - order), len(symbols) ** (order + 1))
+    totals = np.bincount(
+        strings.ravel(), weights.repeat(WINDOW - order), len(symbols) ** (order + 1)
+    )
+    return totals.astype(np.float64)
 
 
-def _fit(counts: Any, windows: int, symbols: str, order: int) -> SimilarityModel:
+def _fit(counts: Floats, windows: int, symbols: str, order: int) -> SimilarityModel:
     """Each context is smoothed with one observation from the next shorter."""
     counts, size = counts * windows * (WINDOW - order) / counts.sum(), len(symbols)
     rows: list[tuple[float, ...]] = []
@@ -93,7 +103,7 @@ def _step_for(letters: int, generator: random.Random) -> int:
 
 def _rounds(
     theirs: SequenceSet, ours: SequenceSet, mask: str, random_seed: int, threads: int
-) -> Iterator[tuple[Index, Queries]]:
+) -> Iterator[tuple[IndexContents, Queries]]:
     generator = random.Random(random_seed)
     for _ in range(ROUNDS):
         pattern = "".join(generator.sample("1" * WEIGHT + "0" * (WINDOW - WEIGHT), WINDOW))
@@ -104,7 +114,12 @@ def _rounds(
         yield index_sequences(theirs, parameters, threads), queries
 
 
-def _spot_check(checks: SpotChecks, crew: Crew, work: Any, queries: Queries) -> None:
+def _spot_check(
+    checks: SpotChecks,
+    crew: Crew,
+    work: Callable[[Device, range], Records[Similarity]],
+    queries: Queries,
+) -> None:
     part = range(random.Random().randrange(queries.sample_count), queries.sample_count)[
         :SPOT_CHECK_SEEDS
     ]
@@ -114,10 +129,10 @@ def _spot_check(checks: SpotChecks, crew: Crew, work: Any, queries: Queries) -> 
 def _reference(reference: Index | PathLike, mask: str, threads: int) -> SequenceSet:
     """Of an index, only the sequences are of use, and only if their case can serve as the mask."""
     if index := given_index(reference, threads):
-        if index._parameters.alphabet is not DNA:
+        if index.parameters.alphabet is not DNA:
             raise IndexFileError("models are for DNA, and this is an index of protein")
-        if mask == "none" or (mask == "simple") == (index._parameters.mask == "simple"):
-            return index._sequences
+        if mask == "none" or (mask == "simple") == (index.parameters.mask == "simple"):
+            return index.sequences
         if not (fasta := fasta_of(index)):
             raise IndexFileError(f"the index was not built with --mask {mask}; give the FASTA file")
         reference = fasta
@@ -158,7 +173,7 @@ def train_model(
     crew, checks = Crew(select_devices(device, threads, exercise_seeds)), SpotChecks()
     counts = np.zeros(len(symbols) ** (order + 1))
     for done, (index, sampled) in enumerate(_rounds(theirs, ours, mask, random_seed, threads), 1):
-        work = functools.partial(sample_similarities, wanted, index._tables[0], sampled)
+        work = functools.partial(sample_similarities, wanted, index.tables[0], sampled)
         _spot_check(checks, crew, work, sampled)
         found = joined(crew.map(work, sampled.sample_count, SEEDS_PER_TASK), Similarity)
         counts, windows = counts + _count(found, symbols, order), windows + len(found)

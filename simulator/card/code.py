@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gpuseeds.devices import compilation
 from gpuseeds_kernels.compiler.cubins import Cubin
-from gpuseeds_kernels.layout import Group, Layout, parameters_of
+from gpuseeds_kernels.language.layout import Group, Layout, parameters_of
 from simulator.ptx.decoding import Program, decode
 
 ARCHITECTURE = "sm_80"

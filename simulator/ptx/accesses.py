@@ -1,7 +1,7 @@
 """Loads and stores. Each must be aligned and within one of the launch's arrays."""
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.primitives import load_word, shift_right, store_word, trailing_zeros
+from gpuseeds_kernels.language.primitives import load_word, shift_right, store_word, trailing_zeros
 from simulator.ptx.state import (
     LOAD,
     MISALIGNED,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gpuseeds_kernels.language import Array, Int64, inline
-from gpuseeds_kernels.primitives import choose, popcount, trailing_zeros
+from gpuseeds_kernels.language.primitives import choose, popcount, trailing_zeros
 from simulator.ptx.meanings import (
     OPERATIONS,
     Compute,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.language.layout import dtype_of
 from simulator.errors import MisuseError
 from simulator.ptx import state
 from simulator.ptx.flow import Latch, Successors, arrange

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuseeds.arrays import zero_records
 from gpuseeds.devices import host
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds_kernels.layout import dtype_of
+from gpuseeds_kernels.language.layout import dtype_of
 from simulator.errors import MisuseError, require
 from simulator.ptx import state, timing
 from simulator.ptx.decoding import Program
@@ -58,10 +59,6 @@ def _loader() -> host.Loader:
 
 def _address_of(array: Any, dtype: np.dtype[Any]) -> int:
     return 0 if array is HOST_MEMORY else host.address_of(array, dtype)
-
-
-def _zeros(count: int, item: Any) -> Any:
-    return np.zeros(count, dtype_of(item))
 
 
 def _regions(arrays: dict[int, NDArray[np.uint8]]) -> Any:
@@ -120,14 +117,14 @@ class Processor:
         return Machine(
             instructions=instructions,
             blocks=program.blocks,
-            visits=_zeros(len(program.blocks), state.Visits),
+            visits=zero_records(len(program.blocks), state.Visits),
             waiting=np.zeros(len(program.blocks) + 1, np.int64),
             values=values.repeat(WARP),
-            registers=_zeros(len(values), state.Register),
+            registers=zero_records(len(values), state.Register),
             addresses=np.zeros(WARP, np.int64),
             memory=HOST_MEMORY,
             regions=_regions(launch.arrays),
-            shadows=_shadows(launch.arrays) if self.seeks_races else _zeros(0, state.Shadow),
+            shadows=_shadows(launch.arrays) if self.seeks_races else zero_records(0, state.Shadow),
             caches=Caches(np.zeros(l1_sectors, np.int64), self._l2),
-            outcome=_zeros(1, state.Outcome),
+            outcome=zero_records(1, state.Outcome),
         )

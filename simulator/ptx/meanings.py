@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.primitives import choose, leading_zeros, popcount, shift_right
+from gpuseeds_kernels.language.primitives import choose, leading_zeros, popcount, shift_right
 from simulator.ptx.state import widen
 
 SIGN = -(1 << 63)

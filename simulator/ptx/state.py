@@ -7,7 +7,7 @@ Constants and parameters have registers too. A *mask* has a bit for each lane, t
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline
-from gpuseeds_kernels.primitives import choose, shift_right
+from gpuseeds_kernels.language.primitives import choose, shift_right
 
 WARP = 32
 EVERY_LANE = (1 << WARP) - 1

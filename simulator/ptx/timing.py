@@ -7,8 +7,8 @@ scheduling, CuPy's scan and sort, and the host's waits are left out.
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int64, inline
-from gpuseeds_kernels.primitives import shift_right, trailing_zeros
-from gpuseeds_kernels.words import GOLDEN_RATIO
+from gpuseeds_kernels.language.primitives import shift_right, trailing_zeros
+from gpuseeds_kernels.language.words import GOLDEN_RATIO
 from simulator.ptx.state import WARP, Machine
 
 MULTIPROCESSORS, SCHEDULERS, CYCLES_PER_SECOND = 108, 4, 1.41e9

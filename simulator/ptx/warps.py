@@ -1,7 +1,7 @@
 """Runs a launch's warps, one after another."""
 
 from gpuseeds_kernels.language import Array, Int64, inline, routine
-from gpuseeds_kernels.primitives import popcount, trailing_zeros
+from gpuseeds_kernels.language.primitives import popcount, trailing_zeros
 from simulator.ptx.accesses import access
 from simulator.ptx.arithmetic import calculate
 from simulator.ptx.state import (

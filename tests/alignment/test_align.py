@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 import gpuseeds
 from gpuseeds import AlignOptions
-from gpuseeds.index.alphabets import PROTEIN
-from gpuseeds.index.matrices import load_matrix
+from gpuseeds.index.model import contents_of
 from gpuseeds.index.opening import index_for_alignment
+from gpuseeds.scoring.matrices import load_matrix
+from gpuseeds.sequences.alphabets import PROTEIN
 from tests.oracles import gotoh, score_cigar, score_rows
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import fasta, peer, records, run, write
@@ -138,7 +139,7 @@ def test_the_formats_agree_with_maf_convert(world, contigs):
 
 @pytest.mark.parametrize("settings", [{"threads": 1}, {"threads": 3, "batch_size": 97}])
 def test_how_work_is_split_changes_nothing(world, contigs, monkeypatch, settings):
-    monkeypatch.setattr("gpuseeds.queries.GROUP_LETTERS", 100)
+    monkeypatch.setattr("gpuseeds.comparing.queries.GROUP_LETTERS", 100)
     monkeypatch.setattr("gpuseeds.formats.sequences.CHUNK_BYTES", 100)
     gpuseeds.align_files(world.fasta, contigs[1], output="out.maf", **settings)
     assert Path("out.maf").read_bytes() == contigs[2].read_bytes()
@@ -282,7 +283,9 @@ def test_kinds_of_seed():
 )
 def test_sparse_seeds_and_volumes_find_the_best_too(world, contigs, index, options):
     gpuseeds.build_index(world.fasta, "other.gsi", preset="genome", **index)
-    assert len(gpuseeds.open_index("other.gsi")._tables) == (7 if "memory" in index else 1)
+    assert len(contents_of(gpuseeds.open_index("other.gsi")).tables) == (
+        7 if "memory" in index else 1
+    )
     ours, usual = (
         {
             each.query: each
@@ -335,9 +338,9 @@ def test_the_inside_of_a_perfect_tandem_repeat_seeds_nothing():
 def test_an_index_is_used_only_with_its_own_volumes(world, contigs, caplog):
     reference = write("a.fa", fasta(world.sequences))
     gpuseeds.build_index(reference, "a.fa.genome.gsi", preset="genome")
-    assert index_for_alignment(reference, 1, memory=200_000)._has_volumes
+    assert index_for_alignment(reference, 1, memory=200_000).has_volumes
     assert "built with other parameters" in caplog.text
-    assert index_for_alignment("a.fa.genome.gsi", 1, seeds=["Genome"], memory=10**9)._path
+    assert index_for_alignment("a.fa.genome.gsi", 1, seeds=["Genome"], memory=10**9).path
     with pytest.raises(gpuseeds.IndexFileError, match="not built for this alignment"):
         index_for_alignment("a.fa.genome.gsi", 1, memory=200_000)
     with pytest.raises(gpuseeds.OptionError, match="number of bytes"):

@@ -3,6 +3,7 @@
 import pytest
 
 import gpuseeds
+from gpuseeds.index.model import contents_of
 from tests.tools import fasta, write
 
 pytestmark = pytest.mark.cuda
@@ -45,14 +46,14 @@ def test_a_card_that_cannot_be_used_leaves_the_others(gpus, world, caplog, cause
 def test_volumes_and_masks_go_up_once_if_they_fit(gpus, world, monkeypatch, has_room):
     from gpuseeds.devices import cards
 
-    monkeypatch.setattr("gpuseeds.queries.GROUP_LETTERS", 100)
+    monkeypatch.setattr("gpuseeds.comparing.queries.GROUP_LETTERS", 100)
     monkeypatch.setattr(cards, "KEPT_SHARE", cards.KEPT_SHARE * has_room)
     index = gpuseeds.build_index(world.fasta, preset="genome", mask="simple", memory=1 << 20)
     sent, copy = [], cards._staged_copy
     monkeypatch.setattr(cards, "_staged_copy", lambda *x: sent.append(x[0].ctypes.data) or copy(*x))
     queries = write("queries.fa", fasta({f"q{i}": world.unique(i)[0] for i in range(5)}))
     assert gpuseeds.align_files(index, queries, output="out", device="cuda:0").found >= 5
-    assert sent.count(index._sequences.lower.ctypes.data) == 1
-    counts = {sent.count(table.suffixes.entries.ctypes.data) for table in index._tables}
-    assert len(index._tables) > 1
+    assert sent.count(contents_of(index).sequences.lower.ctypes.data) == 1
+    counts = {sent.count(table.suffixes.entries.ctypes.data) for table in contents_of(index).tables}
+    assert len(contents_of(index).tables) > 1
     assert counts == {1} if has_room else min(counts) > 1

@@ -1,11 +1,11 @@
 import pytest
 
 from gpuseeds.devices import compilation
-from gpuseeds.parallel import map_in_threads
+from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.compiler.cubins import assemble
-from gpuseeds_kernels.layout import parameters_of, word_count
+from gpuseeds_kernels.language.layout import parameters_of, word_count
 from simulator.card.code import code_of
-from tests.kernels import probes
+from tests.language import probes
 
 pytestmark = pytest.mark.cuda
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gpuseeds
-from gpuseeds import checkup
+from gpuseeds import doctor as checkup
 from gpuseeds.devices.selection import might_have_gpu
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import ROOT, fasta, left_over, records, run, write
@@ -210,7 +210,11 @@ def test_the_doctors_self_check(any_gpu):
 def test_workers_on_one_machine_take_a_card_each(gpus, tmp_path):
     from gpuseeds.batching import tasks
 
-    setting, claims, chosen = tasks.Setting(("", 0), tmp_path, "auto", 1, {}), [], []
+    setting, claims, chosen = (
+        tasks.Setting(("", 0), tmp_path, "auto", 1, gpuseeds.MapOptions()),
+        [],
+        [],
+    )
     for _ in range(3):
         chosen.append(tasks.with_own_gpu(setting).device)
         claims.append(tasks._claim_slot(tmp_path))  # Held, as by a worker that lives on.

@@ -4,13 +4,13 @@ import sys
 
 from gpuseeds.devices import compilation
 from gpuseeds_kernels.mapping.hits import score_hits
-from tests.kernels.probes import write_at
+from tests.language.probes import write_at
 from tests.tools import PATIENCE, ROOT
 
 FIRST_RUN = """
 import logging, numpy
 from gpuseeds.devices.cpu import CpuDevice
-from tests.kernels.probes import write_at
+from tests.language.probes import write_at
 logging.basicConfig(level=logging.INFO)
 CpuDevice().launch(write_at, 1, array := numpy.zeros(2, int), 1)
 assert array.tolist() == [0, 7]
@@ -47,7 +47,7 @@ def test_a_change_to_a_helper_is_noticed(monkeypatch, tmp_path):
     before = [store._path(each) for each in (score_hits, write_at)]
     (tmp_path / "gapless.py").write_text("# Changed.")
     with monkeypatch.context() as patch:
-        patch.setattr("gpuseeds_kernels.gapless.__file__", str(tmp_path / "gapless.py"))
+        patch.setattr("gpuseeds_kernels.extension.gapless.__file__", str(tmp_path / "gapless.py"))
         compilation._source_digest.cache_clear()
         after = [store._path(each) for each in (score_hits, write_at)]
     compilation._source_digest.cache_clear()

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuseeds
-from gpuseeds.devices.host import allocate
+from gpuseeds.arrays import empty_records
 from gpuseeds.formats.sequences import Block, SequenceReader
-from gpuseeds_kernels.host.records import Entry
+from gpuseeds_kernels.sequences.records import Entry
 from tests.tools import fasta, fastq, write
 
 PRINTABLE = st.characters(min_codepoint=33, max_codepoint=126)
@@ -41,7 +41,7 @@ EDITS = st.lists(
 def read_all(path, count=3):
     found = []
     with SequenceReader(path) as reader:
-        while filled := reader.read(block := Block(), entries := allocate(count, Entry)):
+        while filled := reader.read(block := Block(), entries := empty_records(count, Entry)):
             for entry in entries[:filled]:
                 quality = block.part(entry["quality"], entry["length"] * reader.is_fastq)
                 parts = (

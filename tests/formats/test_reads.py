@@ -109,7 +109,7 @@ def test_one_program_may_write_both_pipes(world, order, monkeypatch):
                 one.write(fastq([(name, mates[order[0]])]))
                 other.write(fastq([(name, mates[order[1]])]))
 
-    monkeypatch.setattr("gpuseeds.formats.ahead.AHEAD_BYTES", 1 << 20)
+    monkeypatch.setattr("gpuseeds.formats.read_ahead.AHEAD_BYTES", 1 << 20)
     feed()
     gpuseeds.map_files(world.index, "0.fq", "1.fq", output="files.sam")
     for name in ("0.fq", "1.fq"):

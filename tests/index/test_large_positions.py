@@ -7,10 +7,11 @@ import pysam
 import pytest
 
 import gpuseeds
+from gpuseeds.index.model import contents_of
 from gpuseeds.index.opening import index_sequences
 from gpuseeds.index.parameters import PRESETS
-from gpuseeds_kernels.host.printing import Strings
-from gpuseeds_kernels.text import BLOCK_LETTERS, MARGIN, Reference, Text
+from gpuseeds_kernels.sequences.printing import Strings
+from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, MARGIN, Reference, Text
 from tests.tools import records
 
 FILLERS = [(1 << 31) - 2, (1 << 31) - 50_000]
@@ -43,11 +44,13 @@ def shifted(sequences, fillers):
 
 @pytest.fixture(scope="module")
 def large(world):
-    return index_sequences(shifted(world.index._sequences, FILLERS), PRESETS["reads"], 2)
+    return gpuseeds.Index(
+        index_sequences(shifted(contents_of(world.index).sequences, FILLERS), PRESETS["reads"], 2)
+    )
 
 
 def test_reads_map_past_2_to_the_32_with_a_csi_index(world, large):
-    starts = large._sequences.reference.starts
+    starts = contents_of(large).sequences.reference.starts
     assert starts[2] < 1 << 32 < starts[3]
     gpuseeds.map_files(large, *world.files, output="out.bam", sam=gpuseeds.SamOptions(sort=True))
 
@@ -70,6 +73,7 @@ def test_reads_map_past_2_to_the_32_with_a_csi_index(world, large):
 
 
 def test_sam_refuses_a_contig_past_2_to_the_31(world):
-    index = replace(world.index, _sequences=shifted(world.index._sequences, [1 << 31]))
+    contents = contents_of(world.index)
+    index = gpuseeds.Index(replace(contents, sequences=shifted(contents.sequences, [1 << 31])))
     with pytest.raises(gpuseeds.InputError, match="filler0 has over 2,147,483,647 letters"):
         gpuseeds.map_files(index, *world.files, output="out.sam")

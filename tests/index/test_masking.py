@@ -1,8 +1,8 @@
 import pytest
 
-from gpuseeds.index.alphabets import DNA, PROTEIN
 from gpuseeds.index.masking import mask_simple_repeats
-from gpuseeds.index.pieces import pieces_from
+from gpuseeds.sequences.alphabets import DNA, PROTEIN
+from gpuseeds.sequences.unpacked import pieces_from
 from tests.simulation import Random
 from tests.tools import fasta, peer
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gpuseeds
+from gpuseeds.index.model import contents_of
 from gpuseeds.index.storage import FORMAT_VERSION
 from tests.simulation import Random
 from tests.tools import body, fasta, fastq, records, run, write
@@ -125,7 +126,7 @@ def test_an_unfit_index_is_never_used(world, saved, caplog, damage, message):
 
 def test_an_index_that_is_older_than_its_fasta(saved, caplog):
     os.utime("ref.fa", (1, 1))
-    assert gpuseeds.open_index("ref.fa")._path == str(saved)
+    assert contents_of(gpuseeds.open_index("ref.fa")).path == str(saved)
     write("ref.fa", Path("ref.fa").read_text().replace(">one", ">uno"))
     assert gpuseeds.open_index("ref.fa").names[0] == "uno"
     with pytest.raises(gpuseeds.IndexFileError, match="has changed since"):

@@ -420,7 +420,7 @@ def test_reads_in_memory_map_as_files_do(world, monkeypatch):
         )
         for each in results
     ]
-    monkeypatch.setattr("gpuseeds.mapping.memory.SAMPLE_READS", 3)
+    monkeypatch.setattr("gpuseeds.mapping.in_memory.SAMPLE_READS", 3)
     assert [
         each.name for each in gpuseeds.map_reads(world.index, [(name, "") for name in "abcde"])
     ] == list("abcde")

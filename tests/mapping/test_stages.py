@@ -9,15 +9,16 @@ import pytest
 import gpuseeds
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.formats.reads import batch_of
+from gpuseeds.index.model import contents_of
 from gpuseeds.mapping import tuning
 from gpuseeds.mapping.rounds import BatchMapping, Target
-from gpuseeds_kernels import banded
-from gpuseeds_kernels.layout import dtype_of
-from gpuseeds_kernels.lists import Lists
+from gpuseeds_kernels.extension import banded
+from gpuseeds_kernels.index.suffixes import position_at
+from gpuseeds_kernels.language.layout import dtype_of
+from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.mapping import choice, gaps, hits, state
 from gpuseeds_kernels.mapping.settings import Inserts
-from gpuseeds_kernels.suffixes import position_at
-from gpuseeds_kernels.text import MARGIN
+from gpuseeds_kernels.sequences.text import MARGIN
 from tests.oracles import bwa_score, x_drop
 from tests.simulation import Random, changed, reverse_complement
 from tests.tools import fasta, write
@@ -29,7 +30,7 @@ def started(index, reads, round=1, **changes):
     options, letters = gpuseeds.MapOptions(clip=CLIPS), sum(index.lengths)
     rules = tuning.rules_for(options, letters, Inserts(200, 400, 300, 30))
     effort = tuning.efforts_for(options, letters)[round]._replace(**changes)
-    target = Target(index._sequences.reference, index._tables[0])
+    target = Target(contents_of(index).sequences.reference, contents_of(index).tables[0])
     batch = batch_of([gpuseeds.Read(*each) for each in reads])
     return BatchMapping(CpuDevice(), target, rules, batch, effort)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpuseeds
 from gpuseeds import MemOptions
-from tests.kernels.harness import repetitive
+from tests.harness import repetitive
 from tests.oracles import exact_matches, occurrences
 from tests.simulation import Random, reverse_complement
 from tests.tools import fasta, peer, run, write
@@ -120,7 +120,7 @@ def test_how_work_is_split_changes_nothing(world, queries, monkeypatch):
 
     usual = text(world.fasta)
     monkeypatch.setattr("gpuseeds.matching.matcher.SEEDS_PER_TASK", 40)
-    monkeypatch.setattr("gpuseeds.formats.pairwise.PAGE_BYTES", 1000)
+    monkeypatch.setattr("gpuseeds.alignment.formatting.PAGE_BYTES", 1000)
     volumes = gpuseeds.build_index(world.fasta, preset="near", seeds=["1"], step=3, memory=200_000)
     assert usual == text(world.fasta, 11, threads=3) == text(volumes, threads=1, batch_size=500)
 

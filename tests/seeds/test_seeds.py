@@ -13,11 +13,11 @@ from gpuseeds import AlignOptions, SimilarityModel
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.seeds import sensitivity
 from gpuseeds.seeds.models import contexts
-from gpuseeds_kernels.layout import dtype_of
-from gpuseeds_kernels.lookups import Hit
-from gpuseeds_kernels.similarities import list_similarities
-from gpuseeds_kernels.text import MARGIN
-from tests.kernels.harness import packed, repetitive
+from gpuseeds_kernels.index.lookups import Hit
+from gpuseeds_kernels.language.layout import dtype_of
+from gpuseeds_kernels.seeds.similarities import list_similarities
+from gpuseeds_kernels.sequences.text import MARGIN
+from tests.harness import packed, repetitive
 from tests.oracles import adaptive_seed, hit_chance, seed_key
 from tests.simulation import Random, reverse_complement
 from tests.tools import fasta, run, write

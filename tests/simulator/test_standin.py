@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpuseeds_kernels.language import Int64
-from tests.kernels.probes import write_at
+from tests.language.probes import write_at
 
 pytestmark = pytest.mark.cuda
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.alignment.state import NO_LETTER, Block, Scheme, codes_at
 from gpuseeds_kernels.language import Array, Int16, Int32, Record, inline
-from gpuseeds_kernels.primitives import (
+from gpuseeds_kernels.language.primitives import (
     LANE_MIN,
     TILE,
     Lanes,
@@ -31,7 +31,7 @@ from gpuseeds_kernels.primitives import (
     trailing_zeros,
     where,
 )
-from gpuseeds_kernels.text import Text
+from gpuseeds_kernels.sequences.text import Text
 
 
 class Row(Record):

@@ -9,10 +9,17 @@ are grouped changes no alignment.
 from typing import NamedTuple
 
 from gpuseeds_kernels.alignment.state import Comparison
-from gpuseeds_kernels.language import Array, Int16, approximate, inline, kernel, lane_kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
-from gpuseeds_kernels.lookups import Hit
-from gpuseeds_kernels.primitives import (
+from gpuseeds_kernels.index.lookups import Hit
+from gpuseeds_kernels.language import (
+    Array,
+    Int16,
+    approximate,
+    inline,
+    kernel,
+    lane_kernel,
+)
+from gpuseeds_kernels.language.lists import Lists, bounds, indices, is_filling, report_length
+from gpuseeds_kernels.language.primitives import (
     LANE_MAX,
     LANE_MIN,
     TILE,
@@ -28,8 +35,8 @@ from gpuseeds_kernels.primitives import (
     trailing_zeros,
     where,
 )
-from gpuseeds_kernels.text import LEFT, MARGIN, RIGHT, WORD_LETTERS, Text, word_at
-from gpuseeds_kernels.words import low_bits
+from gpuseeds_kernels.language.words import low_bits
+from gpuseeds_kernels.sequences.text import LEFT, MARGIN, RIGHT, WORD_LETTERS, Text, word_at
 
 MOST_COMPARED = 64
 """A seed with more hits than this is not searched for the next one's."""

@@ -8,10 +8,10 @@ from gpuseeds_kernels.alignment.state import (
     masked,
     pairs_at,
 )
+from gpuseeds_kernels.index.lookups import Hit
 from gpuseeds_kernels.language import Array, inline, kernel
-from gpuseeds_kernels.lookups import Hit
-from gpuseeds_kernels.primitives import choose
-from gpuseeds_kernels.text import LEFT, RIGHT, sequence_bounds, sequence_of
+from gpuseeds_kernels.language.primitives import choose
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT, sequence_bounds, sequence_of
 
 
 @inline

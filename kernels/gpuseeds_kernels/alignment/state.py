@@ -6,10 +6,26 @@ reference position less the query position that it is paired with.
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt32, inline
-from gpuseeds_kernels.primitives import TILE, shift_right, swap_bytes
-from gpuseeds_kernels.text import FIRST_UNKNOWN, LEFT, Reference, Text, bit_at, unknown_at, word_at
-from gpuseeds_kernels.words import low_bits
+from gpuseeds_kernels.language import (
+    Array,
+    Int16,
+    Int32,
+    Int64,
+    Record,
+    UInt32,
+    inline,
+)
+from gpuseeds_kernels.language.primitives import TILE, shift_right, swap_bytes
+from gpuseeds_kernels.language.words import low_bits
+from gpuseeds_kernels.sequences.text import (
+    FIRST_UNKNOWN,
+    LEFT,
+    Reference,
+    Text,
+    bit_at,
+    unknown_at,
+    word_at,
+)
 
 NO_LETTER = FIRST_UNKNOWN - 1
 """A code that scores `LANE_MIN` against any other."""

@@ -9,10 +9,18 @@ from gpuseeds_kernels.alignment.state import (
     masked,
     pairs_at,
 )
-from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices
-from gpuseeds_kernels.primitives import choose
-from gpuseeds_kernels.text import RIGHT
+from gpuseeds_kernels.language import (
+    Array,
+    Int32,
+    Int64,
+    Record,
+    UInt8,
+    inline,
+    kernel,
+)
+from gpuseeds_kernels.language.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.primitives import choose
+from gpuseeds_kernels.sequences.text import RIGHT
 
 LONGEST_PERIOD = 1000
 """Tandem repeats of a longer period lie too far off a diagonal for a path to stray onto it."""

@@ -28,9 +28,9 @@ from gpuseeds_kernels.language import (
     inline,
     kernel,
 )
-from gpuseeds_kernels.lists import Lists, is_filling, report_length
-from gpuseeds_kernels.primitives import TILE, choose
-from gpuseeds_kernels.text import LEFT
+from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
+from gpuseeds_kernels.language.primitives import TILE, choose
+from gpuseeds_kernels.sequences.text import LEFT
 
 HIGHEST_SCORE = 16_000
 """A leg ends here, which leaves room in a lane for a pair's score and `TILE` gap extensions."""

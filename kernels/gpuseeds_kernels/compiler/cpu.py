@@ -15,7 +15,7 @@ from numba.core.typing import templates
 from gpuseeds_kernels.compiler import entries
 from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.language import ROLES, Role
-from gpuseeds_kernels.layout import symbol_of
+from gpuseeds_kernels.language.layout import symbol_of
 
 OPTIONS = {
     "_nrt": False,

@@ -18,7 +18,7 @@ from numba.cuda.typing import templates
 from gpuseeds_kernels.compiler import entries, loops
 from gpuseeds_kernels.compiler.cubins import Cubin, assemble
 from gpuseeds_kernels.compiler.values import Target
-from gpuseeds_kernels.layout import parameters_of, word_count
+from gpuseeds_kernels.language.layout import parameters_of, word_count
 
 PTX_CAPABILITY = (7, 5)
 """The kernels use nothing newer, so one PTX serves every later card. Only assembly differs."""

@@ -8,7 +8,7 @@ from numba import types
 from gpuseeds_kernels.compiler import instructions, values
 from gpuseeds_kernels.compiler.values import BYTE, WORD, Target, numba_type
 from gpuseeds_kernels.language import ROLES
-from gpuseeds_kernels.layout import Group, Layout, parameters_of, word_count
+from gpuseeds_kernels.language.layout import Group, Layout, parameters_of, word_count
 
 
 def install(target: Target, **options: Any) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from gpuseeds_kernels import primitives
 from gpuseeds_kernels.compiler.values import (
     BYTE,
     INT32,
@@ -21,7 +20,8 @@ from gpuseeds_kernels.compiler.values import (
     Target,
     define,
 )
-from gpuseeds_kernels.primitives import BYTE_RUN, LANE_MAX, LANE_MIN, TILE, Lanes, Mask
+from gpuseeds_kernels.language import primitives
+from gpuseeds_kernels.language.primitives import BYTE_RUN, LANE_MAX, LANE_MIN, TILE, Lanes, Mask
 
 INT16, BIT = ir.IntType(16), ir.IntType(1)
 SCALAR_TYPES = {int: types.int64, bool: types.boolean, Lanes: LANES, Mask: MASK}

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from gpuseeds_kernels.layout import Group, Layout
+from gpuseeds_kernels.language.layout import Group, Layout
 
 BYTE, INT32, WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 GLOBAL_MEMORY = 1  # CUDA's address space. Naming it lets NVVM use global loads and stores.

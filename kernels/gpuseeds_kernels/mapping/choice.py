@@ -1,7 +1,8 @@
 """Chooses each read's alignments, and decides whether a harder search could change them."""
 
+from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, Int32, inline, kernel
-from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
+from gpuseeds_kernels.language.lists import Lists, indices, is_filling, report_length
 from gpuseeds_kernels.mapping.pairing import insert_size, with_tie_break
 from gpuseeds_kernels.mapping.quality import (
     LOOSE,
@@ -29,7 +30,6 @@ from gpuseeds_kernels.mapping.state import (
     raw_score,
     read_in,
 )
-from gpuseeds_kernels.seed_search import Seed
 
 MAX_SUPPLEMENTARY = 3
 CONFIDENT = 30

@@ -3,9 +3,18 @@
 Gaps are moved as far left as they go without changing the score, which variant callers expect.
 """
 
-from gpuseeds_kernels.banded import DELETION, INSERTION, MATCH, Extension, Work, append_operation
+from gpuseeds_kernels.extension.banded import (
+    DELETION,
+    INSERTION,
+    MATCH,
+    Extension,
+    Work,
+    append_operation,
+)
+from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, UInt32, inline, kernel
-from gpuseeds_kernels.lists import Lists, indices, is_filling, report_length
+from gpuseeds_kernels.language.lists import Lists, indices, is_filling, report_length
+from gpuseeds_kernels.language.primitives import quotient
 from gpuseeds_kernels.mapping.gaps import describe
 from gpuseeds_kernels.mapping.state import (
     GAPPED,
@@ -17,9 +26,7 @@ from gpuseeds_kernels.mapping.state import (
     side_of,
     strand_start,
 )
-from gpuseeds_kernels.primitives import quotient
-from gpuseeds_kernels.scoring import Scoring
-from gpuseeds_kernels.text import LEFT, RIGHT, Text, letter_at, unknown_at
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Text, letter_at, unknown_at
 
 
 @kernel

@@ -1,8 +1,9 @@
 """Tries gaps on the sides where they could change a read's result."""
 
-from gpuseeds_kernels.banded import Extension
+from gpuseeds_kernels.extension.banded import Extension
 from gpuseeds_kernels.language import Array, inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
+from gpuseeds_kernels.language.lists import Lists, bounds, indices, is_filling, report_length
+from gpuseeds_kernels.language.primitives import quotient
 from gpuseeds_kernels.mapping.pairing import DRIFT, leaders
 from gpuseeds_kernels.mapping.settings import FINE
 from gpuseeds_kernels.mapping.shortlist import extent_of
@@ -22,8 +23,7 @@ from gpuseeds_kernels.mapping.state import (
     side_of,
     strand_start,
 )
-from gpuseeds_kernels.primitives import quotient
-from gpuseeds_kernels.text import LEFT, RIGHT
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT
 
 WIDEST_BAND = 100
 """The longest net gap on one side of an anchor. A longer one splits the read in two."""

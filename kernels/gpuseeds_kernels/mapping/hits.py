@@ -1,8 +1,20 @@
 """Turns a read's seed matches into distinct diagonals, and scores each without gaps."""
 
-from gpuseeds_kernels.gapless import Diagonal, extend_gapless
-from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.extension.gapless import Diagonal, extend_gapless
+from gpuseeds_kernels.index.seed_search import Seed, entries_of
+from gpuseeds_kernels.index.suffixes import SuffixArray, position_at, prefetch_entry
+from gpuseeds_kernels.language import (
+    Array,
+    Int16,
+    Int32,
+    Int64,
+    Record,
+    inline,
+    kernel,
+)
+from gpuseeds_kernels.language.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.primitives import LANE_MIN, shift_right
+from gpuseeds_kernels.language.words import GOLDEN_RATIO, low_bits
 from gpuseeds_kernels.mapping.seeds import seeds_of
 from gpuseeds_kernels.mapping.settings import Rules
 from gpuseeds_kernels.mapping.state import (
@@ -15,11 +27,7 @@ from gpuseeds_kernels.mapping.state import (
     read_in,
     strand_start,
 )
-from gpuseeds_kernels.primitives import LANE_MIN, shift_right
-from gpuseeds_kernels.seed_search import Seed, entries_of
-from gpuseeds_kernels.suffixes import SuffixArray, position_at, prefetch_entry
-from gpuseeds_kernels.text import LEFT, RIGHT, is_clean, sequence_bounds, sequence_of
-from gpuseeds_kernels.words import GOLDEN_RATIO, low_bits
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT, is_clean, sequence_bounds, sequence_of
 
 OFFSET_BITS = 12
 AHEAD = 12

@@ -1,7 +1,8 @@
 """Gives each placement the score of the best pair that it can be part of."""
 
 from gpuseeds_kernels.language import Array, inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.mapping.settings import FINE, Rules
 from gpuseeds_kernels.mapping.state import (
     DUPLICATE,
@@ -15,7 +16,6 @@ from gpuseeds_kernels.mapping.state import (
     read_in,
     reference_range,
 )
-from gpuseeds_kernels.words import low_bits, scramble
 
 SHORTEST_INSERT = 20
 """Mates that read through a fragment into the adapter are proper down to this length."""

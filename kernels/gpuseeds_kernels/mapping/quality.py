@@ -1,7 +1,8 @@
 """Mapping quality: the chance that a rival, seen or not, is the read's true place."""
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.lists import Lists, indices
+from gpuseeds_kernels.language.lists import Lists, indices
+from gpuseeds_kernels.language.primitives import choose, quotient
 from gpuseeds_kernels.mapping.settings import CERTAIN, FINE, PHRED_STEPS, RATE_STEPS, Odds, Rules
 from gpuseeds_kernels.mapping.state import (
     DUPLICATE,
@@ -15,7 +16,6 @@ from gpuseeds_kernels.mapping.state import (
     raw_score,
     read_in,
 )
-from gpuseeds_kernels.primitives import choose, quotient
 
 MAX_QUALITY = 60
 PRIOR_RATE = 100

@@ -5,15 +5,15 @@ A strand's seeds are list `2 * slot + is_reverse`. A seed whose length is within
 read somewhere in each complete seed.
 """
 
+from gpuseeds_kernels.index.sampling import VISIBLE, word_starts
+from gpuseeds_kernels.index.seed_search import Seed, start_seed
+from gpuseeds_kernels.index.suffixes import SuffixArray
 from gpuseeds_kernels.language import inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices, is_filling, report_length
+from gpuseeds_kernels.language.lists import Lists, bounds, indices, is_filling, report_length
+from gpuseeds_kernels.language.primitives import leading_zeros, popcount
 from gpuseeds_kernels.mapping.settings import ERROR_STEPS, PHRED_STEPS, RATE_STEPS, Odds
 from gpuseeds_kernels.mapping.state import Round, read_in, strand_start
-from gpuseeds_kernels.primitives import leading_zeros, popcount
-from gpuseeds_kernels.sampling import VISIBLE, word_starts
-from gpuseeds_kernels.seed_search import Seed, start_seed
-from gpuseeds_kernels.suffixes import SuffixArray
-from gpuseeds_kernels.text import first_letters, known_run
+from gpuseeds_kernels.sequences.text import first_letters, known_run
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int32
-from gpuseeds_kernels.scoring import Scoring
 
 FINE = 8
 """Pair scores are in eighths of a point, so that insert size can break ties."""

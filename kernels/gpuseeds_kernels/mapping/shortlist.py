@@ -1,8 +1,10 @@
 """Keeps the hits that could matter to a read's result, and anchors a placement on each."""
 
-from gpuseeds_kernels.gapless import Diagonal, longest_run
+from gpuseeds_kernels.extension.gapless import Diagonal, longest_run
+from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, Int64, inline, kernel
-from gpuseeds_kernels.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.words import sort_words
 from gpuseeds_kernels.mapping.hits import Hit, extend_side, parts_of, recoverable
 from gpuseeds_kernels.mapping.seeds import percent_grown, tally_complete
 from gpuseeds_kernels.mapping.state import (
@@ -21,9 +23,7 @@ from gpuseeds_kernels.mapping.state import (
     read_in,
     side_of,
 )
-from gpuseeds_kernels.seed_search import Seed
-from gpuseeds_kernels.text import LEFT, RIGHT, sequence_bounds, sequence_of
-from gpuseeds_kernels.words import sort_words
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT, sequence_bounds, sequence_of
 
 AHEAD = 3
 

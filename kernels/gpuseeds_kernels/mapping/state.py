@@ -7,7 +7,7 @@ A *score* has the cost of clipping taken off, and a *raw score* has not.
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.gapless import Diagonal
+from gpuseeds_kernels.extension.gapless import Diagonal
 from gpuseeds_kernels.language import (
     Array,
     Int8,
@@ -19,9 +19,9 @@ from gpuseeds_kernels.language import (
     UInt32,
     inline,
 )
+from gpuseeds_kernels.language.primitives import prefetch
 from gpuseeds_kernels.mapping.settings import Effort, Rules
-from gpuseeds_kernels.primitives import prefetch
-from gpuseeds_kernels.text import LEFT, Reference, Text, is_clean
+from gpuseeds_kernels.sequences.text import LEFT, Reference, Text, is_clean
 
 CANDIDATE, PRIMARY, SUPPLEMENTARY, DUPLICATE = range(4)  # A placement's role.
 GAPLESS, PENDING, GAPPED = range(3)  # A side's state: pending if a gap might raise its score.

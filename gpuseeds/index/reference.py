@@ -1,0 +1,29 @@
+"""Reads the sequences that are to be indexed."""
+
+from gpuseeds.errors import InputError
+from gpuseeds.formats.sequences import SequenceReader
+from gpuseeds.index.masking import mask_simple_repeats
+from gpuseeds.sequences.alphabets import Alphabet
+from gpuseeds.sequences.packed import SequenceSet, pack_pieces
+from gpuseeds.sequences.unpacked import read_pieces
+
+
+def read_reference(
+    reader: SequenceReader, alphabet: Alphabet, mask: str, threads: int
+) -> SequenceSet:
+    if reader.is_fastq:
+        raise InputError(
+            f"{reader.name}: record 1: this looks like FASTQ, and a reference must be FASTA "
+            "(are reads and reference swapped?)"
+        )
+    pieces = list(read_pieces(reader, alphabet))
+    for piece in pieces if mask == "simple" else ():
+        mask_simple_repeats(piece, alphabet, threads)
+    sequences = pack_pieces(pieces, alphabet, threads)
+    if not len(sequences):
+        raise InputError(f"{reader.name}: there is no sequence in it")
+    seen: dict[bytes, int] = {}
+    for number, name in enumerate(sequences.raw_names):
+        if seen.setdefault(name, number) != number:
+            raise reader.fault(number, name, f"sequence {seen[name] + 1} has the same name")
+    return sequences

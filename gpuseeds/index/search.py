@@ -1,0 +1,26 @@
+"""Searches an index for seeds, on a device."""
+
+from gpuseeds.devices.base import Device
+from gpuseeds_kernels.index import seed_search
+from gpuseeds_kernels.index.suffixes import SORTED_DEPTH, Table
+from gpuseeds_kernels.language import Array
+from gpuseeds_kernels.sequences.text import Text
+
+
+def seed_group(device: Device) -> int:
+    """How many seeds a task takes."""
+    return 1 if device.hides_latency else seed_search.LARGEST_GROUP
+
+
+def search(
+    device: Device,
+    table: Table,
+    query: Text,
+    seeds: Array[seed_search.Seed],
+    rarity: tuple[int, int],
+    horizon: int = SORTED_DEPTH,
+) -> None:
+    """Grow seeds that have been started. `rarity` is their least length and their most hits."""
+    group, horizon = seed_group(device), max(horizon, rarity[0], table.suffixes.bucket_depth + 1)
+    rule = seed_search.Search(table.text, table.suffixes, query, *rarity, group, horizon)
+    device.launch(seed_search.search_seeds, -(-len(seeds) // group), rule, seeds)

@@ -1,0 +1,114 @@
+"""Draws dot plots and counts of seeds, with matplotlib."""
+
+import contextlib
+import io
+import itertools
+import warnings
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpuseeds.errors import GpuseedsError, OptionError
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import check_destination, open_output
+from gpuseeds.plots.dot_lines import Axis, Dots, read_dots
+
+if TYPE_CHECKING:
+    from matplotlib.axis import XAxis, YAxis
+    from matplotlib.figure import Figure
+
+KINDS = ("png", "svg", "pdf")
+STRANDS = {"forward": "#0072b2", "reverse": "#d55e00"}
+"""Told apart with any colour vision."""
+LEAST_LABELLED, LONGEST_LABEL = 1 / 70, 32
+"""A sequence that is a smaller share of its axis gets no name."""
+MOST_VECTOR_LINES = 100_000
+
+
+def check_image(path: PathLike, inputs: list[PathLike]) -> None:
+    if Path(path).suffix[1:].lower() not in KINDS:
+        raise OptionError(f"the name of an image must end with one of {', '.join(KINDS)}")
+    if not find_spec("matplotlib"):
+        raise GpuseedsError(
+            "the package matplotlib is missing; install gpuseeds with the extra [plots]"
+        )
+    check_destination(path, inputs)
+
+
+@contextlib.contextmanager
+def figure_at(path: PathLike, size: tuple[float, float]) -> Iterator["Figure"]:
+    """Names are drawn as they are, and the same figure always gives the same file."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    kind, image = Path(path).suffix[1:].lower(), io.BytesIO()
+    settings: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "gpuseeds"}
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(size, dpi=120, layout="constrained")
+        yield figure
+        figure.savefig(image, format=kind, metadata=undated)
+    with open_output(path) as output:
+        output.write(image.getvalue())
+
+
+def use_log_scale(axis: "XAxis | YAxis") -> None:
+    """With plain labels, as mathematics is not parsed."""
+    from matplotlib.ticker import NullFormatter
+
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(lambda value, _: f"{value:.4g}".replace("e+0", "e").replace("e+", "e"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _label(side: "XAxis | YAxis", axis: Axis, title: str) -> None:
+    total = max(axis.starts[-1], 1)
+    spans = zip(axis.names, itertools.pairwise(axis.starts), strict=True)
+    shown = [(name, ends) for name, ends in spans if ends[1] - ends[0] >= total * LEAST_LABELLED]
+    names = ["".join(filter(str.isprintable, name[:LONGEST_LABEL])) for name, _ in shown]
+    side.set_ticks([sum(ends) / 2 for _, ends in shown], names, fontsize=8)
+    side.set_ticks(sorted({end for _, ends in shown for end in ends}), minor=True)
+    side.set_tick_params(which="both", length=0)
+    side.grid(which="minor", color="0.85", linewidth=0.5)
+    count = f"{len(axis.names):,} sequence{'s' * (len(axis.names) != 1)}"
+    side.set_label_text(f"{title}: {axis.starts[-1]:,} letters in {count}")
+
+
+def draw_dots(dots: Dots, path: PathLike) -> None:
+    lines = np.concatenate([np.zeros((0, 5), np.int64), *dots.lines])
+    with figure_at(path, (9, 9)) as figure:
+        axes = figure.subplots()
+        for is_reverse, (strand, colour) in enumerate(STRANDS.items()):
+            x0, y0, x1, y1 = lines[lines[:, 4] == is_reverse, :4].T
+            gaps = np.full(len(x0), np.nan)
+            style: dict[str, Any] = {"color": colour, "rasterized": len(lines) > MOST_VECTOR_LINES}
+            # The markers keep a line visible when it is shorter than a pixel.
+            axes.plot(x0, y0, "s", markersize=0.9, markeredgewidth=0, **style)
+            x, y = (
+                np.stack([a, b, gaps], axis=1)[x1 > x0].ravel() for a, b in ((x0, x1), (y0, y1))
+            )
+            axes.plot(x, y, linewidth=0.9, label=strand, **style)
+        axes.set(xlim=(0, dots.reference.starts[-1] or 1), ylim=(dots.query.starts[-1] or 1, 0))
+        _label(axes.xaxis, dots.reference, "Reference")
+        _label(axes.yaxis, dots.query, "Query")
+        axes.tick_params("x", labelrotation=90 if len(dots.reference.names) > 3 else 0)
+        figure.legend(loc="outside upper center", ncols=2, frameon=False)
+
+
+def dotplot(alignments: PathLike, image: PathLike) -> None:
+    """Draw a MAF or PAF file as PNG, SVG or PDF, by the image's extension."""
+    check_image(image, [alignments])
+    draw_dots(read_dots(alignments), image)
+
+
+def draw_counts(counts: Mapping[int, int], path: PathLike) -> None:
+    with figure_at(path, (6, 4)) as figure:
+        axes = figure.subplots()
+        axes.plot(list(counts), list(map(float, counts.values())), "o-", markersize=3)
+        axes.set(xlabel="Seed length", ylabel="Matches")
+        if counts:
+            use_log_scale(axes.yaxis)

@@ -1,0 +1,1 @@
+"""Running work: how many cores there are, threads that keep order, and timing."""

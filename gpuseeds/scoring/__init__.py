@@ -1,0 +1,1 @@
+"""Substitution matrices, and the significance of a score."""

@@ -1,0 +1,1 @@
+"""Whole sequences in memory: their alphabets, as letters, and packed."""

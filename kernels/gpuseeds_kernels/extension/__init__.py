@@ -1,0 +1,1 @@
+"""Extending a match along DNA, with and without gaps."""

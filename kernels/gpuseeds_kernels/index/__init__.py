@@ -1,0 +1,1 @@
+"""Building a suffix array, and searching it for adaptive seeds."""

@@ -1,0 +1,170 @@
+"""The operations that compiled code is written over, beyond Python's integer arithmetic.
+
+Each body here states the meaning; `compiler.instructions` has the machine code. A word is a signed
+64-bit integer, and shifts must be by 0 to 63.
+
+`Lanes` holds one signed 16-bit integer per task: a vector on the CPU, a scalar in a CUDA thread.
+On lanes, `+` and `-` saturate, `<<` drops what overflows, `>>` brings in zeros, and `&`, `|`, `==`,
+`<` and `>` work lane by lane. A plain integer stands for itself in every lane.
+"""
+
+from typing import Annotated
+
+from gpuseeds_kernels.language import Array
+
+Lanes = Annotated[int, "lanes"]
+Mask = Annotated[bool, "mask"]
+Bytes = Array[int]
+
+TILE = 32
+"""Tasks are interleaved in tiles this wide: a coalesced access per warp, whole vectors on a CPU."""
+
+LANE_MIN, LANE_MAX = -(1 << 15), (1 << 15) - 1
+BYTE_RUN = 32
+"""How many bytes the `bytes_*` primitives look at. Buffers are padded by at least this."""
+
+
+def _unsigned(word: int) -> int:
+    return word % (1 << 64)
+
+
+def _signed(word: int) -> int:
+    return (word + (1 << 63)) % (1 << 64) - (1 << 63)
+
+
+# Words
+
+
+def popcount(word: int) -> int:
+    return _unsigned(word).bit_count()
+
+
+def leading_zeros(word: int) -> int:
+    return 64 - _unsigned(word).bit_length()
+
+
+def trailing_zeros(word: int) -> int:
+    return (word & -word).bit_length() - 1 if word else 64
+
+
+def shift_right(word: int, bits: int) -> int:
+    """Unlike `>>`, this brings in zeros."""
+    return _signed(_unsigned(word) >> bits)
+
+
+def join_words(high: int, low: int, skip: int) -> int:
+    """The 64 bits that start `skip` bits into `high` and go on into `low`."""
+    return _signed((_unsigned(high) << 64 | _unsigned(low)) >> 64 - skip)
+
+
+def swap_bytes(word: int) -> int:
+    return int.from_bytes(word.to_bytes(8, "big", signed=True), "little", signed=True)
+
+
+def quotient(dividend: int, divisor: int) -> int:
+    """For numbers from 0 to 2^32 - 1. A GPU takes four times as long over `//`."""
+    return dividend // divisor
+
+
+def choose(condition: bool, then: int, otherwise: int) -> int:
+    """A conditional without a branch, for conditions that cannot be predicted."""
+    return then if condition else otherwise
+
+
+def prefetch(array: Array[object], index: int) -> None:
+    """A hint that the item will be read soon. Any index is safe; CUDA ignores it."""
+
+
+# Lanes
+
+
+def lane_count() -> int:
+    """How many tasks a `Lanes` holds: a divisor of `TILE`."""
+    return 1
+
+
+def splat(value: int) -> Lanes:
+    return (value - LANE_MIN) % (1 << 16) + LANE_MIN
+
+
+def load(array: Array[int], index: int) -> Lanes:
+    """Consecutive 16-bit items, one per lane."""
+    return int(array[index])
+
+
+def store(array: Array[int], index: int, value: Lanes) -> None:
+    """Write one item per lane, to an array of 8-bit or 16-bit integers."""
+    array[index] = value
+
+
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    return max(a, b)
+
+
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    return min(a, b)
+
+
+def where(condition: Mask, then: Lanes, otherwise: Lanes) -> Lanes:
+    return then if condition else otherwise
+
+
+def largest(values: Lanes) -> int:
+    """The maximum over the lanes. It may bound a loop, but must not change any lane's result."""
+    return values
+
+
+def look_up(table: Array[int], at: int, codes: Lanes) -> Lanes:
+    """Each lane's item of the `TILE` 16-bit ones from `at` on. Codes must be below `TILE`."""
+    return int(table[at + codes])
+
+
+# Across lanes, for a task whose lanes are consecutive cells. No result may depend on how many.
+
+
+def lane_bits(condition: Mask) -> int:
+    """One bit for each lane, the first one lowest."""
+    return int(condition)
+
+
+def running_largest(values: Lanes) -> Lanes:
+    """In each lane, the maximum up to that lane."""
+    return values
+
+
+def shift_lanes(earlier: Lanes, values: Lanes) -> Lanes:
+    """In each lane, the value of the one before. The first gets the last of `earlier`."""
+    return earlier
+
+
+def last_lane(values: Lanes) -> Lanes:
+    """The last lane's value, in every lane."""
+    return values
+
+
+# Bytes, for the host's parsing and formatting
+
+
+def bytes_equal(data: Bytes, at: int, value: int) -> int:
+    """One bit for each of `BYTE_RUN` bytes, the first one highest."""
+    return sum(int(data[at + i] == value) << BYTE_RUN - 1 - i for i in range(BYTE_RUN))
+
+
+def bytes_below(data: Bytes, at: int, limit: int) -> int:
+    return sum(int(data[at + i] < limit) << BYTE_RUN - 1 - i for i in range(BYTE_RUN))
+
+
+def load_word(data: Bytes, at: int) -> int:
+    """Eight bytes, the first one lowest."""
+    return int.from_bytes(bytes(data[at + i] for i in range(8)), "little", signed=True)
+
+
+def store_word(data: Bytes, at: int, word: int) -> None:
+    for i, byte in enumerate(word.to_bytes(8, "little", signed=True)):
+        data[at + i] = byte
+
+
+def copy_bytes(target: Bytes, to: int, source: Bytes, start: int, count: int) -> None:
+    """The two ranges may overlap."""
+    for i, byte in enumerate([source[start + k] for k in range(count)]):
+        target[to + i] = byte

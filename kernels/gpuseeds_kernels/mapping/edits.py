@@ -1,0 +1,69 @@
+"""An alignment's NM and MD, as `samtools calmd` has them: equal IUPAC codes match, but N never."""
+
+from typing import NamedTuple
+
+from gpuseeds_kernels.extension.banded import DELETION, INSERTION
+from gpuseeds_kernels.extension.gapless import Diagonal, flaws_at
+from gpuseeds_kernels.language import Array, UInt8, UInt32, inline
+from gpuseeds_kernels.language.primitives import leading_zeros
+from gpuseeds_kernels.sequences.printing import put_byte, put_number
+from gpuseeds_kernels.sequences.spelling import Spelling, spell
+from gpuseeds_kernels.sequences.text import WORD_LETTERS, first_letters
+
+N, CARET = b"N^"
+
+
+class Query(NamedTuple):
+    """A read's ASCII letters, which tell one IUPAC code from another."""
+
+    data: Array[UInt8]
+    first: int  # Of the aligned strand.
+    step: int
+    complement: Array[UInt8]
+
+
+@inline
+def _query_letter(query: Query, offset: int) -> int:
+    letter = query.data[query.first + query.step * offset]
+    return letter if query.step > 0 else query.complement[letter]
+
+
+@inline
+def put_edits(
+    out: Array[UInt8],
+    at: int,
+    spelling: Spelling,
+    query: Query,
+    diagonal: Diagonal,
+    offset: int,
+    cigar: tuple[Array[UInt32], int, int],
+) -> tuple[int, int]:
+    """Print MD for a CIGAR that starts at an offset of a diagonal. Returns the end, and NM."""
+    operations, begin, end = cigar
+    reference, text, origin, query_origin, is_clean = diagonal
+    edits = matches = 0
+    for i in range(begin, end):
+        kind, length = operations[i] & 15, operations[i] >> 4
+        if kind == INSERTION:
+            origin, offset, edits = origin - length, offset + length, edits + length
+            continue
+        if kind == DELETION:
+            at = put_byte(out, put_number(out, at, matches), CARET)
+            for position in range(origin + offset, origin + offset + length):
+                at = put_byte(out, at, spell(spelling, position))
+            origin, edits, matches = origin + length, edits + length, 0
+            continue
+        shifted = Diagonal(reference, text, origin, query_origin, is_clean)
+        done = offset
+        for base in range(offset, offset + length, WORD_LETTERS):
+            flaws = flaws_at(shifted, base)[0] & first_letters(offset + length - base)
+            while flaws:
+                flawed = base + (leading_zeros(flaws) >> 1)
+                flaws ^= 1 << 63 - leading_zeros(flaws)
+                letter = spell(spelling, origin + flawed)
+                if letter == N or letter != _query_letter(query, flawed):
+                    at = put_byte(out, put_number(out, at, matches + flawed - done), letter)
+                    edits, matches, done = edits + 1, 0, flawed + 1
+        offset += length
+        matches += offset - done
+    return put_number(out, at, matches), edits

@@ -1,0 +1,1 @@
+"""Sequences as files hold them, and packed for the kernels."""

@@ -1,0 +1,65 @@
+"""Kernels that only tests use."""
+
+from gpuseeds_kernels.language import Array, Int16, Int64, kernel, lane_kernel
+from gpuseeds_kernels.language.primitives import (
+    LANE_MIN,
+    choose,
+    join_words,
+    lane_bits,
+    lane_count,
+    larger,
+    last_lane,
+    leading_zeros,
+    load,
+    look_up,
+    popcount,
+    quotient,
+    running_largest,
+    shift_lanes,
+    shift_right,
+    smaller,
+    splat,
+    store,
+    swap_bytes,
+    trailing_zeros,
+    where,
+)
+
+WORD_RESULTS, LANE_RESULTS = 8, 7
+
+
+@kernel
+def write_at(task: int, array: Array[Int64], index: int) -> None:
+    array[index] = 7
+
+
+@kernel
+def probe_words(task: int, a: Array[Int64], b: Array[Int64], out: Array[Int64]) -> None:
+    x, y, at = a[task], b[task], task * WORD_RESULTS
+    out[at], out[at + 1], out[at + 2] = popcount(x), leading_zeros(x), trailing_zeros(x)
+    out[at + 3], out[at + 4] = shift_right(x, y & 63), join_words(x, y, y & 63)
+    out[at + 5], out[at + 6] = swap_bytes(x), choose(x < y, x, y)
+    out[at + 7] = quotient(x & 0xFFFFFFFF, y & 0xFFFFFFFF | 1)
+
+
+@lane_kernel
+def probe_lanes(task: int, a: Array[Int16], b: Array[Int16], out: Array[Int16]) -> None:
+    x, y, size = load(a, task), load(b, task), len(a)
+    store(out, task, x + y)
+    store(out, task + size, x - y)
+    store(out, task + 2 * size, larger(x, y))
+    store(out, task + 3 * size, where(x < y, smaller(x, y), 1))
+    store(out, task + 4 * size, x << 3)
+    store(out, task + 5 * size, x >> 3)
+    store(out, task + 6 * size, look_up(a, 0, y & 31))
+
+
+@kernel
+def probe_scan(task: int, a: Array[Int16], out: Array[Int16], signs: Array[Int64]) -> None:
+    carried, signs[0] = splat(LANE_MIN), 0
+    for at in range(0, len(a), lane_count()):
+        largest = larger(running_largest(load(a, at)), carried)
+        store(out, at, largest)
+        store(out, len(a) + at, shift_lanes(carried, largest))
+        carried = last_lane(largest)
+        signs[0] |= lane_bits(load(a, at) < 0) << at

@@ -1,0 +1,66 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from matplotlib import image
+
+import gpuseeds
+from gpuseeds.plots.dot_lines import read_dots
+from tests.simulation import Random, reverse_complement
+from tests.tools import fasta, run, write
+
+
+@pytest.fixture
+def files():
+    letters = Random(0).letters(3000)
+    queries = {"<b>&": letters[:1000] + reverse_complement(letters[1000:])}
+    paths = write("r.fa", fasta({"$a_1$": letters})), write("q.fa", fasta(queries))
+    for name in ("out.maf", "out.paf.gz"):
+        gpuseeds.align_files(*paths, output=name)
+    return paths
+
+
+@pytest.mark.parametrize("name", ["out.maf", "out.paf.gz"])
+def test_lines_run_by_strand(files, name):
+    [lines] = read_dots(name).lines
+    assert (lines[:, :4] / 100).round().tolist() == [[10, 30, 30, 10], [0, 0, 10, 10]]
+    assert lines[:, 4].tolist() == [1, 0]
+
+
+def test_images_have_both_colours_and_the_names_as_they_are(files):
+    run("dotplot", "out.maf", "-o", "out.png")
+    pixels = (255 * image.imread("out.png")[200:, :, :3]).round().reshape(-1, 3)
+    assert (
+        min((pixels == colour).all(axis=1).sum() for colour in ([0, 114, 178], [213, 94, 0])) > 50
+    )
+    gpuseeds.dotplot("out.paf.gz", "out.svg")
+    assert {"$a_1$", "<b>&"} <= set(ElementTree.parse("out.svg").getroot().itertext())
+
+
+def test_a_name_may_start_like_a_comment(files):
+    gpuseeds.align_files(
+        files[0], write("h.fa", ">#1\n" + files[0].read_text()[7:]), output="h.paf"
+    )
+    assert read_dots("h.paf").query.names == ["#1"]
+
+
+def test_hits_of_an_empty_file_can_be_drawn(files):
+    run("seeds", "count", files[0], write("none.fa", ""), "--plot-hits=hits.png")
+    assert Path("hits.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_alignments_and_bad_files(files):
+    gpuseeds.dotplot(write("empty.paf", ""), "out.png")
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(gpuseeds.InputError, match="line 1: this is not MAF or PAF"):
+        gpuseeds.dotplot(files[0], "out.png")
+    with pytest.raises(gpuseeds.OptionError, match="must end with"):
+        gpuseeds.dotplot("out.maf", "out.txt")
+
+
+def test_counts_and_hits_are_drawn(files):
+    options = "--seed-length=20", "--plot=counts.svg", "--plot-hits=hits.svg"
+    done = run("seeds", "count", *files, *options)
+    assert done.stdout.startswith(b"length\tmatches\n1\t")
+    assert "Seed length" in Path("counts.svg").read_text()
+    assert Path("hits.svg").read_text().count("<use ") > 2900
