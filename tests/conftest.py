@@ -70,3 +70,13 @@ def world(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def stretches(monkeypatch):
+    """Shortens the stretches of the input, so that a few reads make many batches."""
+
+    def shorten(reads):
+        monkeypatch.setattr("gpuseeds.mapping.inserts.STRETCH_READS", reads)
+
+    return shorten

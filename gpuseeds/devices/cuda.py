@@ -20,6 +20,7 @@ from gpuseeds.devices.cards import (
     allocate_array,
     on_cards,
     pinned_array,
+    translating,
 )
 from gpuseeds.devices.compilation import Entry
 from gpuseeds_kernels.language import Array, Int64
@@ -97,7 +98,8 @@ class CudaDevice(Gpu):
         return max(min(RESIDENT_WARPS * self._card.multiprocessors, affordable), 1)
 
     def allocate(self, count: int, dtype: Dtype) -> Array[object]:
-        return _opaque(allocate_array(count, dtype))
+        with translating(self.name):
+            return _opaque(allocate_array(count, dtype))
 
     def keep(self, tree: Tree) -> Tree:
         copies = self._card.keep(arrays_in(tree), self._stream)

@@ -123,6 +123,11 @@ class ReadFiles:
         self._bytes_per_read = 0
 
     @property
+    def count(self) -> int:
+        """How many reads have been taken."""
+        return sum(reader.count for reader in self.readers)
+
+    @property
     def share_read(self) -> float | None:
         """Unknown if a file is a pipe."""
         sizes = [reader.input.size for reader in self.readers]
@@ -131,8 +136,8 @@ class ReadFiles:
 
     def take(self, size: int) -> RawBatch | None:
         """About `size` more reads. The first batch decides the quality scale."""
-        files, first_number = len(self.readers), sum(reader.count for reader in self.readers)
-        entries = empty_records(size + size % 2, Entry)
+        files, first_number = len(self.readers), self.count
+        entries = empty_records(size + size % files, Entry)
         block = Block(self._bytes_per_read * size + 2 * CHUNK_BYTES)
         counts = self._read_in_turns(block, entries)
         if min(counts) < max(counts):

@@ -28,6 +28,26 @@ def _fragments(dice: Dice, sequences: dict[str, str]) -> Iterator[str]:
         yield dice.part(sequence, LENGTH) + dice.letters(INSERT - LENGTH)
 
 
+def _oddities(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
+    plain, young, old = sequences["plain"], sequences["young"], sequences["old"]
+    for kept in (12, 14, 20):
+        mate = reverse_complement(dice.letters(96 - kept) + plain[INSERT - kept : INSERT])
+        yield "stub", plain[:LENGTH], mate
+    yield "short", "", plain[:12]
+    yield "run", sequences["tandem"][200:300], reverse_complement(sequences["tandem"][250:350])
+    for size in range(19, 30, 2):
+        mate = reverse_complement(dice.letters(70, "AG") + "T" * size + "GCA")
+        yield "trimmed", sequences["run"][:LENGTH], mate
+    for start in range(0, 4000, 800):
+        guide = plain[start : start + 22]
+        yield "guide", guide[:11] + reverse_complement(guide[11]) + guide[12:], None
+        yield "replaced", plain[start:][:45] + dice.letters(50) + plain[start + 95 :][:55], None
+        yield "chimera", plain[start:][:90] + young[start:][:60], None
+        yield "orphan", dice.mutated(old[start // 4 :][:LENGTH], 0.1), plain[start:][:LENGTH]
+        insert, adapter = dice.letters(40), dice.letters(60)
+        yield "foreign", insert + adapter, reverse_complement(insert) + adapter
+
+
 def _templates(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
     adapter = dice.letters(LENGTH)
     for number, fragment in enumerate(_fragments(dice, sequences)):
@@ -39,12 +59,13 @@ def _templates(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
     for number in range(4):
         copy = sequences["young"][360 * number :][:INSERT]
         yield f"family{number}", copy[:LENGTH], reverse_complement(copy[-LENGTH:])
-    yield "short", "", sequences["plain"][:12]
+    yield from _oddities(dice, sequences)
 
 
 def exercise_mapping(device: Device) -> list[object]:
     dice, results = Dice(2), exercise_search(device)
     sequences = awkward_sequences(dice)
+    sequences["run"] = dice.letters(INSERT - 34) + "C" + "T" * 24 + "GCA" + dice.letters(INSERT)
     templates = list(_templates(dice, sequences))
     usual, grouped = (
         PRESETS["reads"],
@@ -54,5 +75,4 @@ def exercise_mapping(device: Device) -> list[object]:
     for parameters, chosen in ((usual, templates), (grouped, templates[::7])):
         mapper, batch = Mapper(index_of(sequences, parameters), options, [device]), batch_of(chosen)
         results += (found for _, found in mapper.map(device, batch))
-        results.append(mapper.measure_inserts(batch))
     return results

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, as_records, empty_records
+from gpuseeds.arrays import Bytes, Flags, as_records, empty_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.devices.selection import describe, parse_device, select_devices
@@ -16,28 +16,24 @@ from gpuseeds.errors import OptionError, check_batch_size
 from gpuseeds.formats.bam import Destination, open_alignments
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import Output, check_destination
-from gpuseeds.formats.reads import RawBatch, ReadFiles, open_readers, select, split
+from gpuseeds.formats.reads import RawBatch, ReadFiles, open_readers
 from gpuseeds.formats.sam import SamFormatter, SamOptions, sam_header
 from gpuseeds.formats.sequences import Block
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
+from gpuseeds.mapping import inserts
 from gpuseeds.mapping.exercise import exercise_mapping
-from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.stopwatch import Stopwatch, total_seconds
 from gpuseeds.running.threads import Progress, in_order
-from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.sam import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
 from gpuseeds_kernels.sequences.records import Entry
 
 log = logging.getLogger(__name__)
-
-MAX_BATCH_READS = 1 << 18
-"""Both strands of so many of the longest reads still have 32-bit positions."""
 
 
 class _Run:
@@ -61,35 +57,39 @@ class _Run:
             raise self.files.fault(raw, i, cause)
         return batch
 
-    def own_share(self, batch: Reads, first_number: int) -> Reads:
+    def own_share(self, batch: Reads, first_number: int) -> Flags | None:
         """Shards take turns, two records at a time. A second mate goes with the first."""
         number, count = self.shard
         if count == 1:
-            return batch
+            return None
         reads = as_records(batch.reads)
         turns = (first_number + np.arange(len(reads)) - (reads["mate"] < 0)) // 2
-        return select(batch, np.flatnonzero(turns % count == number - 1))
+        return np.equal(turns % count, number - 1)
 
     def go(
-        self, mapper: Mapper, sample: Reads, size: int, output: Output, progress: Progress | None
+        self, mapper: Mapper, sample: Reads, output: Output, progress: Progress | None
     ) -> list[Tally]:
-        longest_insert = max(mapper.rules.inserts.high, LONGEST_READ)
+        longest_insert = max(inserts.LONGEST_SAMPLED, *mapper.library.proper_range or (0,))
         tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
 
         def batches() -> Iterator[Reads | RawBatch]:
-            yield from split(self.own_share(sample, 0), size)
-            yield from iter(lambda: self.take(size), None)
+            yield sample
+            ends = mapper.batch_ends()
+            yield from iter(lambda: self.take(next(ends) - self.files.count), None)
 
         def work(device: Device, batch: Reads | RawBatch) -> tuple[int, list[Bytes]]:
+            first_number, done = 0, 0
             if isinstance(batch, RawBatch):
                 with device.stopwatch.timing("packing"):
-                    batch = self.own_share(self.prepare(batch), batch.first_number)
+                    first_number, batch = batch.first_number, self.prepare(batch)
             texts: list[Bytes] = []
-            for part, results in mapper.map(device, batch):
+            share = self.own_share(batch, first_number)
+            for part, results in mapper.map(device, batch, first_number, share):
                 with device.stopwatch.timing("formatting"):
                     call(tally_batch, part.reads, results, tallies[device])
                     texts += self.formatter.format(part, results)
-            return len(batch.reads), texts
+                done += len(part.reads)
+            return done, texts
 
         def deliver(result: tuple[int, list[Bytes]]) -> None:
             with self.stopwatch.timing("writing"):
@@ -159,22 +159,21 @@ def map_files(
         files = ReadFiles(readers, interleaved, phred)
         run = _Run(files, SamFormatter(sequences.targets, sam), shard)
         sample = run.prepare(
-            run.take(SAMPLE_READS) or RawBatch(Block(), empty_records(0, Entry), 0)
+            run.take(inserts.STRETCH_READS) or RawBatch(Block(), empty_records(0, Entry), 0)
         )
         if not len(sample.reads):
             log.warning("%s holds no reads", readers[0].name)
         devices = select_devices(device, threads, exercise_mapping)
-        mapper = Mapper(index, options or MapOptions(), devices)
-        mapper.learn_inserts(sample)
+        mapper = Mapper(index, options or MapOptions(), devices, batch_size)
+        mapper.learn_library(sample)
         longest = int(sequences.lengths.max())
         destination = Destination(output, sam.sort, threads, longest, fasta, sam.compression)
         sink = stack.enter_context(open_alignments(destination))
         sink.write(header)
-        size = min(batch_size or mapper.batch_size, MAX_BATCH_READS)
-        tallies = run.go(mapper, sample, size, sink, progress)
+        tallies = run.go(mapper, sample, sink, progress)
     return summarise(
         tallies,
-        proper_range=mapper.rules.inserts[:2] if mapper.has_pairs else None,
+        proper_range=mapper.library.proper_range,
         device=describe(mapper.devices),
         threads=threads,
         seconds=time.perf_counter() - started,

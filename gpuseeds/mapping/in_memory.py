@@ -5,15 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gpuseeds.arrays import Bytes
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.reads import batch_of, split
+from gpuseeds.formats.reads import batch_of
 from gpuseeds.formats.sam import SamFormatter, SamOptions
 from gpuseeds.index.model import Index
+from gpuseeds.mapping import inserts
 from gpuseeds.mapping.exercise import exercise_mapping
-from gpuseeds.mapping.inserts import SAMPLE_READS
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.running.cores import thread_count
@@ -84,13 +83,20 @@ def _results(reads: list[Read], text: bytes) -> Iterator[MappedRead]:
         )
 
 
-def _take(reads: Iterator[Read], size: int) -> list[Read]:
-    """About `size` reads, a pair counting as two."""
-    taken: list[Read] = []
-    while size > 0 and (read := next(reads, None)):
-        taken.append(read)
-        size -= 1 if read.mate is None else 2
-    return taken
+def _stretches(reads: Iterable[Read]) -> Iterator[tuple[int, list[Read]]]:
+    """Each with its number of reads before it. A pair counts as two, and goes with its second."""
+    first, count = 0, 0
+    stretch: list[Read] = []
+    for read in reads:
+        size = 1 if read.mate is None else 2
+        if (count + size - 1) // inserts.STRETCH_READS > (
+            count - 1
+        ) // inserts.STRETCH_READS and stretch:
+            yield first, stretch
+            first, stretch = count, []
+        stretch.append(read)
+        count += size
+    yield first, stretch
 
 
 def map_reads(
@@ -107,26 +113,32 @@ def map_reads(
     """
     threads = thread_count(threads)
     index = index_for_reads(reference, threads)
-    source = itertools.starmap(Read, reads)
-    first = _take(source, SAMPLE_READS)
-    sample = batch_of(first, 0)
+    stretches, done = _stretches(itertools.starmap(Read, reads)), 0
     mapper = Mapper(
         index, options or MapOptions(), select_devices(device, threads, exercise_mapping)
     )
-    mapper.learn_inserts(sample)
     formatter = SamFormatter(index.sequences.targets, SamOptions(soft_clip_supplementary=True))
 
-    def work(each: Device, part: sam.Reads) -> list[Bytes]:
-        return [text for mapped in mapper.map(each, part) for text in formatter.format(*mapped)]
+    def take(count: int) -> list[tuple[int, list[Read], sam.Reads]]:
+        nonlocal done
+        taken = []
+        for first_number, stretch in itertools.islice(stretches, count):
+            taken.append((first_number, stretch, batch_of(stretch, done)))
+            done += len(stretch)
+        return taken
 
-    def results(taken: list[Read], batch: sam.Reads) -> Iterator[MappedRead]:
-        done = 0
+    def work(each: Device, item: tuple[int, list[Read], sam.Reads]) -> tuple[list[Read], bytes]:
+        first_number, stretch, batch = item
+        parts = mapper.map(each, batch, first_number)
+        return stretch, b"".join(text.data for part in parts for text in formatter.format(*part))
+
+    def results(taken: list[tuple[int, list[Read], sam.Reads]]) -> Iterator[MappedRead]:
         while taken:
-            texts: list[Bytes] = []
-            in_order(mapper.devices, split(batch, mapper.batch_size), work, texts.extend)
-            yield from _results(taken, b"".join(text.data for text in texts))
-            done += len(taken)
-            taken = _take(source, mapper.batch_size * len(mapper.devices))
-            batch = batch_of(taken, done)
+            texts: list[tuple[list[Read], bytes]] = []
+            in_order(mapper.devices, taken, work, texts.append)
+            yield from itertools.chain.from_iterable(itertools.starmap(_results, texts))
+            taken = take(len(mapper.devices))
 
-    return results(first, sample)
+    first = take(1)
+    mapper.learn_library(first[0][2])
+    return results(first)

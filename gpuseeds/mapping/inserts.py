@@ -1,21 +1,39 @@
-"""The distribution of insert sizes, given or estimated."""
+"""The distribution of insert sizes: given, estimated from the first reads, or followed from there.
+
+A size is the distance from the forward mate's 5' end to the reverse mate's, so it is negative if
+the two face outward.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from gpuseeds.arrays import Integers
+from gpuseeds.arrays import Flags, Integers, as_records, joined_integers
+from gpuseeds.devices.host import call
 from gpuseeds.mapping.options import InsertSize
+from gpuseeds_kernels.mapping.sam import Reads, Results
 from gpuseeds_kernels.mapping.settings import Inserts
+from gpuseeds_kernels.mapping.tally import measure_inserts
 
-SAMPLE_READS = 20_000
-"""The estimate comes from this many first reads, whatever the threads, batch size or shard."""
-FEWEST_PAIRS = 20
+STRETCH_READS = 10_000
+"""The input is cut into stretches of this many reads, whatever the threads, batch size or shard.
+The first gives the usual insert sizes, and each says for itself whether it has others."""
+PROBE_SPACING = 25
+"""One pair in so many speaks for its stretch. Every shard maps those, so that all agree."""
+FEWEST_PAIRS, AMPLE_PAIRS = 20, 1000
 LONGEST_SAMPLED = 10_000
-"""Inward pairs further apart are taken for rearrangements."""
+"""Mates further apart are taken for rearrangements."""
 LEAST_DEVIATION = 10
 """Amplicons are all one size, but a sample's indels still move their ends."""
-FENCE = 3
-"""Proper pairs lie within this many interquartile ranges of the quartiles."""
+FENCE, DEVIATIONS = 3, 4
+"""As in bwa, proper pairs lie within so many interquartile ranges of the quartiles, or within so
+many standard deviations of the mean."""
+HEAVY_TAILS = 0.05
+"""Size selection leaves a sharp peak with long tails. If they hold this share of the pairs, the
+fences stand twice as far out."""
 QUARTILES_PER_DEVIATION = 1.349
+OTHER_LIBRARY = 0.1
+"""A stretch holds another library if this share of it is improper, beyond twice the usual share."""
 
 FALLBACK = Inserts(low=1, high=1000, mean=400, deviation=300)
 """For too few pairs: wide enough for the usual libraries."""
@@ -24,16 +42,69 @@ NO_PAIRS = Inserts(low=1, high=0, mean=0, deviation=1)
 
 def given_inserts(given: InsertSize) -> Inserts:
     deviation = given.mean / 10 if given.deviation is None else given.deviation
-    high = given.mean + 4 * deviation if given.high is None else given.high
-    low = given.mean - 4 * deviation if given.low is None else given.low
+    high = given.mean + DEVIATIONS * deviation if given.high is None else given.high
+    low = given.mean - DEVIATIONS * deviation if given.low is None else given.low
     return Inserts(max(round(low), 1), round(high), round(given.mean), max(round(deviation), 1))
 
 
+def every_nth(batch: Reads, first_number: int, spacing: int) -> Integers:
+    """Some of the reads, two at a time, by their numbers in the input. Mates stay together."""
+    mates = as_records(batch.reads)["mate"]
+    return np.flatnonzero((first_number + np.arange(len(mates)) + (mates > 0)) // 2 % spacing == 0)
+
+
+def sizes_in(parts: Sequence[tuple[Reads, Results]]) -> Integers:
+    """For each read: if it is a second mate and both have one clear place, their insert size."""
+    sizes = [np.empty(len(batch.reads), np.int64) for batch, _ in parts]
+    for (batch, results), each in zip(parts, sizes, strict=True):
+        call(measure_inserts, batch.reads, results, each)
+    return joined_integers(sizes)
+
+
+def plausible(sizes: Integers) -> Integers:
+    is_plausible: Flags = (sizes != 0) & (abs(sizes) <= LONGEST_SAMPLED)
+    return sizes[is_plausible]
+
+
 def estimate_inserts(sizes: Integers) -> Inserts | None:
-    sizes = np.sort(sizes[(sizes > 0) & (sizes <= LONGEST_SAMPLED)])
+    """From plausible sizes, of the pairs that face the way that most do."""
+    sign = -1 if 2 * np.count_nonzero(sizes < 0) > len(sizes) else 1
+    sizes = np.sort(sign * sizes[sign * sizes > 0])
     if len(sizes) < FEWEST_PAIRS:
         return None
     first, median, third = (int(sizes[len(sizes) * k // 4]) for k in (1, 2, 3))
     spread = max(third - first, QUARTILES_PER_DEVIATION * LEAST_DEVIATION)
-    low, high = round(first - FENCE * spread), round(third + FENCE * spread)
-    return Inserts(max(low, 1), high, median, round(spread / QUARTILES_PER_DEVIATION))
+    low, high = first - FENCE * spread, third + FENCE * spread
+    inside = sizes[(sizes >= low) & (sizes <= high)]
+    if len(inside) < (1 - HEAVY_TAILS) * len(sizes):
+        low, high = low - FENCE * spread, high + FENCE * spread
+    reach = DEVIATIONS * inside.std()
+    ends = max(round(min(low, inside.mean() - reach)), 1), round(max(high, inside.mean() + reach))
+    low, high = sorted(sign * end for end in ends)
+    return Inserts(low, high, sign * median, round(spread / QUARTILES_PER_DEVIATION))
+
+
+def strays(sizes: Integers, inserts: Inserts) -> Integers:
+    return sizes[(sizes < inserts.low) | (sizes > inserts.high)]
+
+
+def follow_inserts(usual: Inserts, usual_strays: float, sizes: Integers) -> Inserts:
+    """For a stretch with these plausible sizes. `usual_strays` is a share of the first one's."""
+    outside = strays(sizes, usual)
+    if len(outside) < (OTHER_LIBRARY + 2 * usual_strays) * len(sizes):
+        return usual
+    if not (other := estimate_inserts(outside)) or not (most := estimate_inserts(sizes)):
+        return usual
+    # The stretch may be where one library ends and the next begins.
+    kept = [each for each in (usual, other, most) if (each.mean < 0) == (most.mean < 0)]
+    return most._replace(low=min(each.low for each in kept), high=max(each.high for each in kept))
+
+
+def describe(inserts: Inserts) -> str:
+    low, high = extent_of(inserts)
+    return f"{'outward ' * (inserts.mean < 0)}pairs from {low} to {high} are proper"
+
+
+def extent_of(inserts: Inserts) -> tuple[int, int]:
+    """The least and the greatest proper distance, whichever way the mates face."""
+    return (-inserts.high, -inserts.low) if inserts.mean < 0 else (inserts.low, inserts.high)

@@ -1,36 +1,43 @@
 """What every way of mapping shares: the devices, the insert sizes, and the batches."""
 
 import functools
+import itertools
 import logging
 import re
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gpuseeds.arrays import Integers, as_records
+from gpuseeds.arrays import Flags, Integers, as_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.halving import in_parts
 from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.reads import halve
+from gpuseeds.formats.reads import halve, select, split
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import Index, IndexContents, contents_of
 from gpuseeds.index.opening import find_index
 from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping import inserts, tuning
+from gpuseeds.mapping.library import Library
 from gpuseeds.mapping.options import MapOptions
-from gpuseeds.mapping.rounds import BatchMapping, Target
+from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.spot_check import check_sample
+from gpuseeds.mapping.target import target_of
 from gpuseeds_kernels.mapping.sam import Reads, Results
-from gpuseeds_kernels.mapping.settings import Inserts
+from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
 log = logging.getLogger(__name__)
-Result = TypeVar("Result")
 
-BATCH_READS = 16_384
-"""On a CPU: large enough to hide Python's share, and small enough to stay in the cache."""
+BATCH_READS = 20_000
+"""For a CPU thread."""
+LEAST_TURNS = 8
+"""A batch is no larger than would have given each thread so many turns by then."""
+MAX_BATCH_READS = 1 << 18
+"""Both strands of so many of the longest reads still have 32-bit positions."""
+SAMPLE_SPACINGS = 2, 1
+"""Half of the first stretch tells of the library, or all of it if few pairs are clear."""
 ALT_NAME = re.compile(rb"_(alt|fix)$|_hap\d$|^HLA-|^(CHR_)?HSCHR|^(CHR_)?HG\d+.*_PATCH$")
 
 
@@ -61,53 +68,97 @@ def _warn_of_alts(names: str) -> None:
 
 
 class Mapper:
-    def __init__(self, index: IndexContents, options: MapOptions, devices: list[Device]) -> None:
-        self._index, self._options, self.devices = index, options, devices
-        self._target = Target(index.sequences.reference, index.tables[0])
-        self._efforts = tuning.efforts_for(options, index.sequences.letter_count)
-        self._spot_checks, self.has_pairs = SpotChecks(), False
-        given = options.insert_size
-        self._use(inserts.given_inserts(given) if given else inserts.FALLBACK)
+    def __init__(
+        self,
+        index: IndexContents,
+        options: MapOptions,
+        devices: list[Device],
+        batch_size: int | None = None,
+    ) -> None:
+        self.devices, self._options, self._letters = devices, options, index.sequences.letter_count
+        self._target = target_of(index, len(devices))
+        self._spot_checks = SpotChecks()
+        scale = min(device.batch_scale for device in devices)
+        self._most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
+        self.library = Library(options.insert_size)
+
+    def batch_ends(self) -> Iterator[int]:
+        """The numbers of reads after which batches end, past the first stretch.
+
+        They hold whole stretches. On CPUs they start small, so that a short run keeps all busy.
+        """
+        end = stretch = inserts.STRETCH_READS
+        while True:
+            size = self._most_reads
+            if not self.devices[0].hides_latency:
+                size = min(size, end // (LEAST_TURNS * len(self.devices)))
+            yield (end := end + max(size // stretch, 1) * stretch)
 
     @property
-    def batch_size(self) -> int:
-        return BATCH_READS * min(device.batch_scale for device in self.devices)
+    def _efforts(self) -> list[Effort]:
+        return tuning.efforts_for(self._options, self._letters, self.library.error_rate)
 
-    def learn_inserts(self, sample: Reads) -> None:
-        """`sample` is the first `inserts.SAMPLE_READS` reads, or all if there are fewer."""
-        self.has_pairs = bool(as_records(sample.reads)["mate"].any())
-        if not self.has_pairs or self._options.insert_size:
-            return
-        # With no insert size called proper, each mate has to earn its confidence alone.
-        self._use(inserts.NO_PAIRS)
-        estimate = inserts.estimate_inserts(self.measure_inserts(sample))
-        self._use(sizes := estimate or inserts.FALLBACK)
-        found = f"insert size {sizes.mean} ± {sizes.deviation}"
-        verdict = found if estimate else "too few pairs to estimate the insert size"
-        log.info("%s; pairs from %d to %d are proper", verdict, sizes.low, sizes.high)
+    def learn_library(self, stretch: Reads) -> None:
+        """From some of the first stretch, mapped in one round with no size called proper."""
+        library, quick = self.library, self._efforts[0]._replace(max_rescues=0, is_last=True)
+        library.has_pairs = bool(as_records(stretch.reads)["mate"].any())
+        wants_inserts = library.has_pairs and not library.is_given
+        for spacing in SAMPLE_SPACINGS:
+            sample = select(stretch, inserts.every_nth(stretch, 0, spacing))
+            parts = self._map(self.devices[0], sample, inserts.NO_PAIRS, [quick])
+            sizes = inserts.plausible(inserts.sizes_in(parts))
+            if not wants_inserts or len(sizes) >= inserts.AMPLE_PAIRS:
+                break
+        library.learn_error_rate(parts, tuning.scoring_for(self._options))
+        if wants_inserts:
+            library.learn_inserts(sizes)
 
-    def measure_inserts(self, sample: Reads) -> Integers:
-        parts = self._in_parts(self.devices[0], sample, BatchMapping.measure_inserts)
-        return np.concatenate([sizes for _, sizes in parts])
+    def map(
+        self, device: Device, batch: Reads, first_number: int = 0, share: Flags | None = None
+    ) -> list[tuple[Reads, Results]]:
+        """Map whole stretches, or only a share of their reads."""
+        library, mates = self.library, as_records(batch.reads)["mate"]
 
-    def map(self, device: Device, batch: Reads) -> list[tuple[Reads, Results]]:
-        parts = self._in_parts(device, batch, lambda mapping: mapping.map(self._efforts))
+        def map_some(reads: Integers | None, sizes: Inserts) -> list[tuple[Reads, Results]]:
+            chosen = batch if reads is None else select(batch, reads)
+            return self._map(device, chosen, sizes, self._efforts)
+
+        if library.is_given or not mates.any():
+            return map_some(None if share is None else np.flatnonzero(share), library.usual)
+        probes = inserts.every_nth(batch, first_number, inserts.PROBE_SPACING)
+        # Nearly always the usual sizes hold, and then the probes need no mapping of their own.
+        is_whole = share is None and library.is_uniform
+        parts = map_some(None if is_whole else probes, library.usual)
+        sizes = inserts.sizes_in(parts)[probes if is_whole else slice(None)]
+        stretches = (first_number + np.arange(len(mates)) + (mates > 0)) // inserts.STRETCH_READS
+        found = {
+            number: library.inserts_in(number, sizes[stretches[probes] == number])
+            for number in range(stretches[0], stretches[-1] + 1)
+        }
+        if is_whole and set(found.values()) == {library.usual}:
+            return parts
+        parts = []
+        for there, numbers in itertools.groupby(found, found.__getitem__):
+            is_wanted = np.isin(stretches, list(numbers)) & (True if share is None else share)
+            parts += map_some(np.flatnonzero(is_wanted), there)
+        return parts
+
+    def _map(
+        self, device: Device, batch: Reads, sizes: Inserts, efforts: Sequence[Effort]
+    ) -> list[tuple[Reads, Results]]:
+        rules = tuning.rules_for(self._options, self._letters, sizes, self.library.error_rate)
+
+        def attempt(part: Reads) -> tuple[Reads, Results]:
+            target, kept = device.keep((self._target, rules))
+            return part, BatchMapping(device, target, kept, part, efforts[0]).map(efforts)
+
+        pieces = split(batch, self._most_reads)
+        parts = [part for piece in pieces for part in in_parts(device, piece, attempt, halve)]
         for part in parts:
             with self._spot_checks.turn(device) as is_due:
                 if is_due:
-                    check_sample(
-                        device.name, *part, functools.partial(self.map, self._spot_checks.cpu)
+                    on_cpu = functools.partial(
+                        self._map, self._spot_checks.cpu, sizes=sizes, efforts=efforts
                     )
+                    check_sample(device.name, *part, on_cpu)
         return parts
-
-    def _use(self, sizes: Inserts) -> None:
-        self.rules = tuning.rules_for(self._options, self._index.sequences.letter_count, sizes)
-
-    def _in_parts(
-        self, device: Device, batch: Reads, work: Callable[[BatchMapping], Result]
-    ) -> list[tuple[Reads, Result]]:
-        def attempt(part: Reads) -> tuple[Reads, Result]:
-            target, rules = device.keep((self._target, self.rules))
-            return part, work(BatchMapping(device, target, rules, part, self._efforts[0]))
-
-        return in_parts(device, batch, attempt, halve) if len(batch.reads) else []

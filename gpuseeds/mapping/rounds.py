@@ -1,32 +1,27 @@
 """Takes one batch of reads through the kernels."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from gpuseeds.arrays import (
-    Integers,
     as_records,
 )
 from gpuseeds.devices.base import Device
+from gpuseeds.errors import OutOfMemoryError
 from gpuseeds.index.search import search
 from gpuseeds.mapping.extension import extend
+from gpuseeds.mapping.target import Target
 from gpuseeds_kernels.extension.banded import Extension, Work
 from gpuseeds_kernels.index.seed_search import Seed
-from gpuseeds_kernels.index.suffixes import Table
 from gpuseeds_kernels.language import Array, Int32, Int64, UInt32
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue, seeds, shortlist
 from gpuseeds_kernels.mapping.sam import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
-from gpuseeds_kernels.sequences.text import Reference
 
-
-class Target(NamedTuple):
-    """The index as kernels take it."""
-
-    reference: Reference
-    table: Table
+HITS_AT_ONCE = 1 << 17
+"""On a CPU, a round takes so many reads at once, over its most hits for a seed. More would only
+fall out of the cache."""
 
 
 class BatchMapping:
@@ -35,14 +30,15 @@ class BatchMapping:
     def __init__(
         self, device: Device, target: Target, rules: Rules, batch: Reads, effort: Effort
     ) -> None:
-        self.device, self.target = device, target
-        lengths = as_records(batch.reads)["length"]
-        self.largest_extension = int(lengths.max()), 2 * gaps.WIDEST_BAND + 1
+        self.device, self.target, self._reads = device, target, as_records(batch.reads)
+        self.largest_extension = int(self._reads["length"].max()), 2 * gaps.WIDEST_BAND + 1
         with device.stage("transfer"):
             text, reads = device.upload((batch.text, batch.reads))
         findings = device.empty(len(reads), Findings)
         device.launch(choice.list_reads, len(reads), findings)
-        self.round = Round(target.reference, rules, effort, text, reads, findings)
+        self.round = Round(target.reference, rules, effort, target.runs, text, reads, findings)
+        self._spans = device.empty(len(reads), Span)
+        self._found: list[Array[Alignment]] = []
 
     @property
     def slots(self) -> int:
@@ -50,29 +46,48 @@ class BatchMapping:
 
     def map(self, efforts: Sequence[Effort]) -> Results:
         device = self.device
-        found: list[Array[Alignment]] = []
-        spans = device.empty(self.slots, Span)
-        for effort in efforts:
-            self.round = self.round._replace(effort=effort)
-            placements = self._place()
-            with device.stage("choice"):
-                arguments = self.round, placements, spans, sum(map(len, found))
-                found.append(device.lists(choice.report_alignments, self.slots, *arguments).items)
-                findings = self.round.findings
-                unsettled = device.lists(choice.list_unsettled, self.slots, findings).items
-            if not len(unsettled):
-                break
-            self.round = self.round._replace(findings=unsettled)
+        self._settle(self.round.findings, range(len(self._reads)), efforts)
         with device.stage("traceback"):
-            alignments = device.join(found)
-            results = Results(spans, alignments, self._trace(alignments))
+            alignments = device.join(self._found)
+            results = Results(self._spans, alignments, self._trace(alignments))
         with device.stage("transfer"):
             return device.download(results)
 
-    def measure_inserts(self) -> Integers:
-        sizes = self.device.empty(self.slots, Int32)
-        self.device.launch(choice.measure_inserts, self.slots, self.round, self._place(), sizes)
-        return self.device.fetch(sizes)
+    def _settle(self, earlier: Array[Findings], reads: range, efforts: Sequence[Effort]) -> None:
+        """Take a range's unsettled reads through the rounds that remain.
+
+        A round that is too large is done in halves. The rounds before it stay done.
+        """
+        with self.device.stage("choice"):
+            bounds = reads.start, reads.stop
+            findings = self.device.lists(
+                choice.list_unsettled, len(earlier), earlier, *bounds
+            ).items
+        if not len(findings):
+            return
+        if not self._try_round(findings, efforts[0]):
+            middle = reads[len(reads) // 2]
+            middle += self._reads[middle]["mate"] < 0
+            self._settle(earlier, range(reads.start, middle), efforts)
+            self._settle(earlier, range(middle, reads.stop), efforts)
+        elif efforts[1:]:
+            self._settle(findings, reads, efforts[1:])
+
+    def _try_round(self, findings: Array[Findings], effort: Effort) -> bool:
+        device = self.device
+        if not device.hides_latency and len(findings) * effort.max_hits > HITS_AT_ONCE:
+            return False
+        self.round = self.round._replace(effort=effort, findings=findings)
+        try:
+            arguments = self.round, self._place(), self._spans, sum(map(len, self._found))
+            with device.stage("choice"):
+                found = device.lists(choice.report_alignments, self.slots, *arguments)
+        except OutOfMemoryError:
+            if len(findings) <= 2:
+                raise
+            return False
+        self._found.append(found.items)
+        return True
 
     def _place(self) -> Lists[Placement]:
         """One round, up to the choice of each read's alignments."""
@@ -100,7 +115,7 @@ class BatchMapping:
 
     def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:
         device, suffixes = self.device, self.target.table.suffixes
-        found = device.counted(hits.count_hits, self.slots, hits.Hit, searched)
+        found = device.counted(hits.count_hits, self.slots, hits.Hit, self.round, searched)
         seen = device.empty(2 * len(found.items), Int32)
         device.launch(hits.collect_hits, self.slots, self.round, suffixes, searched, seen, found)
         device.launch(hits.score_hits, len(found.items), self.round, found.items)
@@ -128,11 +143,11 @@ class BatchMapping:
         return extend(self.device, texts, scoring, extensions, self.largest_extension, operations)
 
     def _rescue(self, placements: Lists[Placement]) -> Lists[Placement] | None:
-        device, round = self.device, self.round
+        device, round, inserts = self.device, self.round, self.round.rules.inserts
         windows = device.lists(rescue.plan_windows, self.slots, round, placements)
         if not len(windows.items):
             return None
-        tile_cells, rolling = rescue.scratch_layout(round.rules.inserts.high + 1)
+        tile_cells, rolling = rescue.scratch_layout(inserts.high - min(inserts.low, 0) + 1)
         workers, cells = device.tiles(len(windows.items), tile_cells)
         scratch = rescue.Scratch(workers, cells, tile_cells, rolling)
         loci = device.empty(2 * len(windows.items), Int64)

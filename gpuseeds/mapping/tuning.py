@@ -10,6 +10,7 @@ from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.mapping.settings import (
     CERTAIN,
     ERROR_STEPS,
+    NEVER,
     PHRED_STEPS,
     RATE_STEPS,
     Effort,
@@ -29,7 +30,12 @@ HOPE_MISMATCHES = 1.2
 """The same for a rival's promise, which is seldom kept in full."""
 SAMPLING_GAP = 12
 """Nearly every match has a sampled position this near its start."""
-NEVER = 1 << 16
+SHORTEST_SEED = 10
+"""A match of 18 letters nearly always has a sampled position this far from its end."""
+DIVERGED_RATE = 0.035
+"""With more errors than this, a few long seeds settle hardly any read."""
+FOREIGN_RATE = 0.02
+"""Few reads differ from their source by this much more than twice the run's error rate."""
 HIGHEST_RATE = 0.25
 """Sequences that differ more do not align."""
 
@@ -54,18 +60,24 @@ def _pair(given: tuple[int, int] | int | None, default: int) -> tuple[int, int]:
     return given if isinstance(given, tuple) else (given, given)
 
 
-def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
+def scoring_for(options: MapOptions) -> Scoring:
     match = options.match
     mismatch = options.mismatch or MISMATCH * match
     deletion_open, insertion_open = _pair(options.gap_open, GAP_OPEN * match)
     deletion_extend, insertion_extend = _pair(options.gap_extend, GAP_EXTEND * match)
     gaps = deletion_open, deletion_extend, insertion_open, insertion_extend
+    return Scoring(match, mismatch, min(UNKNOWN * match, mismatch), *gaps)
+
+
+def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: float) -> Rules:
+    scoring = scoring_for(options)
+    match, mismatch = scoring.match, scoring.mismatch
     clips = _pair(options.clip, CLIP * match)
     min_score = MIN_SCORE * match if options.min_score is None else options.min_score
     # Six letters more than chance: one random hit in some thousands gets this far.
     min_piece = min((chance_length(letters) + 6) * match, max(min_score, 1))
     return Rules(
-        Scoring(match, mismatch, min(UNKNOWN * match, mismatch), *gaps),
+        scoring,
         *clips,
         drop=max(DROP_MISMATCHES * (match + mismatch), *clips),
         min_score=min_score,
@@ -74,44 +86,44 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts) -> Rules:
         unpaired=UNPAIRED * match,
         margin=round(MARGIN_MISMATCHES * (match + mismatch)),
         hope_margin=round(HOPE_MISMATCHES * (match + mismatch)),
+        usual_rate=round(RATE_STEPS * error_rate),
+        foreign_rate=round(RATE_STEPS * (2 * error_rate + FOREIGN_RATE)),
         reports_secondary=options.secondary,
         inserts=inserts,
         odds=odds(),
     )
 
 
-def efforts_for(options: MapOptions, letters: int) -> list[Effort]:
+def efforts_for(options: MapOptions, letters: int, error_rate: float) -> list[Effort]:
     """Cheap first. Each round takes the reads that the one before could not settle."""
     chance, least = chance_length(letters), (options.min_seed_length or 0) - SAMPLING_GAP
-    # Seeds so long have next to no chance hits, and a few of them place a read with few errors.
-    length = max(chance + 7, least)
-    sparse = Effort(
-        spacing=3 * length // 2,
-        min_length=length,
-        max_hits=4,
-        max_placements=8,
-        max_rescues=2,
-        enough=45,
-        ample_seeds=NEVER,
-    )
     # For diverged reads. What this misses outside repeats is not there, so foreign reads end here.
     dense = Effort(
         spacing=1,
         min_length=max(chance + 2, least),
-        max_hits=16,
-        max_placements=32,
-        max_rescues=16,
+        max_hits=12,
+        max_placements=16,
+        max_rescues=8,
         enough=33,
+        enough_if_short=33,
         ample_seeds=4,
+        foreign_assurance=35,
+        is_sparse=False,
+        is_last=False,
+        mutates=False,
     )
+    thorough = dense._replace(ample_seeds=NEVER, foreign_assurance=NEVER)
+    first = thorough._replace(max_placements=8, enough_if_short=45)
+    if error_rate < DIVERGED_RATE:
+        # Seeds so long have next to no chance hits, and a few of them place a read with few errors.
+        length = max(chance + 7, least)
+        first = first._replace(spacing=3 * length // 2, min_length=length, is_sparse=True)
+        first = first._replace(max_hits=4, max_rescues=2, enough=45)
+    else:
+        first = first._replace(spacing=6, max_hits=3, max_rescues=4, enough=40)
     # For young repeat families, whose copies differ less than a read does from its source.
-    deep = Effort(
-        spacing=1,
-        min_length=max(chance + 1, least),
-        max_hits=256,
-        max_placements=128,
-        max_rescues=64,
-        enough=0,
-        ample_seeds=0,
-    )
-    return [sparse, dense, deep]
+    deep = thorough._replace(min_length=max(chance + 1, least), enough=0)
+    deep = deep._replace(max_hits=256, max_placements=64, max_rescues=64)
+    # For small RNAs and guides, in which one mismatch leaves no exact seed.
+    short = deep._replace(min_length=max(SHORTEST_SEED, least), max_hits=32)
+    return [first, dense, deep, short._replace(is_last=True, mutates=True)]

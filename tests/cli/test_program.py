@@ -200,11 +200,9 @@ def test_the_doctor():
 @pytest.mark.cuda
 def test_the_doctor_lists_every_kernels_registers(monkeypatch):
     from click.testing import CliRunner
-    from tests.cuda.code import Cubins
 
     from gpuseeds.devices import compilation
 
-    monkeypatch.setattr(compilation, "cubin_store", Cubins)
     monkeypatch.setattr("gpuseeds.cli.common.log", logging.getLogger("unused"))
     report = CliRunner().invoke(program, ["doctor", "--compile", "sm_80"]).stdout
     rows = [line.split() for line in report.splitlines()[1:]]

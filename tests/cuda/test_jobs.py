@@ -53,9 +53,10 @@ def test_pairs_map_as_on_the_cpu(any_gpu, world):
 
 
 @cuda
-def test_two_cards_share_the_batches_and_keep_the_order(gpus, world, few):
+def test_two_cards_share_the_batches_and_keep_the_order(gpus, world, few, stretches):
+    stretches(100)
     sam, stats = mapped(world, few[0], device="cuda:0,1", batch_size=100)
-    assert (sam, stats.device) == (few[1], "cuda:0, cuda:1")
+    assert (sam, stats.device) == (mapped(world, few[0], device="cpu")[0], "cuda:0, cuda:1")
     assert min(gpus.counts[f"launches on {card}"] for card in (0, 1)) > 50
     assert min(gpus.counts[f"streams on {card}"] for card in (0, 1)) >= 2
 

@@ -259,13 +259,13 @@ def test_interleaved_pairs_among_single_reads(world):
 
 
 @pytest.mark.parametrize("batch_size", [2, 3, 7])
-def test_interleaved_pairs_across_batches(world, monkeypatch, batch_size):
+def test_interleaved_pairs_across_batches(world, stretches, batch_size):
     generator, reads = Random(0), []
     for name, first, second in world.pairs[:60]:
         reads += [(name, first), (name, second)][: generator.randint(1, 2)]
     given = gpuseeds.MapOptions(insert_size=gpuseeds.InsertSize(300))
     expected = mapped(world, fastq(reads), interleaved=True, options=given)
-    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 5)
+    stretches(5)
     assert (
         mapped(world, fastq(reads), interleaved=True, options=given, batch_size=batch_size)
         == expected

@@ -11,17 +11,12 @@ from hypothesis import strategies as st
 import gpuseeds
 from gpuseeds import InsertSize, MapOptions, SamOptions
 from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.mapping.inserts import NO_PAIRS
+from gpuseeds.mapping.rounds import BatchMapping
+from tests.mapping.helpers import ADAPTERS, aligned
 from tests.oracles import bwa_score, gotoh, score_cigar
 from tests.simulation import Random, changed, is_at_origin, reverse_complement
 from tests.tools import body, fasta, fastq, records, write
-
-ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG"
-
-
-def aligned(reference, letters, **options):
-    return next(
-        gpuseeds.map_reads(reference, [("r", letters)], options=MapOptions(**options))
-    ).alignments
 
 
 def primaries(path):
@@ -73,19 +68,36 @@ def test_threads_and_batches_change_nothing(world, settings):
     assert Path("out.sam").read_bytes() == world.sam.read_bytes()
 
 
-def test_a_pair_at_a_time_and_halving_change_nothing(world, monkeypatch):
-    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 100)
+def test_a_pair_at_a_time_changes_nothing(world, stretches):
+    stretches(100)
     files = world.write_pairs("few", world.pairs[:150])
     gpuseeds.map_files(world.index, *files, output="whole.sam")
     gpuseeds.map_files(world.index, *files, output="pairs.sam", batch_size=1)
-    monkeypatch.setattr("gpuseeds.devices.cpu.LARGEST_ARRAY", 700_000)
-    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 20_000)
+    assert body("pairs.sam") == body("whole.sam")
+
+
+@pytest.mark.parametrize(
+    "limit", ["devices.cpu.LARGEST_ARRAY=1000000", "mapping.rounds.HITS_AT_ONCE=5000"]
+)
+def test_halving_changes_nothing_and_repeats_no_round(world, monkeypatch, limit):
+    def counted(self, original=BatchMapping._place):
+        placements = original(self)
+        if self.round.rules.inserts != NO_PAIRS:
+            hashes = self.round.reads["name_hash"][self.round.findings["read"]]
+            rounds.append([(self.round.effort, each) for each in set(hashes.tolist())])
+        return placements
+
+    rounds, (name, value) = [], limit.split("=")
+    monkeypatch.setattr(f"gpuseeds.{name}", int(value))
+    monkeypatch.setattr(BatchMapping, "_place", counted)
     gpuseeds.map_files(world.index, *world.files, output="halved.sam")
-    assert (body("pairs.sam"), body("halved.sam")) == (body("whole.sam"), body(world.sam))
+    assert body("halved.sam") == body(world.sam)
+    assert len(rounds) > 4
+    assert max(Counter(itertools.chain(*rounds)).values()) == 1
 
 
-def test_shards_hold_exactly_the_records_of_one_run(world, monkeypatch):
-    monkeypatch.setattr("gpuseeds.mapping.files.SAMPLE_READS", 1000)
+def test_shards_hold_exactly_the_records_of_one_run(world, stretches):
+    stretches(1000)
     gpuseeds.map_files(world.index, *world.files, output="whole.sam")
     parts = []
     for shard in (1, 2, 3):
@@ -155,7 +167,7 @@ def test_a_large_deletion_and_a_chimera_get_supplementary_records(world):
 
 def test_adapter_read_through_is_clipped_and_pairs(world):
     letters, start = world.unique(10, 60)
-    ends = (each + ADAPTER[:40] for each in (letters, reverse_complement(letters)))
+    ends = (each + ADAPTERS[0][:40] for each in (letters, reverse_complement(letters)))
     *_, result = gpuseeds.map_reads(world.index, [*world.pairs[:200], ("short", *ends)])
     (first,), (second,) = result.alignments, result.mate_alignments
     assert result.is_proper
@@ -403,7 +415,7 @@ def test_scoring_options(world):
         MapOptions(match=11)
 
 
-def test_reads_in_memory_map_as_files_do(world, monkeypatch):
+def test_reads_in_memory_map_as_files_do(world, stretches):
     ours = [
         (each.reference, each.start, each.cigar, each.mapq, result.is_proper)
         for result in gpuseeds.map_reads(world.fasta, iter(world.pairs))
@@ -420,7 +432,7 @@ def test_reads_in_memory_map_as_files_do(world, monkeypatch):
         )
         for each in results
     ]
-    monkeypatch.setattr("gpuseeds.mapping.in_memory.SAMPLE_READS", 3)
+    stretches(3)
     assert [
         each.name for each in gpuseeds.map_reads(world.index, [(name, "") for name in "abcde"])
     ] == list("abcde")

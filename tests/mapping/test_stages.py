@@ -11,7 +11,8 @@ from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.formats.reads import batch_of
 from gpuseeds.index.model import contents_of
 from gpuseeds.mapping import tuning
-from gpuseeds.mapping.rounds import BatchMapping, Target
+from gpuseeds.mapping.rounds import BatchMapping
+from gpuseeds.mapping.target import target_of
 from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.index.suffixes import position_at
 from gpuseeds_kernels.language.layout import dtype_of
@@ -28,9 +29,9 @@ CLIPS = 5, 2
 
 def started(index, reads, round=1, **changes):
     options, letters = gpuseeds.MapOptions(clip=CLIPS), sum(index.lengths)
-    rules = tuning.rules_for(options, letters, Inserts(200, 400, 300, 30))
-    effort = tuning.efforts_for(options, letters)[round]._replace(**changes)
-    target = Target(contents_of(index).sequences.reference, contents_of(index).tables[0])
+    rules = tuning.rules_for(options, letters, Inserts(200, 400, 300, 30), 0.01)
+    effort = tuning.efforts_for(options, letters, 0.01)[round]._replace(**changes)
+    target = target_of(contents_of(index), 1)
     batch = batch_of([gpuseeds.Read(*each) for each in reads])
     return BatchMapping(CpuDevice(), target, rules, batch, effort)
 
@@ -132,7 +133,7 @@ def test_rescue_keeps_placements_in_order_and_distinct(world):
     placements = started(world.index, world.pairs)._place()
     for each in each_list(placements):
         assert (np.diff(each["diagonal"]) >= 0).all()
-        assert len(set(each[["diagonal", "is_reverse"]].tolist())) == len(each)
+        assert len(set(each[["diagonal", "is_reverse", "anchor_begin"]].tolist())) == len(each)
 
 
 def test_two_windows_that_find_one_place_give_one_placement():
@@ -153,16 +154,10 @@ def test_of_two_placements_that_share_an_end_the_better_stays(scores):
     assert placements["score"][placements["role"] != state.DUPLICATE].tolist() == [60]
 
 
-def test_only_confident_pairs_tell_their_insert_size(world):
-    unique, repeat = world.unique(3, 277)[0], world.sequences["three"][2550:2850]
-    pairs = [("r", each[:100], reverse_complement(each[-100:])) for each in (unique, repeat)]
-    assert started(world.index, pairs).measure_inserts().tolist() == [277, 0, 0, 0]
-
-
 def test_what_the_search_may_have_missed_caps_quality(world):
     mapping = started(world.index, [("r", world.unique(4)[0])] * 2)
     placements, spans = mapping._place(), np.zeros(2, dtype_of(state.Span))
-    mapping.round.findings["thoroughness"], mapping.round.findings["repetitive"] = (12, 90), 100
+    placements.items["thoroughness"], placements.items["repetitive"] = (12, 90), 100
     found = mapping.device.lists(choice.report_alignments, 2, mapping.round, placements, spans, 0)
     assert found.items["quality"].tolist() == [12, 60]
 

@@ -99,3 +99,23 @@ def longest_run(diagonal: Diagonal, begin: int, end: int) -> tuple[int, int]:
     if end - run_begin >= best_length + (best_length > 0):
         return run_begin, end
     return best_begin, best_begin + best_length
+
+
+@inline
+def best_stretch(diagonal: Diagonal, scoring: Scoring, begin: int, end: int) -> tuple[int, int]:
+    """The range that scores most without gaps. An unknown letter counts as a mismatch."""
+    best_begin = best_end = stretch_begin = done = begin
+    score = best = 0
+    for base in range(begin, end, WORD_LETTERS):
+        flaws, _ = _flaws_outward(diagonal, base, RIGHT, end - base)
+        while flaws:
+            distance, bit = _innermost(flaws, RIGHT)
+            score += (base + distance - done) * scoring.match
+            best_begin = choose(score > best, stretch_begin, best_begin)
+            best_end, best = choose(score > best, base + distance, best_end), max(best, score)
+            score, done = max(score - scoring.mismatch, 0), base + distance + 1
+            stretch_begin = choose(score == 0, done, stretch_begin)
+            flaws ^= bit
+    if score + (end - done) * scoring.match >= best:
+        return stretch_begin, end
+    return best_begin, best_end

@@ -22,12 +22,16 @@ class Sampling(NamedTuple):
 
 
 @inline
-def word_starts(text: Text, position: int) -> int:
-    """The letter mask of the sampled ones among the `VISIBLE` positions from this one on."""
-    bases = bases_at(text, position)
+def sampled_in(bases: int) -> int:
+    """The letter mask of the sampled ones among a word's first `VISIBLE` positions."""
     # A base's low bit tells pyrimidine from purine, and its high bit G and T from A and C.
     turns, rises = bases ^ bases << 2, ~bases >> 1 & bases << 1
     within_3 = turns | turns << 2
     within_5 = within_3 | within_3 << 4
     within_8 = within_5 | within_5 << 6
     return (turns & ~bases | rises & ~within_8) & EVERY_LETTER & -1 << 64 - 2 * VISIBLE
+
+
+@inline
+def word_starts(text: Text, position: int) -> int:
+    return sampled_in(bases_at(text, position))

@@ -10,6 +10,7 @@ for its next step. A GPU hides the wait by itself, and uses groups of one.
 from typing import NamedTuple
 
 from gpuseeds_kernels.index.suffixes import (
+    KEY_BITS,
     SORTED_DEPTH,
     SuffixArray,
     compare_suffixes,
@@ -66,6 +67,7 @@ class Seed(Record):
     no such length."""
     is_crowded: UInt8
     """Even its longest match is too frequent. The entries are then a sample of that match's."""
+    is_mutant: UInt8  # It differs from the query's text.
 
 
 class Search(NamedTuple):
@@ -84,9 +86,22 @@ class Search(NamedTuple):
 def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, reach: int) -> None:
     """Prepare a seed that may grow over `reach` letters, all of them known."""
     pattern, depth = suffixes.pattern, suffixes.bucket_depth
-    seed.position, seed.reach = position, min(reach, SORTED_DEPTH)
+    seed.position, seed.reach, seed.is_mutant = position, min(reach, SORTED_DEPTH), False
     seed.slot = slot_of(suffixes, digits_at(query, pattern, position, 0, depth), min(reach, depth))
     seed.tail = tail_of(suffixes, digits_at(query, pattern, position, depth, suffixes.tail_digits))
+
+
+@inline
+def start_mutant(seed: Seed, suffixes: SuffixArray, bases: int, position: int, reach: int) -> None:
+    """The same for a word of other bases than the text has there. The pattern must have masks.
+
+    It grows only as far as entries hold their letters, so that the text need not be compared.
+    """
+    masks, depth = suffixes.pattern.masks, suffixes.bucket_depth
+    seed.position, seed.reach = position, min(reach, depth + suffixes.tail_digits)
+    seed.slot = slot_of(suffixes, shift_right(bases & masks[0], 64 - KEY_BITS), min(reach, depth))
+    seed.tail = tail_of(suffixes, shift_right(bases << 2 * depth & masks[depth], 64 - KEY_BITS))
+    seed.is_mutant = True
 
 
 @inline

@@ -1,19 +1,20 @@
-"""Chooses each read's alignments, and decides whether a harder search could change them."""
+"""Chooses each read's alignments, and judges what the search can have missed of each."""
 
 from gpuseeds_kernels.index.seed_search import Seed
-from gpuseeds_kernels.language import Array, Int32, inline, kernel
+from gpuseeds_kernels.language import Array, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, indices, is_filling, report_length
-from gpuseeds_kernels.mapping.pairing import insert_size, with_tie_break
+from gpuseeds_kernels.language.primitives import quotient
+from gpuseeds_kernels.mapping.pairing import with_tie_break
 from gpuseeds_kernels.mapping.quality import (
     LOOSE,
     MAX_QUALITY,
-    cap_for_unseen,
     error_rate,
     mapping_quality,
     phred_steps,
 )
-from gpuseeds_kernels.mapping.seeds import tally_complete
+from gpuseeds_kernels.mapping.seeds import best_unseen, coverage_of
 from gpuseeds_kernels.mapping.settings import FINE, PHRED_STEPS
+from gpuseeds_kernels.mapping.settling import is_settled
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     NO_SCORE,
@@ -25,15 +26,17 @@ from gpuseeds_kernels.mapping.state import (
     Round,
     Span,
     compete,
+    forward_letters,
     is_reportable,
+    overlap_mostly,
     query_range,
     raw_score,
     read_in,
 )
 
 MAX_SUPPLEMENTARY = 3
-CONFIDENT = 30
-HARDLY_ANY = 15  # Percent.
+TIE = FINE
+"""Pairs this close differ only in their insert sizes, and by too little to trust."""
 PERCENT_PER_COPY = 12
 """A diverged read's seeds are rare even in a repeat family. The copies found give it away."""
 COINCIDENCE = 12
@@ -86,66 +89,64 @@ def _add_supplementary(round: Round, slot: int, placements: Lists[Placement]) ->
 
 @inline
 def _count_copies(
-    round: Round, slot: int, placements: Lists[Placement], primary: Placement
+    round: Round, slot: int, placements: Lists[Placement], part: Placement
 ) -> tuple[int, int]:
-    """The other places that align nearly as well as the primary one, and those that tie with it."""
-    length, bar = read_in(round, slot).length, primary.score - 2 * round.rules.margin
+    """The other places that align nearly as well as a part, and those whose pairs tie with its."""
+    length, bar = read_in(round, slot).length, part.score - 2 * round.rules.margin
     copies = ties = 0
     for i in indices(placements, slot):
         other = placements.items[i]
-        if other.role == CANDIDATE and other.score >= bar and compete(primary, other, length):
-            copies, ties = copies + 1, ties + (other.score >= primary.score)
+        if other.role == CANDIDATE and other.score >= bar and compete(part, other, length):
+            copies, ties = copies + 1, ties + (other.support + TIE >= part.support)
     return copies, ties
+
+
+@inline
+def _left_out(round: Round, slot: int, part: Placement) -> int:
+    """The best score of a rival that a cap kept from being looked at."""
+    findings, read = round.findings[slot], read_in(round, slot)
+    best = findings.best_begin, findings.best_end
+    is_elsewhere = not overlap_mostly(best, forward_letters(part, read.length))
+    dropped = findings.dropped_elsewhere if is_elsewhere else findings.dropped
+    unrescued = round.findings[slot + read.mate].unrescued
+    return max(dropped, unrescued) if part.role == PRIMARY else dropped
+
+
+@inline
+def _judge(
+    round: Round, slot: int, seeds: Lists[Seed], placements: Lists[Placement], part: Placement
+) -> None:
+    """What the search can have missed of one part of a read, by that part's letters alone."""
+    findings, rules, length = round.findings[slot], round.rules, read_in(round, slot).length
+    begin, end = forward_letters(part, length)
+    raw = raw_score(rules, part, length)
+    rate = error_rate(rules, raw, end - begin, LOOSE)
+    coverage = coverage_of(round, slot, seeds, (begin, end), rate)
+    copies, ties = _count_copies(round, slot, placements, part)
+    part.repetitive = min(max(coverage.repetitive, PERCENT_PER_COPY * copies), 100)
+    ahead = max(raw - best_unseen(rules, end - begin, coverage.complete), 0)
+    coincidence = quotient(COINCIDENCE * ahead, rules.scoring.match + rules.scoring.mismatch)
+    lead = phred_steps(rules, rate, FINE * (part.score - _left_out(round, slot, part)))
+    part.thoroughness = min(coverage.phred + coincidence, lead // PHRED_STEPS, 2 * MAX_QUALITY)
+    if part.role == PRIMARY:
+        findings.repetitive = max(findings.repetitive, min(PERCENT_PER_COPY * copies, 100))
+        findings.is_hopeless = ties > 0 and part.score >= findings.unseen
 
 
 @inline
 def _adopt(
     round: Round, slot: int, seeds: Lists[Seed], placements: Lists[Placement], primary: int
 ) -> None:
-    findings, read, rules = round.findings[slot], read_in(round, slot), round.rules
-    findings.primary, findings.thoroughness, findings.is_hopeless = primary, 0, False
+    round.findings[slot].primary, round.findings[slot].is_hopeless = primary, False
     if primary < 0:
         return
-    placement = placements.items[primary]
-    placement.role = PRIMARY
-    begin, end = query_range(placement)
-    if end - begin < read.length:
+    placements.items[primary].role = PRIMARY
+    begin, end = query_range(placements.items[primary])
+    if end - begin < read_in(round, slot).length:
         _add_supplementary(round, slot, placements)
-    copies, ties = _count_copies(round, slot, placements, placement)
-    findings.repetitive = min(max(findings.repetitive, PERCENT_PER_COPY * copies), 100)
-    findings.is_hopeless = ties > 0 and placement.score >= findings.unseen
-    rate = error_rate(rules, placement.score, read.length, LOOSE)
-    _, thoroughness = tally_complete(seeds, slot, rules.odds, rate)
-    unit = rules.scoring.match + rules.scoring.mismatch
-    thoroughness += COINCIDENCE * max(placement.score - findings.unseen, 0) // unit
-    left_out = max(findings.dropped, round.findings[slot + read.mate].unrescued)
-    lead = phred_steps(rules, rate, FINE * (placement.score - left_out)) // PHRED_STEPS
-    findings.thoroughness = max(min(thoroughness, lead, 2 * MAX_QUALITY), 0)
-
-
-@inline
-def _could_hold_a_part(round: Round, slot: int, placements: Lists[Placement]) -> bool:
-    """Whether the letters that are neither aligned nor adapter could be a supplementary record."""
-    read, primary = read_in(round, slot), placements.items[round.findings[slot].primary]
-    letters = read.length
-    if primary.partner >= 0:
-        partner, mate = placements.items[primary.partner], read_in(round, slot + read.mate)
-        letters = min(letters, insert_size(primary, read.length, partner, mate.length))
     for i in indices(placements, slot):
-        begin, end = query_range(placements.items[i])
-        letters -= (end - begin) * (placements.items[i].role in (PRIMARY, SUPPLEMENTARY))
-    return letters * round.rules.scoring.match >= max(round.rules.min_score, 1)
-
-
-@inline
-def _is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
-    findings, effort = round.findings[slot], round.effort
-    if effort.spacing > 1 and findings.primary >= 0 and _could_hold_a_part(round, slot, placements):
-        return False  # Sparse seeds may have stepped over it.
-    is_ample = findings.complete_seeds >= effort.ample_seeds and findings.repetitive <= HARDLY_ANY
-    if findings.is_hopeless and not read_in(round, slot).mate:
-        return True
-    return is_ample or cap_for_unseen(round, slot, findings.is_proper != 0) >= effort.enough
+        if placements.items[i].role in (PRIMARY, SUPPLEMENTARY):
+            _judge(round, slot, seeds, placements, placements.items[i])
 
 
 @kernel
@@ -165,9 +166,10 @@ def choose_alignments(
         _adopt(round, slot + k, seeds, placements, primary)
     first, second = round.findings[slot], round.findings[slot + step]
     first.is_proper = second.is_proper = is_proper
-    is_settled = _is_settled(round, slot, placements)
-    is_settled = is_settled and _is_settled(round, slot + step, placements)
-    first.is_settled = second.is_settled = is_settled
+    are_settled = True
+    for k in range(step + 1):
+        are_settled = are_settled and is_settled(round, slot + k, placements)
+    first.is_settled = second.is_settled = are_settled
 
 
 @inline
@@ -216,30 +218,16 @@ def report_alignments(
 
 
 @kernel
-def list_unsettled(slot: int, findings: Array[Findings], unsettled: Lists[Findings]) -> None:
-    if is_filling(unsettled) and not findings[slot].is_settled:
+def list_unsettled(
+    slot: int, findings: Array[Findings], begin: int, end: int, unsettled: Lists[Findings]
+) -> None:
+    """Those among a range of the batch's reads."""
+    is_wanted = not findings[slot].is_settled and begin <= findings[slot].read < end
+    if is_filling(unsettled) and is_wanted:
         unsettled.items[unsettled.starts[slot]] = findings[slot]
-    report_length(unsettled, slot, 1 - findings[slot].is_settled)
+    report_length(unsettled, slot, is_wanted)
 
 
 @kernel
 def list_reads(slot: int, findings: Array[Findings]) -> None:
-    findings[slot].read = slot
-
-
-@kernel
-def measure_inserts(
-    slot: int, round: Round, placements: Lists[Placement], sizes: Array[Int32]
-) -> None:
-    """For each first mate, the insert size if both are confidently placed inward; else zero."""
-    sizes[slot] = 0
-    if read_in(round, slot).mate <= 0:
-        return
-    for mate_slot in range(slot, slot + 2):
-        primary = round.findings[mate_slot].primary
-        if primary < 0 or mapping_quality(round, mate_slot, placements, primary)[0] < CONFIDENT:
-            return
-    first = placements.items[round.findings[slot].primary]
-    second = placements.items[round.findings[slot + 1].primary]
-    size = insert_size(first, read_in(round, slot).length, second, read_in(round, slot + 1).length)
-    sizes[slot] = max(size, 0)
+    findings[slot].read, findings[slot].is_settled = slot, False

@@ -11,6 +11,7 @@ from gpuseeds_kernels.extension.banded import (
     Work,
     append_operation,
 )
+from gpuseeds_kernels.extension.gapless import extend_gapless
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, UInt32, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, indices, is_filling, report_length
@@ -18,9 +19,12 @@ from gpuseeds_kernels.language.primitives import quotient
 from gpuseeds_kernels.mapping.gaps import describe
 from gpuseeds_kernels.mapping.state import (
     GAPPED,
+    NO_SCORE,
     Alignment,
     Placement,
     Round,
+    clip_cost,
+    diagonal_of,
     query_range,
     reference_range,
     side_of,
@@ -87,6 +91,28 @@ def _align_gaps_left(
 
 
 @inline
+def _trim_start(round: Round, alignment: Alignment, cigar: Array[UInt32], begin: int) -> None:
+    """Clip the first pairs and their gap, if moving it left has left them unable to pay for it."""
+    placement, rules = alignment.placement, round.rules
+    read, scoring = round.reads[placement.read], rules.scoring
+    pairs, kind, length = cigar[begin] >> 4, cigar[begin + 1] & 15, cigar[begin + 1] >> 4
+    if (cigar[begin] | cigar[begin + 2]) & 15 != MATCH:
+        return
+    start = query_range(placement)[0]
+    origin = reference_range(placement)[0] - start
+    diagonal = diagonal_of(round.reference.text, round.text, read, placement.is_reverse, origin)
+    deletion = scoring.deletion_open + length * scoring.deletion_extend
+    insertion = scoring.insertion_open + length * scoring.insertion_extend
+    gain = deletion if kind == DELETION else insertion
+    gain -= extend_gapless(diagonal, scoring, start, RIGHT, pairs, -NO_SCORE)[2]
+    if gain > (start == 0) * clip_cost(rules, placement.is_reverse, LEFT):
+        cigar[begin] = cigar[begin + 1] = 0
+        placement.left.query_used -= pairs + length * (kind == INSERTION)
+        placement.left.reference_used -= pairs + length * (kind == DELETION)
+        alignment.raw_score += gain
+
+
+@inline
 def _append_side(
     placement: Placement,
     direction: int,
@@ -115,7 +141,7 @@ def join_cigars(
     work: Work,
     cigars: Lists[UInt32],
 ) -> None:
-    """Write the operations between the clips. Zeros fill the rest of the list."""
+    """Write the operations between the clips. Zeros fill the unused items of the list."""
     if not is_filling(cigars):
         room = 1
         for i in indices(traces, task):
@@ -127,5 +153,7 @@ def join_cigars(
     end = append_operation(cigar, begin, end, MATCH, placement.anchor_end - placement.anchor_begin)
     end = _append_side(placement, RIGHT, work, traces.starts[task + 1] - 1, cigar, begin, end)
     _align_gaps_left(round, placement, cigar, begin, end)
+    if end - begin > 2:
+        _trim_start(round, alignments[task], cigar, begin)
     for i in range(end, cigars.starts[task + 1]):
         cigar[i] = 0

@@ -27,8 +27,10 @@ from gpuseeds_kernels.sequences.text import LEFT, RIGHT
 
 WIDEST_BAND = 100
 """The longest net gap on one side of an anchor. A longer one splits the read in two."""
-RIVAL_BAND = 16
-"""For placements well behind the leader: they set mapping quality, which long gaps rarely move."""
+LEAST_BAND = 16
+RIVAL_BAND = 6
+"""For placements well behind the leader, which are many. One that needs a longer gap to catch up
+has a hit beyond the gap too."""
 
 
 @inline
@@ -60,7 +62,7 @@ def _band_for(round: Round, placement: Placement, leader: Placement) -> int:
         return RIVAL_BAND
     raw = raw_score(rules, placement, round.reads[placement.read].length)
     affordable = quotient(max(raw - scoring.deletion_open, 0), scoring.deletion_extend)
-    return min(max(affordable, RIVAL_BAND), WIDEST_BAND)
+    return min(max(affordable, LEAST_BAND), WIDEST_BAND)
 
 
 @kernel
@@ -91,10 +93,29 @@ def plan_extensions(
 
 
 @inline
-def _adopt(placement: Placement, extension: Extension) -> None:
+def _only_borrows(placement: Placement, extension: Extension, other: Placement) -> bool:
+    """Whether an extension gains by running on into a neighbour that is better off alone. The two
+    are then separate parts of the read."""
+    (begin, end), side = query_range(other), side_of(placement, extension.direction)
+    if extension.direction == LEFT:
+        meets = begin == placement.anchor_begin - extension.query_used
+        is_apart = end <= query_range(placement)[0]
+    else:
+        meets = end == placement.anchor_end + extension.query_used
+        is_apart = begin >= query_range(placement)[1]
+    is_near = abs(other.diagonal - placement.diagonal) <= WIDEST_BAND
+    is_better = other.score > placement.score + extension.score - side.score
+    return meets & is_apart & is_near & is_better & (other.is_reverse == placement.is_reverse)
+
+
+@inline
+def _adopt(items: Array[Placement], begin: int, end: int, extension: Extension) -> None:
+    placement = items[extension.owner]
     side = side_of(placement, extension.direction)
-    side.state = GAPLESS
-    if extension.score > side.score:
+    side.state, is_gain = GAPLESS, extension.score > side.score
+    for i in range(max(extension.owner - 1, begin), min(extension.owner + 2, end) * is_gain):
+        is_gain &= not _only_borrows(placement, extension, items[i])
+    if is_gain:
         placement.score += extension.score - side.score
         side.score, side.state = extension.score, GAPPED
         side.query_used, side.reference_used = extension.query_used, extension.reference_used
@@ -124,7 +145,7 @@ def _mark_duplicates(items: Array[Placement], begin: int, end: int) -> None:
 
 @kernel
 def adopt_extensions(slot: int, extensions: Lists[Extension], placements: Lists[Placement]) -> None:
-    for i in indices(extensions, slot):
-        _adopt(placements.items[extensions.items[i].owner], extensions.items[i])
     begin, end = bounds(placements, slot)
+    for i in indices(extensions, slot):
+        _adopt(placements.items, begin, end, extensions.items[i])
     _mark_duplicates(placements.items, begin, end)

@@ -15,6 +15,7 @@ from gpuseeds_kernels.language import (
 from gpuseeds_kernels.language.lists import Lists, bounds, indices
 from gpuseeds_kernels.language.primitives import LANE_MIN, shift_right
 from gpuseeds_kernels.language.words import GOLDEN_RATIO, low_bits
+from gpuseeds_kernels.mapping.homopolymers import DIAGONALS, NO_RUN, run_for
 from gpuseeds_kernels.mapping.seeds import seeds_of
 from gpuseeds_kernels.mapping.settings import Rules
 from gpuseeds_kernels.mapping.state import (
@@ -40,23 +41,36 @@ class Hit(Record):
     promise: Int16  # `NO_SCORE` if the hit is too weak to tell from chance.
     begin: Int16  # The forward range of the read that it aligns.
     end: Int16  # Until it is scored, the offset of the last seed on its diagonal.
+    second_part: Int16  # An offset in another good part on the same diagonal, or -1.
 
 
 @inline
 def locus_of(diagonal: int, is_reverse: int, offset: int) -> int:
     """One word that sorts by diagonal. The offset is that of a letter known to be on a sequence."""
-    return (2 * diagonal + is_reverse) << OFFSET_BITS | offset
+    return (2 * diagonal + is_reverse) << 2 * OFFSET_BITS | offset
 
 
 @inline
 def parts_of(locus: int) -> tuple[int, int, int]:
-    return locus >> OFFSET_BITS + 1, locus >> OFFSET_BITS & 1, locus & low_bits(OFFSET_BITS)
+    return locus >> 2 * OFFSET_BITS + 1, locus >> 2 * OFFSET_BITS & 1, locus & low_bits(OFFSET_BITS)
+
+
+@inline
+def with_offset(locus: int, offset: int) -> int:
+    return locus & ~low_bits(OFFSET_BITS) | offset
+
+
+@inline
+def letters_of(locus: int, length: int) -> tuple[int, int]:
+    """If a diagonal has two parts, its loci also say where the first ends. Each has its side."""
+    cut, offset = locus >> OFFSET_BITS & low_bits(OFFSET_BITS), parts_of(locus)[2]
+    return (0, cut) if offset < cut else (cut, length)
 
 
 @kernel
-def count_hits(slot: int, seeds: Lists[Seed], starts: Array[Int64]) -> None:
-    begin, end = seeds_of(seeds, slot)
-    count = 0
+def count_hits(slot: int, round: Round, seeds: Lists[Seed], starts: Array[Int64]) -> None:
+    read, (begin, end) = read_in(round, slot), seeds_of(seeds, slot)
+    count = DIAGONALS * ((run_for(round, read, 0) != NO_RUN) + (run_for(round, read, 1) != NO_RUN))
     for i in range(begin, end):
         count += seeds.items[i].count
     starts[slot + 1] = count
@@ -66,14 +80,26 @@ def count_hits(slot: int, seeds: Lists[Seed], starts: Array[Int64]) -> None:
 def _place_for(seen: Array[Int32], hits: Lists[Hit], slot: int, locus: int, free: int) -> int:
     """A diagonal's hit, by the read's hash table, which has two cells for each possible hit."""
     begin, end = bounds(hits, slot)
-    key = locus >> OFFSET_BITS
+    key = locus >> 2 * OFFSET_BITS
     cell = 2 * begin + (shift_right(key * GOLDEN_RATIO, 33) * 2 * (end - begin) >> 31)
     while seen[cell] >= 0:
-        if hits.items[seen[cell]].locus >> OFFSET_BITS == key:
+        if hits.items[seen[cell]].locus >> 2 * OFFSET_BITS == key:
             return seen[cell]
         cell = cell + 1 if cell + 1 < 2 * end else 2 * begin
     seen[cell] = free
     return free
+
+
+@inline
+def _add(
+    round: Round, slot: int, seen: Array[Int32], hits: Lists[Hit], locus: int, free: int
+) -> int:
+    """Note a match, and return the next free item."""
+    i = _place_for(seen, hits, slot, locus, free)
+    hits.items[i].end = parts_of(locus)[2]
+    if i == free:
+        hits.items[i].locus, hits.items[i].read = locus, round.findings[slot].read
+    return free + (i == free)
 
 
 @kernel
@@ -98,12 +124,11 @@ def collect_hits(
             low, high, entry = entries_of(suffixes, seed, read.name_hash)
             for _ in range(seed.count):
                 locus = locus_of(position_at(suffixes, entry) - offset, is_reverse, offset)
-                hit = _place_for(seen, hits, slot, locus, place)
-                hits.items[hit].end = offset
-                if hit == place:
-                    hits.items[hit].locus, hits.items[hit].read = locus, round.findings[slot].read
-                    place += 1
+                place = _add(round, slot, seen, hits, locus, place)
                 entry = entry + 1 if entry + 1 < high else low
+        run, middle = run_for(round, read, is_reverse), read.length // 2
+        for diagonal in range(run - middle, run - middle + DIAGONALS * (run != NO_RUN)):
+            place = _add(round, slot, seen, hits, locus_of(diagonal, is_reverse, middle), place)
     for spare in range(place, end):
         hits.items[spare].locus, hits.items[spare].read = 0, -1
 
@@ -138,8 +163,8 @@ def recoverable(rules: Rules, clipped: int, clip: int, raw_score: int) -> int:
 
 
 @inline
-def _score(round: Round, locus: int, hit: Hit) -> int:
-    """Extend from a locus, and keep it if it is the hit's best. Returns where it ends."""
+def _score(round: Round, locus: int, hit: Hit) -> tuple[int, int, int]:
+    """Extend from a locus, and keep it if it is the hit's best. Returns its range and raw score."""
     text, rules, read = round.reference.text, round.rules, round.reads[hit.read]
     origin, is_reverse, offset = parts_of(locus)
     before, after = offset, read.length - offset
@@ -159,7 +184,7 @@ def _score(round: Round, locus: int, hit: Hit) -> int:
         hit.locus, hit.score = locus, left + right
         hit.promise = promise if raw >= rules.min_piece else NO_SCORE
         hit.begin, hit.end = forward_range(begin, end, read.length, is_reverse)
-    return end
+    return begin, end, raw
 
 
 @kernel
@@ -170,7 +195,14 @@ def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     hit = hits[task]
     if hit.read < 0:
         return
-    locus, last = hit.locus, hit.locus & ~low_bits(OFFSET_BITS) | hit.end
-    hit.score = LANE_MIN
-    while _score(round, locus, hit) <= parts_of(last)[2] and locus != last:
-        locus = last
+    locus, last = hit.locus, with_offset(hit.locus, hit.end)
+    hit.score, hit.second_part = LANE_MIN, -1
+    first, first_end, first_raw = locus, 0, 0
+    while True:
+        begin, end, raw = _score(round, locus, hit)
+        if locus == last or end > parts_of(last)[2]:
+            break
+        locus, first_end, first_raw = last, end, raw
+    if parts_of(first)[2] < first_end <= begin and min(first_raw, raw) >= round.rules.min_score:
+        hit.second_part = parts_of(last if hit.locus == first else first)[2]
+        hit.locus |= first_end << OFFSET_BITS

@@ -24,6 +24,8 @@ WORST_INSERT = 8
 DRIFT = 256
 """How far gaps can move a read's ends from its diagonal."""
 IMPROPER = -1
+NOT_FACING = 1 << 40
+"""The insert size of mates on one strand, or on two sequences."""
 
 
 @inline
@@ -36,9 +38,9 @@ def five_prime_end(placement: Placement, length: int) -> int:
 
 @inline
 def insert_size(a: Placement, a_length: int, b: Placement, b_length: int) -> int:
-    """The distance between the 5' ends of inward mates, or zero or less if they are not inward."""
+    """The distance between the 5' ends of mates, which is negative if they face outward."""
     if a.is_reverse == b.is_reverse or a.sequence != b.sequence:
-        return 0
+        return NOT_FACING
     distance = five_prime_end(b, b_length) - five_prime_end(a, a_length)
     return -distance if a.is_reverse else distance
 
@@ -85,7 +87,7 @@ def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
     read, items, rules = read_in(round, slot), placements.items, round.rules
     mate = read_in(round, slot + read.mate)
     longer = max(read.length, mate.length)
-    reach = rules.inserts.high + longer + DRIFT
+    reach = max(rules.inserts.high, -rules.inserts.low) + longer + DRIFT
     nearby, end = bounds(placements, slot + read.mate)
     alone = FINE * max(_best_alone(rules, items, nearby, end, mate.length) - rules.unpaired, 0)
     for i in indices(placements, slot):

@@ -26,6 +26,11 @@ Whether seeds are spoilt depends on the errors that this very read has."""
 RARE_COPY = 20
 """To be fooled takes a missed true place and a copy good enough to pass for it. This is the
 phred-scaled chance of the copy if no seed is in a repeat. If all are, it is taken as certain."""
+NO_SIGN_OF_COPY = 15
+"""It is this much less likely still if the search met no rival, however poor."""
+FOREIGN_QUALITY = 17
+"""The most for a read in a repeat that aligns far worse than the run's do, and away from its mate.
+It may well be from a copy that the reference lacks."""
 
 
 @inline
@@ -80,15 +85,32 @@ def _to_quality(odds: Odds, rivals: int) -> int:
 
 
 @inline
-def cap_for_unseen(round: Round, slot: int, is_paired: bool) -> int:
-    findings = round.findings[slot]
-    thoroughness, repetitive = findings.thoroughness, findings.repetitive
-    if is_paired:
-        mate = round.findings[slot + read_in(round, slot).mate]
+def chance_of_copy(repetitive: int) -> int:
+    return quotient(RARE_COPY * (100 - repetitive), 100)
+
+
+@inline
+def _is_paired(round: Round, slot: int, placement: Placement) -> bool:
+    return (placement.role == PRIMARY) & (round.findings[slot].is_proper != 0)
+
+
+@inline
+def _is_poor_orphan(round: Round, slot: int, placement: Placement, raw: int) -> bool:
+    begin, end = query_range(placement)
+    is_poor = error_rate(round.rules, raw, end - begin, LOOSE) > round.rules.foreign_rate
+    return is_poor & (read_in(round, slot).mate != 0) & (placement.partner < 0)
+
+
+@inline
+def cap_for_unseen(round: Round, slot: int, placements: Lists[Placement], i: int) -> int:
+    ours = placements.items[i]
+    thoroughness, repetitive = ours.thoroughness, ours.repetitive
+    if _is_paired(round, slot, ours):
+        mate = placements.items[round.findings[slot + read_in(round, slot).mate].primary]
         # Either mate's seeds would have led to the true pair, by way of rescue.
         thoroughness += mate.thoroughness
         repetitive = min(repetitive, mate.repetitive)
-    return thoroughness + RARE_COPY * (100 - repetitive) // 100
+    return thoroughness + chance_of_copy(repetitive)
 
 
 @inline
@@ -101,9 +123,8 @@ def mapping_quality(
     raw = raw_score(rules, ours, length)
     ungapped = raw + _gap_cost(rules, ours.left) + _gap_cost(rules, ours.right)
     rate = error_rate(rules, ungapped, end - begin, FIRM)
-    is_paired = ours.role == PRIMARY and round.findings[slot].is_proper != 0
     # A match too short to follow up may always exist by chance.
-    lead = FINE * (raw - rules.min_piece + is_paired * rules.unpaired)
+    lead = FINE * (raw - rules.min_piece + _is_paired(round, slot, ours) * rules.unpaired)
     rivals, rival_score = _probability(rules.odds, phred_steps(rules, rate, lead)), 0
     for j in indices(placements, slot):
         theirs = placements.items[j]
@@ -115,5 +136,10 @@ def mapping_quality(
         rival_score, lead = max(rival_score, raw_score(rules, theirs, length)), min(lead, gap)
     if lead <= 0:
         return 0, rival_score
-    rivals += _probability(rules.odds, PHRED_STEPS * cap_for_unseen(round, slot, is_paired))
+    cap = cap_for_unseen(round, slot, placements, i)
+    if ours.repetitive == 0 and rival_score == 0:
+        cap += NO_SIGN_OF_COPY
+    elif rival_score and _is_poor_orphan(round, slot, ours, raw):
+        cap = min(cap, FOREIGN_QUALITY)
+    rivals += _probability(rules.odds, PHRED_STEPS * cap)
     return _to_quality(rules.odds, rivals), rival_score

@@ -5,12 +5,15 @@ from typing import NamedTuple
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int32
 
+SHORT_READ = 32
+"""One mismatch can spoil every seed of a read up to this long. It also fits a word."""
+NEVER = 1 << 16
 FINE = 8
 """Pair scores are in eighths of a point, so that insert size can break ties."""
 
 
 class Inserts(NamedTuple):
-    """The distances between the 5' ends of inward mates that make a proper pair."""
+    """The distances between the 5' ends of proper mates. Outward ones are negative."""
 
     low: int
     high: int
@@ -40,6 +43,8 @@ class Rules(NamedTuple):
     unpaired: int
     margin: int
     hope_margin: int
+    usual_rate: int  # Of errors in the run's reads, in `RATE_STEPS`.
+    foreign_rate: int  # A read with more may be from a copy that the reference lacks.
     reports_secondary: bool
     inserts: Inserts
     odds: Odds
@@ -54,4 +59,9 @@ class Effort(NamedTuple):
     max_placements: int
     max_rescues: int
     enough: int  # The cap on mapping quality, for what may have been missed, that settles a read.
+    enough_if_short: int  # The same for a `SHORT_READ`.
     ample_seeds: int  # So many disjoint seeds, hardly any in repeats, settle it too.
+    foreign_assurance: int  # The `Findings.assurance` that settles a read that aligns poorly.
+    is_sparse: bool  # Its seeds can step over a whole part of a read.
+    is_last: bool  # It settles every read.
+    mutates: bool  # Short reads are also sought with each base changed in turn.

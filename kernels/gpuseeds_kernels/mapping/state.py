@@ -43,11 +43,14 @@ class Findings(Record):
     read: Int32
     primary: Int32  # A placement, or -1.
     unseen: Int16  # No place that the seeds missed can score more.
-    dropped: Int16  # The best score among its hits that a cap left out.
-    unrescued: Int16  # The same among its mate's placements that it was not sought beside.
+    dropped: Int16  # The best score among the best hit's rivals that a cap left out.
+    dropped_elsewhere: Int16  # The same among the hits for other letters of the read.
+    best_begin: Int16  # The forward range of the best hit.
+    best_end: Int16
+    unrescued: Int16  # The best among its mate's placements that it was not sought beside.
     complete_seeds: UInt8  # Disjoint ones, on the strand that has fewer.
     repetitive: UInt8  # In percent: its seeds that had to grow, or more if it has copies.
-    thoroughness: UInt8  # Phred-scaled: that its true place was missed.
+    assurance: UInt8  # Phred-scaled: that its seeds miss a place with the run's usual errors.
     is_hopeless: UInt8  # Its best places tie, and no unseen one can beat them.
     is_proper: UInt8
     is_settled: UInt8
@@ -57,6 +60,7 @@ class Round(NamedTuple):
     reference: Reference
     rules: Rules
     effort: Effort
+    runs: Array[Int64]  # By base: the middle of its longest run in the reference.
     text: Text
     reads: Array[Read]
     findings: Array[Findings]  # By slot.
@@ -89,6 +93,8 @@ class Placement(Record):
     right: Side
     is_reverse: UInt8
     role: UInt8
+    thoroughness: UInt8  # Once it is chosen. Phred-scaled: that its letters' true place was missed.
+    repetitive: UInt8  # Likewise: as in `Findings`, for its own letters.
 
 
 class Alignment(Record):

@@ -2,11 +2,16 @@
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int64, routine
+from gpuseeds_kernels.extension.scoring import Scoring
+from gpuseeds_kernels.language import Array, Int64, inline, routine
+from gpuseeds_kernels.mapping.pairing import NOT_FACING, insert_size
 from gpuseeds_kernels.mapping.sam import Results, template_length
-from gpuseeds_kernels.mapping.state import CANDIDATE, SUPPLEMENTARY, Read
+from gpuseeds_kernels.mapping.settings import RATE_STEPS
+from gpuseeds_kernels.mapping.state import CANDIDATE, SUPPLEMENTARY, Read, Span, query_range
 
 READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, COUNTS = range(6)
+RIVAL_PERCENT = 80
+"""As in bwa, a read tells of insert sizes only if no rival has this much of its score."""
 
 
 class Tally(NamedTuple):
@@ -34,4 +39,46 @@ def tally_batch(reads: Array[Read], results: Results, tally: Tally) -> int:
         for i in range(span.first + 1, span.first + span.count):
             counts[SUPPLEMENTARIES] += alignments[i].placement.role == SUPPLEMENTARY
             counts[SECONDARIES] += alignments[i].placement.role == CANDIDATE
+    return 0
+
+
+@inline
+def _is_clear(read: Read, results: Results, span: Span) -> bool:
+    """Whether most of a read aligns, and well ahead of any rival. It may have any errors."""
+    if not span.count:
+        return False
+    alignment = results.alignments[span.first]
+    begin, end = query_range(alignment.placement)
+    is_ahead = 100 * alignment.rival_score < RIVAL_PERCENT * alignment.raw_score
+    return is_ahead and 2 * (end - begin) >= read.length
+
+
+@routine
+def measure_inserts(reads: Array[Read], results: Results, sizes: Array[Int64]) -> int:
+    """For each second mate, the insert size if both have a clear place."""
+    spans, alignments = results.spans, results.alignments
+    for i in range(len(reads)):
+        sizes[i] = NOT_FACING
+        if reads[i].mate < 0 and _is_clear(reads[i], results, spans[i]):
+            first, second = reads[i - 1], reads[i]
+            if _is_clear(first, results, spans[i - 1]):
+                a, b = alignments[spans[i - 1].first], alignments[spans[i].first]
+                sizes[i] = insert_size(a.placement, first.length, b.placement, second.length)
+    return 0
+
+
+@routine
+def measure_error_rates(
+    reads: Array[Read], results: Results, scoring: Scoring, rates: Array[Int64]
+) -> int:
+    """In `RATE_STEPS`, for each read that has a clear place, and -1 for the others."""
+    for i in range(len(reads)):
+        rates[i] = -1
+        if _is_clear(reads[i], results, results.spans[i]):
+            alignment = results.alignments[results.spans[i].first]
+            begin, end = query_range(alignment.placement)
+            shortfall = (end - begin) * scoring.match - alignment.raw_score
+            rates[i] = (
+                RATE_STEPS * shortfall // ((end - begin) * (scoring.match + scoring.mismatch))
+            )
     return 0

@@ -1,0 +1,107 @@
+"""Decides whether a harder search could change a result that a user would trust."""
+
+from gpuseeds_kernels.language import inline
+from gpuseeds_kernels.language.lists import Lists, indices
+from gpuseeds_kernels.language.primitives import popcount
+from gpuseeds_kernels.mapping.pairing import SHORTEST_INSERT, insert_size
+from gpuseeds_kernels.mapping.quality import MAX_QUALITY, cap_for_unseen, chance_of_copy
+from gpuseeds_kernels.mapping.settings import RATE_STEPS, SHORT_READ
+from gpuseeds_kernels.mapping.state import (
+    PRIMARY,
+    SUPPLEMENTARY,
+    Findings,
+    Placement,
+    Round,
+    query_range,
+    raw_score,
+    read_in,
+)
+from gpuseeds_kernels.sequences.text import bases_at, differing, first_letters
+
+HARDLY_ANY = 15  # Percent.
+STRAY_LETTERS = 2
+"""Overlapping mates may differ in so many of their first letters."""
+
+
+@inline
+def _expected_letters(round: Round, slot: int, placements: Lists[Placement]) -> int:
+    """Those of a mapped read that are not adapter."""
+    read, primary = read_in(round, slot), placements.items[round.findings[slot].primary]
+    if primary.partner < 0:
+        return read.length
+    partner, mate = placements.items[primary.partner], read_in(round, slot + read.mate)
+    size = insert_size(primary, read.length, partner, mate.length)
+    return size if 0 < size < read.length else read.length
+
+
+@inline
+def _sum_up(round: Round, slot: int, placements: Lists[Placement]) -> tuple[int, int, int]:
+    """Of a read's parts: their letters, their raw score, and the least cap on their quality."""
+    findings, length = round.findings[slot], read_in(round, slot).length
+    letters = score = 0
+    cap = 2 * MAX_QUALITY if findings.primary >= 0 else chance_of_copy(findings.repetitive)
+    for i in indices(placements, slot):
+        part = placements.items[i]
+        if part.role in (PRIMARY, SUPPLEMENTARY):
+            begin, end = query_range(part)
+            letters, score = letters + end - begin, score + raw_score(round.rules, part, length)
+            cap = min(cap, cap_for_unseen(round, slot, placements, i))
+    return letters, score, cap
+
+
+@inline
+def _is_ample(round: Round, findings: Findings) -> bool:
+    """Whether a read's seeds have shown all there is: they are many, and outside repeats."""
+    return (findings.complete_seeds >= round.effort.ample_seeds) & (
+        findings.repetitive <= HARDLY_ANY
+    )
+
+
+@inline
+def _is_foreign(round: Round, slot: int, letters: int, score: int) -> bool:
+    """Whether a read is from a copy of a repeat that the reference lacks.
+
+    It aligns far worse than this run's reads do, and the seeds would have led to any place where it
+    and its mate aligned as well as those. More search would only find more of the other copies.
+    """
+    rules, mate = round.rules, read_in(round, slot).mate
+    unit = rules.scoring.match + rules.scoring.mismatch
+    shortfall = letters * rules.scoring.match - score
+    is_poor = shortfall * RATE_STEPS > letters * unit * rules.foreign_rate
+    assurance = round.findings[slot].assurance + (mate != 0) * round.findings[slot + mate].assurance
+    return is_poor and assurance >= round.effort.foreign_assurance
+
+
+@inline
+def _has_short_insert(round: Round, slot: int) -> bool:
+    """Whether mates end in adapter so soon that they are short reads: then they begin with each
+    other's reverse complement. The adapter's seeds say nothing of how well the rest was sought."""
+    read = read_in(round, slot)
+    mate, ours = read_in(round, slot + read.mate), bases_at(round.text, read.start)
+    for size in range(SHORTEST_INSERT, min(read.length, mate.length, 2 * SHORT_READ)):
+        theirs = bases_at(round.text, mate.reverse_start + mate.length - size)
+        if popcount(differing(ours, theirs) & first_letters(SHORTEST_INSERT)) <= STRAY_LETTERS:
+            return True
+    return False
+
+
+@inline
+def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+    findings, effort, read = round.findings[slot], round.effort, read_in(round, slot)
+    if effort.is_last:
+        return True
+    is_short = max(read.length, read_in(round, slot + read.mate).length) <= SHORT_READ
+    if read.mate and not findings.is_proper and not effort.is_sparse:
+        is_short |= _has_short_insert(round, slot)
+    if _is_ample(round, findings) and not is_short:
+        return True
+    letters, score, cap = _sum_up(round, slot, placements)
+    expected = _expected_letters(round, slot, placements) if findings.primary >= 0 else read.length
+    spare = (expected - letters) * round.rules.scoring.match
+    if effort.is_sparse and findings.primary >= 0 and spare >= round.rules.margin:
+        return False  # The seeds may have stepped over another part, or a place for all letters.
+    if findings.is_hopeless and not read.mate:
+        return True  # With a mate, an unseen place beside it could still break the tie.
+    if is_short:
+        return cap >= effort.enough_if_short
+    return cap >= effort.enough or _is_foreign(round, slot, expected, score)
