@@ -7,11 +7,23 @@ from typing import Any
 
 import click
 
-from benchmarks import alignment, calls, mapping, matches, paper, pipeline, scale, traffic
+from benchmarks import (
+    alignment,
+    calls,
+    mapping,
+    matches,
+    paper,
+    parts,
+    pipeline,
+    real,
+    scale,
+    traffic,
+)
 from benchmarks.workloads import HELD_OUT_READ_SETS, MAIN_READ_SETS, READ_SETS, Data
 
 ROOT = Path(__file__).parent.parent
 IMAGES = ROOT / "docs" / "images"
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 PEERS = tuple(mapping.MAPPERS)[1:]
 
 repeats = click.option("--repeats", default=3, show_default=True)
@@ -59,11 +71,11 @@ def mapping_command(
 
 
 @command("pipeline")
-@click.argument("parts", nargs=-1, type=click.Choice(list(pipeline.PARTS)))
+@click.argument("names", nargs=-1, type=click.Choice(list(pipeline.PARTS)))
 @repeats
-def pipeline_command(data: Data, parts: tuple[str, ...], repeats: int) -> None:
+def pipeline_command(data: Data, names: tuple[str, ...], repeats: int) -> None:
     """Start-up, indexing, threads, memory, sorting, and many samples."""
-    pipeline.report(data, parts or tuple(pipeline.PARTS), repeats)
+    pipeline.report(data, names or tuple(pipeline.PARTS), repeats)
 
 
 @command("calls")
@@ -77,9 +89,60 @@ def calls_command(data: Data, peers: tuple[str, ...]) -> None:
 @click.argument("gigabases", nargs=-1, type=float)
 @click.option("--peer/--no-peer", default=True)
 @threads
-def scale_command(data: Data, gigabases: tuple[float, ...], peer: bool, threads: int) -> None:
-    """Synthetic references of human size. It needs 20 GB of memory."""
-    scale.compare(data, gigabases or (0.31, 3.1), peer, threads)
+@repeats
+def scale_command(
+    data: Data, gigabases: tuple[float, ...], peer: bool, threads: int, repeats: int
+) -> None:
+    """The synthetic human-like genome, by default of 3.1 Gbp. That needs 20 GB of memory."""
+    scale.compare(data, gigabases or (3.1,), peer, threads, repeats)
+
+
+@command("compare")
+@click.argument("reference", type=FILE)
+@click.argument("reads", type=FILE)
+@click.argument("mates", type=FILE, required=False)
+@click.option("--truth", type=FILE, metavar="VCF", help="Call variants with bcftools, and give F1.")
+@click.option("--regions", type=FILE, metavar="BED", help="Where the truth holds.")
+@peers
+@repeats
+@threads
+@device
+def compare_command(
+    data: Data,
+    reference: Path,
+    reads: Path,
+    mates: Path | None,
+    truth: Path | None,
+    regions: Path | None,
+    **settings: Any,
+) -> None:
+    """Speed, memory, agreement and F1 beside the peers on PATH, on your own reads.
+
+    The files are unpacked into the data folder, which needs room for them and for the indexes.
+    """
+    if regions and not truth:
+        raise click.UsageError("--regions needs --truth")
+    files = [reads, mates] if mates else [reads]
+    real.compare(data, [real.Run(reads.name, reference, files, truth, regions)], **settings)
+
+
+@command("real")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("names", nargs=-1)
+@peers
+@repeats
+@threads
+@device
+def real_command(data: Data, folder: Path, names: tuple[str, ...], **settings: Any) -> None:
+    """The same for each run in a folder, as docs/benchmarks.md lays them out."""
+    real.compare(data, real.runs_in(folder, names), **settings)
+
+
+@command("parts")
+@click.option("--peer", "peers", multiple=True, default=["bwa"])
+def parts_command(data: Data, peers: tuple[str, ...]) -> None:
+    """Simulated chimeras and adapter read-through: the parts that get a high MAPQ."""
+    parts.compare(data, peers)
 
 
 @command("traffic")

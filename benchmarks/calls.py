@@ -1,6 +1,7 @@
 """Variant calls from 30x over 2 Mb of chrX, mapped to all of it."""
 
 import random
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -48,31 +49,46 @@ def _simulate(data: Data) -> None:
     measure("for m in 1 2; do cat calls0_$m.fq calls1_$m.fq > calls_$m.fq; done", data.folder)
 
 
-def _normalised(data: Data, vcf: Path | str) -> set[tuple[str, ...]]:
-    text = data.run("bcftools", "norm", "-m-", "-f", data["chrX.fa"], vcf).decode()
+def _normalised(
+    data: Data, reference: Path, vcf: Path, regions: Path | None
+) -> set[tuple[str, ...]]:
+    """A call with no quality, as in some truth sets, counts."""
+    within = ["-T", regions] if regions else []
+    text = data.run("bcftools", "norm", "-m-", "-f", reference, *within, vcf).decode()
     rows = [line.split("\t") for line in text.splitlines() if not line.startswith("#")]
     return {
-        (row[1], row[3].upper(), row[4].upper()) for row in rows if float(row[5]) >= LEAST_QUALITY
+        (row[0], row[1], row[3].upper(), row[4].upper())
+        for row in rows
+        if row[5] == "." or float(row[5]) >= LEAST_QUALITY
     }
 
 
-def _row(data: Data, mapper: str) -> list[object]:
-    mapping = prepared(data, mapper, "chrX.fa", ["calls_1.fq", "calls_2.fq"])
-    calling = "bcftools mpileup -Ou -f chrX.fa - | bcftools call -mv"
-    measure(f"{mapping} | samtools sort -u | {calling} > calls.{mapper}.vcf", data.folder)
-    truth, called = (_normalised(data, f"calls.{name}.vcf") for name in ("truth", mapper))
-    figures: list[object] = [mapper]
+def call_variants(data: Data, command: str, reference: Path, vcf: Path) -> Path:
+    """From the SAM that a command prints."""
+    calling = f"bcftools mpileup -Ou -f {reference.name} - | bcftools call -mv"
+    measure(f"{command} | samtools sort -u | {calling} > {shlex.quote(str(vcf))}", data.folder)
+    return vcf
+
+
+def figures(
+    data: Data, reference: Path, truth: Path, vcf: Path, regions: Path | None = None
+) -> list[object]:
+    """F1, missed and false calls: for SNPs, then for indels. Genotypes are not compared."""
+    groups, row = [_normalised(data, reference, each, regions) for each in (truth, vcf)], []
     for is_snp in (True, False):
-        real, found = (
-            {each for each in group if (len(each[1]) == len(each[2])) == is_snp}
-            for group in (truth, called)
-        )
-        figures += (
-            f"{2 * len(real & found) / (len(real) + len(found)):.4f}",
-            len(real - found),
-            len(found - real),
-        )
-    return figures
+        real, found = ({x for x in group if (len(x[2]) == len(x[3])) == is_snp} for group in groups)
+        f1 = f"{2 * len(real & found) / (len(real) + len(found)):.4f}" if real or found else ""
+        row += [f1, len(real - found), len(found - real)]
+    return row
+
+
+def _row(data: Data, mapper: str) -> list[object]:
+    mapping, reference = (
+        prepared(data, mapper, "chrX.fa", ["calls_1.fq", "calls_2.fq"]),
+        data["chrX.fa"],
+    )
+    vcf = call_variants(data, mapping, reference, data.folder / f"calls.{mapper}.vcf")
+    return [mapper, *figures(data, reference, data.folder / "calls.truth.vcf", vcf)]
 
 
 def compare(data: Data, peers: tuple[str, ...]) -> None:

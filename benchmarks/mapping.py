@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import accuracy
 from benchmarks.timing import GPUSEEDS, Cost, measure, print_table, side_by_side
-from benchmarks.workloads import READ_SETS, Data, has_truth
+from benchmarks.workloads import READ_SETS, Data, ReadSet, has_truth
 from gpuseeds.plots.drawing import figure_at, use_log_scale
 
 
@@ -68,15 +68,15 @@ def prepared(
     return how.map.format(**words)
 
 
-def _run(
-    data: Data, workload: str, mappers: list[str], repeats: int, **settings: object
+def run_side_by_side(
+    data: Data, workload: str, reads: ReadSet, mappers: list[str], repeats: int, **settings: object
 ) -> dict[str, Cost]:
-    reads, commands = READ_SETS[workload], {}
+    commands = {}
     outputs = {name: output_of(data, workload, name) for name in mappers}
-    stats = outputs["gpuseeds"].with_suffix(".json")
+    stats = outputs["gpuseeds"].with_suffix(".json").relative_to(data.folder)
     for name in mappers:
         command = prepared(data, name, reads.reference, reads.files, stats=stats, **settings)
-        commands[name] = f"{command} > {outputs[name]}"
+        commands[name] = f"{command} > {outputs[name].relative_to(data.folder)}"
     measure(commands["gpuseeds"], data.folder)  # Compiles, and fills the page cache.
     return side_by_side(commands, data.folder, repeats, outputs)
 
@@ -85,8 +85,13 @@ def _rows(
     data: Data, workloads: Sequence[str], mappers: list[str], repeats: int, **settings: object
 ) -> Iterator[list[object]]:
     for workload in workloads:
-        costs = _run(
-            data, workload, mappers[: 2 if ".gz" in workload else None], repeats, **settings
+        costs = run_side_by_side(
+            data,
+            workload,
+            READ_SETS[workload],
+            mappers[: 2 if ".gz" in workload else None],
+            repeats,
+            **settings,
         )
         for name, cost in costs.items():
             output = output_of(data, workload, name)

@@ -17,11 +17,13 @@ from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.index import seed_search
 from gpuseeds_kernels.mapping import hits
 
-BATCH_READS = 131_072
+BATCH_READS = 160_000
 """The largest that a GPU takes by default."""
 
 
 class Meter(CpuDevice):
+    hides_latency = True  # As a GPU does, which decides the size of batches and rounds.
+
     def __init__(self) -> None:
         super().__init__()
         self.counts: Counter[str] = Counter()
