@@ -28,6 +28,7 @@ class Library:
         self.is_given = given is not None
         self.usual = inserts.given_inserts(given) if given else inserts.FALLBACK
         self.error_rate, self.has_pairs = LEAST_RATE, False
+        self.clear_share = 1.0  # Of the reads: those that have one clear place.
         self._usual_strays = 0.0
         self._others: set[Inserts] = set()
 
@@ -46,6 +47,8 @@ class Library:
         for (batch, results), each in zip(parts, by_part, strict=True):
             call(measure_error_rates, batch.reads, results, scoring, each)
         rates = joined_integers(by_part)
+        if len(rates):
+            self.clear_share = float(np.mean(rates >= 0))
         if len(rates := rates[rates >= 0]):
             quartile = int(np.sort(rates)[len(rates) // 4]) / RATE_STEPS
             self.error_rate = max(RATE_PER_QUARTILE * quartile, LEAST_RATE)

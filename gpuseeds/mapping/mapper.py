@@ -96,7 +96,8 @@ class Mapper:
 
     @property
     def _efforts(self) -> list[Effort]:
-        return tuning.efforts_for(self._options, self._letters, self.library.error_rate)
+        efforts = tuning.efforts_for(self._options, self._letters, self.library.error_rate)
+        return efforts[self.library.clear_share < tuning.WORTH_A_FIRST_ROUND :]
 
     def learn_library(self, stretch: Reads) -> None:
         """From some of the first stretch, mapped in one round with no size called proper."""

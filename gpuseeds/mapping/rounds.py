@@ -35,7 +35,7 @@ class BatchMapping:
         with device.stage("transfer"):
             text, reads = device.upload((batch.text, batch.reads))
         findings = device.empty(len(reads), Findings)
-        device.launch(choice.list_reads, len(reads), findings)
+        device.launch(choice.list_reads, len(reads), reads, findings)
         self.round = Round(target.reference, rules, effort, target.runs, text, reads, findings)
         self._spans = device.empty(len(reads), Span)
         self._found: list[Array[Alignment]] = []

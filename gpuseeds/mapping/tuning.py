@@ -32,6 +32,8 @@ SAMPLING_GAP = 12
 """Nearly every match has a sampled position this near its start."""
 SHORTEST_SEED = 10
 """A match of 18 letters nearly always has a sampled position this far from its end."""
+WORTH_A_FIRST_ROUND = 0.25
+"""If a smaller share of a run's reads has a clear place, the cheapest round is left out."""
 DIVERGED_RATE = 0.035
 """With more errors than this, a few long seeds settle hardly any read."""
 FOREIGN_RATE = 0.02

@@ -115,3 +115,19 @@ def test_reads_from_an_absent_copy_are_sought_deeply_only_in_a_run_with_as_many_
     ]
     list(gpuseeds.map_reads(reference, usual + foreign))
     assert (reads[256] > 20) == are_sought, reads
+
+
+def test_a_run_of_mostly_foreign_reads_skips_the_cheapest_round_and_loses_nothing(
+    plain, monkeypatch
+):
+    def counted(self, original=BatchMapping._place):
+        rounds.append(self.round.effort.spacing)
+        return original(self)
+
+    rounds, letters = [], Random(3).letters
+    monkeypatch.setattr(BatchMapping, "_place", counted)
+    reads = [("foreign", letters(80)) for _ in range(900)] + [
+        each[:2] for each in library(100, 300, 9)
+    ]
+    assert sum(bool(each.alignments) for each in gpuseeds.map_reads(plain, reads)) == 100
+    assert set(rounds[1:]) == {1}

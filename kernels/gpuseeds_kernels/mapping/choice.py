@@ -14,7 +14,7 @@ from gpuseeds_kernels.mapping.quality import (
 )
 from gpuseeds_kernels.mapping.seeds import best_unseen, coverage_of
 from gpuseeds_kernels.mapping.settings import FINE, PHRED_STEPS
-from gpuseeds_kernels.mapping.settling import is_settled
+from gpuseeds_kernels.mapping.settling import is_settled, note_short_insert
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     NO_SCORE,
@@ -23,6 +23,7 @@ from gpuseeds_kernels.mapping.state import (
     Alignment,
     Findings,
     Placement,
+    Read,
     Round,
     Span,
     compete,
@@ -166,6 +167,8 @@ def choose_alignments(
         _adopt(round, slot + k, seeds, placements, primary)
     first, second = round.findings[slot], round.findings[slot + step]
     first.is_proper = second.is_proper = is_proper
+    if step and not is_proper and not round.effort.is_sparse:
+        note_short_insert(round, slot)
     are_settled = True
     for k in range(step + 1):
         are_settled = are_settled and is_settled(round, slot + k, placements)
@@ -229,5 +232,6 @@ def list_unsettled(
 
 
 @kernel
-def list_reads(slot: int, findings: Array[Findings]) -> None:
+def list_reads(slot: int, reads: Array[Read], findings: Array[Findings]) -> None:
+    findings[slot].sought = reads[slot].length
     findings[slot].read, findings[slot].is_settled = slot, False

@@ -46,8 +46,9 @@ def _add_mutants(
 @kernel
 def pick_seeds(task: int, round: Round, suffixes: SuffixArray, seeds: Lists[Seed]) -> None:
     read, text, spacing = read_in(round, task >> 1), round.text, round.effort.spacing
-    base = strand_start(read, task & 1)
-    end, count = base + read.length, 0
+    sought = round.findings[task >> 1].sought
+    base = strand_start(read, task & 1) + (task & 1) * (read.length - sought)
+    end, count = base + sought, 0
     past_last = end - round.effort.min_length + 1
     while base < past_last:
         starts, skip = word_starts(text, base) & first_letters(past_last - base), VISIBLE

@@ -73,16 +73,15 @@ def _is_foreign(round: Round, slot: int, letters: int, score: int) -> bool:
 
 
 @inline
-def _has_short_insert(round: Round, slot: int) -> bool:
-    """Whether mates end in adapter so soon that they are short reads: then they begin with each
-    other's reverse complement. The adapter's seeds say nothing of how well the rest was sought."""
-    read = read_in(round, slot)
-    mate, ours = read_in(round, slot + read.mate), bases_at(round.text, read.start)
+def note_short_insert(round: Round, slot: int) -> None:
+    """Mates that soon end in adapter begin with each other's reverse complement. They are short
+    reads, and the adapter's seeds say nothing of how well they were sought."""
+    read, mate = read_in(round, slot), read_in(round, slot + 1)
+    ours = bases_at(round.text, read.start)
     for size in range(SHORTEST_INSERT, min(read.length, mate.length, 2 * SHORT_READ)):
         theirs = bases_at(round.text, mate.reverse_start + mate.length - size)
         if popcount(differing(ours, theirs) & first_letters(SHORTEST_INSERT)) <= STRAY_LETTERS:
-            return True
-    return False
+            round.findings[slot].sought = round.findings[slot + 1].sought = size
 
 
 @inline
@@ -91,8 +90,7 @@ def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     if effort.is_last:
         return True
     is_short = max(read.length, read_in(round, slot + read.mate).length) <= SHORT_READ
-    if read.mate and not findings.is_proper and not effort.is_sparse:
-        is_short |= _has_short_insert(round, slot)
+    is_short |= findings.sought < read.length
     if _is_ample(round, findings) and not is_short:
         return True
     letters, score, cap = _sum_up(round, slot, placements)

@@ -42,6 +42,7 @@ class Findings(Record):
 
     read: Int32
     primary: Int32  # A placement, or -1.
+    sought: Int16  # The letters from its start that get seeds: all, unless adapter soon follows.
     unseen: Int16  # No place that the seeds missed can score more.
     dropped: Int16  # The best score among the best hit's rivals that a cap left out.
     dropped_elsewhere: Int16  # The same among the hits for other letters of the read.
