@@ -11,6 +11,7 @@ from benchmarks.workloads import Data
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 READS = ("x150_1.fq", "x150_2.fq")
+TENFOLD = " ".join(f"<(for i in $(seq 10); do cat {name}; done)" for name in READS)
 SAMPLES, SAMPLE_PAIRS = 200, 1000
 Rows = Iterator[tuple[str, str]]
 
@@ -60,10 +61,9 @@ def _threads(data: Data, repeats: int) -> Rows:
                 f"Serial {stage}, {name}",
                 f"{seconds[stage]:.2f} s, {share:.1%}: feeds {1 / share:.0f} cores",
             )
-    tenfold = " ".join(f"<(for i in $(seq 10); do cat {name}; done)" for name in READS)
     peaks = (
         costs["2"].megabytes,
-        measure(f"{start} -t 2 {tenfold} > /dev/null", data.folder).megabytes,
+        measure(f"{start} -t 2 {TENFOLD} > /dev/null", data.folder).megabytes,
     )
     yield "Peak memory, and with ten times the reads", "{:.0f} MB, {:.0f} MB".format(*peaks)
 
@@ -72,13 +72,21 @@ def _sorting(data: Data, repeats: int) -> Rows:
     peer = "strobealign" if shutil.which("strobealign") else "minimap2"
     commands = {
         "gpuseeds": prepared(data, "gpuseeds", "chrX.fa", READS) + " --sort -o ours.bam",
-        peer: prepared(data, peer, "chrX.fa", READS) + " | samtools sort -@ 2 -o peer.bam",
+        peer: prepared(data, peer, "chrX.fa", READS) + " | samtools sort -@ 2 -l 1 -o peer.bam",
     }
     costs = side_by_side(commands, data.folder, repeats)
     yield "Sorted BAM", ", ".join(f"{name} {cost.seconds:.1f} s" for name, cost in costs.items())
     ours, theirs = ((data.folder / f"{name}.bam").stat().st_size / 1e6 for name in ("ours", "peer"))
     yield "Our CPU time for it", f"{costs['gpuseeds'].cpu_seconds:.1f} s"
     yield "Its size, and that from samtools", f"{ours:.0f} MB, {theirs:.0f} MB"
+    small = f"{GPUSEEDS} map --device cpu -t 2 --sort --sort-memory 256M -o ours.bam chrX.fa"
+    once, tenfold = (
+        measure(f"{small} {reads}", data.folder) for reads in (" ".join(READS), TENFOLD)
+    )
+    yield (
+        "Sorted in 256 MB, and with ten times the reads",
+        "; ".join(f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB" for cost in (once, tenfold)),
+    )
 
 
 def _many_samples(data: Data, repeats: int) -> Rows:

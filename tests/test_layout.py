@@ -29,7 +29,7 @@ LAYERS = {
     ],
     "kernels/gpuseeds_kernels": [
         "language __init__",
-        "compiler sequences scoring",
+        "compiler formats sequences scoring",
         "index extension",
         "mapping alignment",
         "matching seeds",

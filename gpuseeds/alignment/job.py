@@ -18,10 +18,11 @@ from gpuseeds.comparing.course import Comparing, check_files
 from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.bam import Destination, open_alignments
+from gpuseeds.formats.destination import Destination
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, open_text
 from gpuseeds.formats.sam import SamOptions, check_query_names, header_text, sam_header
+from gpuseeds.formats.sinks import open_sam_text
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import fasta_of, index_for_alignment
 from gpuseeds.running.cores import thread_count
@@ -96,7 +97,7 @@ def _opened(
         sam = SamOptions(command_line=command_line)
         header = sam_header(sequences.raw_names, sequences.lengths, sam)
         longest, fasta = int(sequences.lengths.max()), fasta_of(aligner.index)
-        opening = open_alignments(Destination(path, False, threads, longest, fasta))
+        opening = open_sam_text(Destination(path, False, threads, longest, fasta))
     else:
         lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
         headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}

@@ -22,7 +22,7 @@ from typing import IO, Any
 
 from gpuseeds.batching.recipes import Recipe
 from gpuseeds.errors import OptionError, OutputError
-from gpuseeds.formats.bam import INDEX_SUFFIXES
+from gpuseeds.formats.destination import INDEX_SUFFIXES
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import explaining, open_output
 from gpuseeds.mapping.stats import MapStats

@@ -100,7 +100,8 @@ def _lane_options(sam: SamOptions, sample: str, lane: int) -> SamOptions:
     given = read_group_fields(sam.read_group) if sam.read_group else {}
     fields = ours | {"LB": sample, "PL": "ILLUMINA"} | given | ours
     line = "\t".join(["@RG", *(f"{tag}:{value}" for tag, value in fields.items())])
-    return replace(sam, read_group=line, sort=True)
+    temp_dir = sam.temp_dir and os.path.abspath(sam.temp_dir)  # Workers may start elsewhere.
+    return replace(sam, read_group=line, sort=True, temp_dir=temp_dir)
 
 
 def _plan(

@@ -51,6 +51,7 @@ def common_recipe(
     index: IndexContents, options: MapOptions, sam: SamOptions, reading: Mapping[str, object]
 ) -> Recipe:
     """All that decides a sample's records, apart from its inputs."""
-    chosen = _changed(options) | _changed(replace(sam, command_line=None, sort=False))
+    sam = replace(sam, command_line=None, sort=False, sort_memory=None, temp_dir=None)
+    chosen = _changed(options) | _changed(sam)
     chosen |= {name: value for name, value in reading.items() if value}
     return {"index": fingerprint(index), "options": chosen}

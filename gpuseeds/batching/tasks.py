@@ -11,8 +11,9 @@ from typing import IO
 
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError
-from gpuseeds.formats.bam import Destination, merge_sorted
+from gpuseeds.formats.destination import Destination
 from gpuseeds.formats.sam import SamOptions
+from gpuseeds.formats.samtools import merge_sorted
 from gpuseeds.index.model import Index
 from gpuseeds.index.storage import load_index
 from gpuseeds.mapping.files import map_files

@@ -16,6 +16,7 @@ from gpuseeds.cli.common import (
     output_option,
     progress_bar,
     running_options,
+    size,
     take_fields,
 )
 from gpuseeds.cli.help import Command, options, section
@@ -68,6 +69,18 @@ mapping_options = options(
         ),
         number(
             "--compression", help="The level for BAM or CRAM, from 0 to 9.  [default: 1 for BAM]"
+        ),
+    ),
+    section(
+        "Sorting",
+        click.option(
+            "--sort-memory", type=size, metavar="SIZE", help="For sorting, in all.  [default: 768M]"
+        ),
+        click.option(
+            "--temp-dir",
+            type=click.Path(),
+            metavar="FOLDER",
+            help="For sorting's temporary files.  [default: the output's]",
         ),
     ),
     section(
@@ -166,7 +179,7 @@ def map_command(
     Example:
       gpuseeds map ref.fa r1.fq.gz r2.fq.gz --sort -o out.bam
     """
-    from gpuseeds.formats.bam import INDEX_SUFFIXES
+    from gpuseeds.formats.destination import INDEX_SUFFIXES
     from gpuseeds.formats.outputs import check_destination, is_same_destination, open_output
     from gpuseeds.formats.sam import SamOptions
     from gpuseeds.index.opening import files_behind

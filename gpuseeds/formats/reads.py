@@ -22,8 +22,8 @@ from gpuseeds.formats.sam import BAD_NAME
 from gpuseeds.formats.sequences import CHUNK_BYTES, Block, SequenceReader, excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
 from gpuseeds_kernels.mapping import reads as routines
+from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.reads import FAULT_BITS, LONGEST_READ
-from gpuseeds_kernels.mapping.sam import Reads
 from gpuseeds_kernels.mapping.state import Read
 from gpuseeds_kernels.sequences.records import Entry
 from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text

@@ -1,25 +1,16 @@
-"""SAM text: the header, and a mapped batch's records."""
+"""The options of SAM output, its header, and the names that it allows."""
 
 import itertools
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from gpuseeds.arrays import Bytes, Integers, as_records, zero_records
-from gpuseeds.devices.host import call
+from gpuseeds.arrays import Integers
 from gpuseeds.errors import InputError, OptionError, check_ranges
-from gpuseeds.formats.letters import COMPLEMENT
+from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
-from gpuseeds_kernels.mapping.sam import Page, Progress, Reads, Results, Style, format_sam
-from gpuseeds_kernels.sequences.comments import first_bad_comment
-from gpuseeds_kernels.sequences.spelling import Targets
 
 LONGEST_SEQUENCE = (1 << 31) - 1
-BYTES_PER_RECORD = 160
-"""A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer."""
 QUERY_NAME = re.compile(rb"[!-?A-~][!-~]{0,253}")
 BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first not '@'"
 HEADER_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9]:[^\x00-\x1f\x7f]+")
@@ -39,9 +30,13 @@ class SamOptions:
     """From 0 to 9. By default 1 for BAM, and htslib's usual level for CRAM."""
     command_line: str | None = None
     """For @PG."""
+    sort_memory: int | None = None
+    """In bytes, for all threads together. By default 768 MB."""
+    temp_dir: PathLike | None = None
+    """For what does not fit in that. By default the output's folder."""
 
     def __post_init__(self) -> None:
-        check_ranges(self, {"compression": (0, 9)})
+        check_ranges(self, {"compression": (0, 9), "sort_memory": (1 << 20, 1 << 50)})
         if self.read_group is not None:
             read_group_fields(self.read_group)
 
@@ -70,7 +65,7 @@ def sam_header(names: list[bytes], lengths: Integers, options: SamOptions) -> by
         raise InputError(
             f"SAM gives {symbol.decode()} another meaning, so no sequence can be named that"
         )
-    lines = [b"@HD\tVN:1.6\tSO:unsorted\tGO:query"]
+    lines = [b"@HD\tVN:1.6\tSO:" + (b"coordinate" if options.sort else b"unsorted\tGO:query")]
     lines += [b"@SQ\tSN:%s\tLN:%d" % pair for pair in zip(names, lengths.tolist(), strict=True)]
     if options.read_group:
         fields = [f"{tag}:{value}" for tag, value in read_group_fields(options.read_group).items()]
@@ -83,28 +78,3 @@ def sam_header(names: list[bytes], lengths: Integers, options: SamOptions) -> by
 def check_query_names(names: list[bytes]) -> None:
     for name in itertools.filterfalse(QUERY_NAME.fullmatch, names):
         raise InputError(f"query {excerpt(name)}: {BAD_NAME}")
-
-
-class SamFormatter:
-    def __init__(self, targets: Targets, options: SamOptions) -> None:
-        tag = f"\tRG:Z:{read_group_fields(options.read_group)['ID']}" if options.read_group else ""
-        flags = options.comments, options.soft_clip_supplementary, options.split_as_secondary
-        self._targets = targets
-        self._style = Style(COMPLEMENT, np.frombuffer(tag.encode(), np.uint8), *flags)
-        self._tags = np.frombuffer(b"NMMDASXSMCMQSA" + b"RG" * bool(tag), np.uint16)
-
-    def first_bad_comment(self, batch: Reads) -> int | None:
-        if not self._style.keeps_comments:
-            return None
-        i = call(first_bad_comment, batch.data, batch.entries, self._tags)
-        return i if i >= 0 else None
-
-    def format(self, batch: Reads, results: Results) -> Iterator[Bytes]:
-        progress = zero_records(1, Progress)
-        entries = as_records(batch.entries)
-        guess = int(2 * entries["length"].sum() + entries["name_length"].sum())
-        guess += len(entries) * (BYTES_PER_RECORD + len(self._style.read_group))
-        while progress["read"][0] < len(entries):
-            out = np.empty(guess + int(progress["needed"][0]) + 4096, np.uint8)
-            page = Page(self._targets, batch, results, self._style, out)
-            yield out[: call(format_sam, page, progress)]

@@ -13,12 +13,14 @@ from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError, check_batch_size
-from gpuseeds.formats.bam import Destination, open_alignments
+from gpuseeds.formats.destination import Destination
+from gpuseeds.formats.formatter import Formatter
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
-from gpuseeds.formats.outputs import Output, check_destination
+from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.reads import RawBatch, ReadFiles, open_readers
-from gpuseeds.formats.sam import SamFormatter, SamOptions, sam_header
+from gpuseeds.formats.sam import SamOptions, sam_header
 from gpuseeds.formats.sequences import Block
+from gpuseeds.formats.sinks import Delivery, Header, Sink, is_binary, open_alignments
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
@@ -29,7 +31,7 @@ from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.stopwatch import Stopwatch, total_seconds
 from gpuseeds.running.threads import Progress, in_order
-from gpuseeds_kernels.mapping.sam import Reads
+from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
 from gpuseeds_kernels.sequences.records import Entry
 
@@ -39,7 +41,7 @@ log = logging.getLogger(__name__)
 class _Run:
     """The work on each batch between the files and the output."""
 
-    def __init__(self, files: ReadFiles, formatter: SamFormatter, shard: tuple[int, int]) -> None:
+    def __init__(self, files: ReadFiles, formatter: Formatter, shard: tuple[int, int]) -> None:
         self.files, self.formatter, self.shard = files, formatter, shard
         self.stopwatch = Stopwatch()
         self.done = 0
@@ -67,7 +69,7 @@ class _Run:
         return np.equal(turns % count, number - 1)
 
     def go(
-        self, mapper: Mapper, sample: Reads, output: Output, progress: Progress | None
+        self, mapper: Mapper, sample: Reads, sink: Sink, progress: Progress | None
     ) -> list[Tally]:
         longest_insert = max(inserts.LONGEST_SAMPLED, *mapper.library.proper_range or (0,))
         tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
@@ -77,7 +79,7 @@ class _Run:
             ends = mapper.batch_ends()
             yield from iter(lambda: self.take(next(ends) - self.files.count), None)
 
-        def work(device: Device, batch: Reads | RawBatch) -> tuple[int, list[Bytes]]:
+        def work(device: Device, batch: Reads | RawBatch) -> tuple[int, Delivery]:
             first_number, done = 0, 0
             if isinstance(batch, RawBatch):
                 with device.stopwatch.timing("packing"):
@@ -89,12 +91,12 @@ class _Run:
                     call(tally_batch, part.reads, results, tallies[device])
                     texts += self.formatter.format(part, results)
                 done += len(part.reads)
-            return done, texts
+            with device.stopwatch.timing("encoding"):
+                return done, sink(texts)
 
-        def deliver(result: tuple[int, list[Bytes]]) -> None:
+        def deliver(result: tuple[int, Delivery]) -> None:
             with self.stopwatch.timing("writing"):
-                for text in result[1]:
-                    output.write(text)
+                result[1]()
             self.done += result[0]
             if progress:
                 progress(self.done, self.files.share_read)
@@ -155,9 +157,12 @@ def map_files(
         readers = open_readers(stack, paths, threads)
         index = index_for_reads(reference, threads)
         sequences, fasta = index.sequences, fasta_of(index)
-        header = sam_header(sequences.raw_names, sequences.lengths, sam)
+        names, lengths = sequences.raw_names, sequences.lengths
+        header = Header(sam_header(names, lengths, sam), names, lengths)
+        settings = sam.compression, sam.sort_memory, sam.temp_dir
+        destination = Destination(output, sam.sort, threads, int(lengths.max()), fasta, *settings)
         files = ReadFiles(readers, interleaved, phred)
-        run = _Run(files, SamFormatter(sequences.targets, sam), shard)
+        run = _Run(files, Formatter(sequences.targets, sam, is_binary(destination)), shard)
         sample = run.prepare(
             run.take(inserts.STRETCH_READS) or RawBatch(Block(), empty_records(0, Entry), 0)
         )
@@ -166,11 +171,11 @@ def map_files(
         devices = select_devices(device, threads, exercise_mapping)
         mapper = Mapper(index, options or MapOptions(), devices, batch_size)
         mapper.learn_library(sample)
-        longest = int(sequences.lengths.max())
-        destination = Destination(output, sam.sort, threads, longest, fasta, sam.compression)
-        sink = stack.enter_context(open_alignments(destination))
-        sink.write(header)
-        tallies = run.go(mapper, sample, sink, progress)
+        with contextlib.ExitStack() as finishing:
+            sink = finishing.enter_context(open_alignments(destination, header))
+            tallies = run.go(mapper, sample, sink, progress)
+            with run.stopwatch.timing("finishing"):
+                finishing.close()
     return summarise(
         tallies,
         proper_range=mapper.library.proper_range,

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.selection import select_devices
+from gpuseeds.formats.formatter import Formatter
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.reads import batch_of
-from gpuseeds.formats.sam import SamFormatter, SamOptions
+from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.exercise import exercise_mapping
@@ -17,7 +18,8 @@ from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import in_order
-from gpuseeds_kernels.mapping import sam
+from gpuseeds_kernels.formats import bam
+from gpuseeds_kernels.mapping.batch import Reads
 
 
 class Read(NamedTuple):
@@ -54,32 +56,32 @@ class MappedRead:
 
 def _alignment(fields: list[str]) -> Alignment:
     flags, tags = int(fields[1]), {tag[:2]: tag[5:] for tag in fields[11:]}
-    kinds = {0: "primary", sam.SUPPLEMENTARY_FLAG: "supplementary", sam.SECONDARY_FLAG: "secondary"}
+    kinds = {0: "primary", bam.SUPPLEMENTARY_FLAG: "supplementary", bam.SECONDARY_FLAG: "secondary"}
     return Alignment(
         reference=fields[2],
         start=int(fields[3]) - 1,
-        is_reverse=bool(flags & sam.REVERSE),
+        is_reverse=bool(flags & bam.REVERSE),
         cigar=fields[5],
         mapq=int(fields[4]),
         score=int(tags["AS"]),
         edits=int(tags["NM"]),
-        kind=kinds[flags & (sam.SUPPLEMENTARY_FLAG | sam.SECONDARY_FLAG)],
+        kind=kinds[flags & (bam.SUPPLEMENTARY_FLAG | bam.SECONDARY_FLAG)],
     )
 
 
 def _results(reads: list[Read], text: bytes) -> Iterator[MappedRead]:
     templates: list[list[list[str]]] = []
     for fields in (line.split("\t") for line in text.decode(errors="replace").split("\n")[:-1]):
-        if not int(fields[1]) & (sam.SECOND | sam.SUPPLEMENTARY_FLAG | sam.SECONDARY_FLAG):
+        if not int(fields[1]) & (bam.SECOND | bam.SUPPLEMENTARY_FLAG | bam.SECONDARY_FLAG):
             templates.append([])
         templates[-1].append(fields)
     for read, records in zip(reads, templates, strict=True):
-        mapped = [each for each in records if not int(each[1]) & sam.UNMAPPED]
+        mapped = [each for each in records if not int(each[1]) & bam.UNMAPPED]
         yield MappedRead(
             name=read.name,
-            alignments=tuple(_alignment(each) for each in mapped if not int(each[1]) & sam.SECOND),
-            mate_alignments=tuple(_alignment(each) for each in mapped if int(each[1]) & sam.SECOND),
-            is_proper=bool(int(records[0][1]) & sam.PROPER),
+            alignments=tuple(_alignment(each) for each in mapped if not int(each[1]) & bam.SECOND),
+            mate_alignments=tuple(_alignment(each) for each in mapped if int(each[1]) & bam.SECOND),
+            is_proper=bool(int(records[0][1]) & bam.PROPER),
         )
 
 
@@ -117,9 +119,9 @@ def map_reads(
     mapper = Mapper(
         index, options or MapOptions(), select_devices(device, threads, exercise_mapping)
     )
-    formatter = SamFormatter(index.sequences.targets, SamOptions(soft_clip_supplementary=True))
+    formatter = Formatter(index.sequences.targets, SamOptions(soft_clip_supplementary=True))
 
-    def take(count: int) -> list[tuple[int, list[Read], sam.Reads]]:
+    def take(count: int) -> list[tuple[int, list[Read], Reads]]:
         nonlocal done
         taken = []
         for first_number, stretch in itertools.islice(stretches, count):
@@ -127,12 +129,12 @@ def map_reads(
             done += len(stretch)
         return taken
 
-    def work(each: Device, item: tuple[int, list[Read], sam.Reads]) -> tuple[list[Read], bytes]:
+    def work(each: Device, item: tuple[int, list[Read], Reads]) -> tuple[list[Read], bytes]:
         first_number, stretch, batch = item
         parts = mapper.map(each, batch, first_number)
         return stretch, b"".join(text.data for part in parts for text in formatter.format(*part))
 
-    def results(taken: list[tuple[int, list[Read], sam.Reads]]) -> Iterator[MappedRead]:
+    def results(taken: list[tuple[int, list[Read], Reads]]) -> Iterator[MappedRead]:
         while taken:
             texts: list[tuple[list[Read], bytes]] = []
             in_order(mapper.devices, taken, work, texts.append)

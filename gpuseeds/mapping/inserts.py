@@ -11,7 +11,7 @@ import numpy as np
 from gpuseeds.arrays import Flags, Integers, as_records, joined_integers
 from gpuseeds.devices.host import call
 from gpuseeds.mapping.options import InsertSize
-from gpuseeds_kernels.mapping.sam import Reads, Results
+from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Inserts
 from gpuseeds_kernels.mapping.tally import measure_inserts
 

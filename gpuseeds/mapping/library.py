@@ -10,7 +10,7 @@ from gpuseeds.devices.host import call
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.options import InsertSize
 from gpuseeds_kernels.extension.scoring import Scoring
-from gpuseeds_kernels.mapping.sam import Reads, Results
+from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import RATE_STEPS, Inserts
 from gpuseeds_kernels.mapping.tally import measure_error_rates
 

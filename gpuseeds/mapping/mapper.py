@@ -25,7 +25,7 @@ from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.spot_check import check_sample
 from gpuseeds.mapping.target import target_of
-from gpuseeds_kernels.mapping.sam import Reads, Results
+from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, Int32, Int64, UInt32
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue, seeds, shortlist
-from gpuseeds_kernels.mapping.sam import Reads, Results
+from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -204,11 +205,11 @@ def long_sheet(world):
 
 
 def busy_worker(process):
-    """One that is feeding a sorter."""
+    """One that has a part of a BAM file open."""
     for child in psutil.Process(process.pid).children(recursive=True):
         try:
-            if "htslib.py" in " ".join(child.cmdline()):
-                return child.parent()
+            if any(re.search(r"\.bam\..*\.part$", each.path) for each in child.open_files()):
+                return child
         except psutil.Error:
             continue
     return None

@@ -119,16 +119,23 @@ def test_a_read_only_folder(world):
         gpuseeds.map_files(world.fasta, *world.files, output=folder / "out.sam")
 
 
-@pytest.mark.parametrize("name", ["out.sam", "out.bam"])
-def test_a_full_disk(world, name):
+@pytest.mark.parametrize(
+    ("options", "place"),
+    [
+        ("-o out.sam", "out.sam"),
+        ("-o out.bam", "out.bam"),
+        ("-o out.bam --sort", "out.bam"),
+        ("-o out.bam --sort --sort-memory 1M --temp-dir .", "."),
+    ],
+)
+def test_a_full_disk(world, options, place):
     def limit():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
-    assert (
-        f"cannot write {name}"
-        in run("map", world.fasta, *world.files, "-o", name, status=1, preexec_fn=limit).stderr
-    )
+    reads = world.write_pairs("twice", world.pairs * 2)
+    done = run("map", world.fasta, *reads, *options.split(), status=1, preexec_fn=limit)
+    assert f"cannot write {place}: File too large" in done.stderr
     assert os.listdir() == []
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, inline, routine
+from gpuseeds_kernels.mapping.batch import Results, template_length
 from gpuseeds_kernels.mapping.pairing import NOT_FACING, insert_size
-from gpuseeds_kernels.mapping.sam import Results, template_length
 from gpuseeds_kernels.mapping.settings import RATE_STEPS
 from gpuseeds_kernels.mapping.state import CANDIDATE, SUPPLEMENTARY, Read, Span, query_range
 

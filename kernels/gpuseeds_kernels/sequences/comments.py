@@ -19,7 +19,7 @@ def comment_of(data: Array[UInt8], entry: Entry) -> tuple[int, int]:
 
 
 @inline
-def _find(data: Array[UInt8], at: int, end: int, byte: int) -> int:
+def find_byte(data: Array[UInt8], at: int, end: int, byte: int) -> int:
     while at < end and data[at] != byte:
         at += 1
     return at
@@ -55,15 +55,21 @@ def _is_real(data: Array[UInt8], at: int, end: int) -> bool:
 
 
 @inline
+def size_of(kind: int) -> int:
+    """The bytes of a number whose type is one of `cCsSiIf`."""
+    return 1 if kind | LOWER_CASE == LOWER_C else 2 if kind | LOWER_CASE == LOWER_S else 4
+
+
+@inline
 def _is_array(data: Array[UInt8], at: int, end: int) -> bool:
     kind = data[at]
-    bits = 8 if kind | LOWER_CASE == LOWER_C else 16 if kind | LOWER_CASE == LOWER_S else 32
+    bits = 8 * size_of(kind)
     low = -(1 << bits - 1) if kind & LOWER_CASE else 0
     high = low + (1 << bits) - 1
     is_valid = at < end and (bits < 32 or kind | LOWER_CASE == INTEGER or kind == REAL)
     at += 1
     while is_valid and at < end:
-        stop = _find(data, at + 1, end, COMMA)
+        stop = find_byte(data, at + 1, end, COMMA)
         if kind == REAL:
             is_valid = data[at] == COMMA and _is_real(data, at + 1, stop)
         else:
@@ -102,14 +108,14 @@ def _is_tag(data: Array[UInt8], at: int, end: int) -> bool:
 def _are_tags(data: Array[UInt8], begin: int, end: int, taken: Array[UInt16]) -> bool:
     at = begin
     while at < end:
-        stop, name = _find(data, at, end, TAB), data[at] | data[at + 1] << 8
+        stop, name = find_byte(data, at, end, TAB), data[at] | data[at + 1] << 8
         is_new = True
         for i in range(len(taken)):
             is_new &= taken[i] != name
         earlier = begin
         while earlier < at:
             is_new &= data[earlier] | data[earlier + 1] << 8 != name
-            earlier = _find(data, earlier, end, TAB) + 1
+            earlier = find_byte(data, earlier, end, TAB) + 1
         if not (is_new and _is_tag(data, at, stop)):
             return False
         at = stop + 1

@@ -117,3 +117,10 @@ def put_decimal(out: Array[UInt8], at: int, value: int, unit: int) -> int:
     end = put_number(out, at, unit + abs(value) % unit)
     out[at] = POINT
     return end
+
+
+@inline
+def put_little(out: Array[UInt8], at: int, value: int, size: int) -> int:
+    """In binary, in up to eight bytes, the lowest first."""
+    store_word(out, at, value)
+    return at + size

@@ -1,4 +1,4 @@
-"""A sink for SAM text that writes SAM, BAM or CRAM, sorted and indexed on request."""
+"""What is left to htslib, in a child process: converting formats, and merging."""
 
 import contextlib
 import os
@@ -7,10 +7,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from gpuseeds.errors import OutputError
+from gpuseeds.formats.destination import Destination, format_of
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import (
     Output,
@@ -21,45 +21,13 @@ from gpuseeds.formats.outputs import (
     scratch_beside,
 )
 
-SORT_MEGABYTES, LEAST_SORT_MEGABYTES = 768, 128
-"""In all, and at least for each thread. What does not fit goes to temporary files."""
-BAM_COMPRESSION = 1
-"""pysam's htslib has only zlib, whose usual level takes twice as long as mapping does."""
-LONGEST_FOR_BAI = 1 << 29
-INDEX_SUFFIXES = (".bai", ".csi", ".crai")
 INDEX_MARK = "##idx##"
 """htslib takes what follows this in a path for the path of the index."""
 
 
-def format_of(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix == ".gz":
-        return "sam.gz"
-    return suffix[1:] if suffix in (".bam", ".cram") else "sam"
-
-
-@dataclass(frozen=True)
-class Destination:
-    path: PathLike
-    is_sorted: bool
-    threads: int
-    longest_sequence: int
-    fasta: str | None
-    compression: int | None = None
-
-    @property
-    def index_suffix(self) -> str | None:
-        kind = format_of(self.path)
-        if not self.is_sorted or kind == "sam" or is_stream(self.path):
-            return None
-        if kind == "cram":
-            return ".crai"
-        return ".bai" if self.longest_sequence <= LONGEST_FOR_BAI and kind == "bam" else ".csi"
-
-
 def _format_options(destination: Destination) -> list[str]:
     kind, threads, level = format_of(destination.path), destination.threads, destination.compression
-    level = BAM_COMPRESSION if level is None and kind != "cram" else level
+    level = level if kind == "cram" else destination.level
     format = kind if level is None or kind == "sam" else f"{kind},level={level}"
     return ["--no-PG", "-O", format, "-@", str(threads if threads > 1 else 0)]
 
@@ -74,10 +42,7 @@ def _options(destination: Destination, scratch: Path) -> list[str]:
             )
         reference = f"{os.path.abspath(destination.fasta)}{INDEX_MARK}{scratch / 'reference.fai'}"
         options += ["--reference", reference, "--output-fmt-option", "version=3.0"]
-    if not destination.is_sorted:
-        return ["view", "-h", *options]
-    memory = max(SORT_MEGABYTES // destination.threads, LEAST_SORT_MEGABYTES)
-    return ["sort", "-m", f"{memory}M", "-T", str(scratch / "run"), *options]
+    return ["view", "-h", *options]
 
 
 @contextlib.contextmanager
@@ -114,28 +79,21 @@ def _samtools(
 
 
 @contextlib.contextmanager
-def open_alignments(destination: Destination) -> Iterator[Output]:
-    path, suffix = destination.path, destination.index_suffix
+def open_converter(destination: Destination, index: Path | None) -> Iterator[Output]:
+    """Takes SAM or BAM, and writes the destination's format."""
+    path = destination.path
     with contextlib.ExitStack() as stack:
-        if format_of(path) == "sam" and not destination.is_sorted:
-            yield stack.enter_context(open_output(path))
-            return
         scratch = stack.enter_context(scratch_beside(path))
         arguments, shared = _options(destination, scratch), []
         if is_stream(path):
             shared = [stack.enter_context(open_output(path)).descriptor]
             arguments += ["-o", f"/dev/fd/{shared[0]}"]
-        elif suffix:
-            # The index is entered first, so that it appears last.
-            index = stack.enter_context(drafted(f"{os.fspath(path)}{suffix}", suffix))
+        elif index:
             draft = stack.enter_context(drafted(path))
             arguments += ["--write-index", "-o", f"{draft}{INDEX_MARK}{index}"]
         else:
             arguments += ["-o", str(stack.enter_context(drafted(path)))]
-        with _samtools([*arguments, "-"], path, shared, scratch) as output:
-            yield output
-        for stale in () if is_stream(path) else INDEX_SUFFIXES:
-            Path(f"{os.fspath(path)}{stale}").unlink(missing_ok=True)
+        yield stack.enter_context(_samtools([*arguments, "-"], path, shared, scratch))
 
 
 def merge_sorted(parts: Sequence[PathLike], destination: Destination) -> None:

@@ -1,0 +1,47 @@
+"""Where alignments go, in what format, and with what index."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import (
+    is_stream,
+)
+
+LONGEST_FOR_BAI = 1 << 29
+INDEX_SUFFIXES = (".bai", ".csi", ".crai")
+USUAL_LEVEL = 1
+"""Higher ones take as long as mapping does."""
+
+
+def format_of(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".gz":
+        return "sam.gz"
+    return suffix[1:] if suffix in (".bam", ".cram") else "sam"
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: PathLike
+    is_sorted: bool
+    threads: int
+    longest_sequence: int
+    fasta: str | None
+    compression: int | None = None
+    sort_memory: int | None = None
+    temp_dir: PathLike | None = None
+
+    @property
+    def level(self) -> int:
+        """Of BGZF's compression."""
+        return USUAL_LEVEL if self.compression is None else self.compression
+
+    @property
+    def index_suffix(self) -> str | None:
+        kind = format_of(self.path)
+        if not self.is_sorted or kind == "sam" or is_stream(self.path):
+            return None
+        if kind == "cram":
+            return ".crai"
+        return ".bai" if self.longest_sequence <= LONGEST_FOR_BAI and kind == "bam" else ".csi"

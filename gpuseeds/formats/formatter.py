@@ -1,0 +1,67 @@
+"""Turns a mapped batch into SAM text or BAM records."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, zero_records
+from gpuseeds.devices.host import call
+from gpuseeds.formats.letters import COMPLEMENT, byte_table
+from gpuseeds.formats.sam import SamOptions, read_group_fields
+from gpuseeds_kernels.mapping.batch import Reads, Results
+from gpuseeds_kernels.mapping.output import format_records
+from gpuseeds_kernels.mapping.page import Page, Progress, Style
+from gpuseeds_kernels.sequences.comments import first_bad_comment
+from gpuseeds_kernels.sequences.spelling import Targets
+
+BYTES_PER_RECORD = 160
+"""A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer."""
+BAM_CODES = byte_table(b"ACMGRSVTWYHKDBN", bytes(range(1, 16)))
+REAL = re.compile(rb"[-+]?[\d.]+([eE][-+]?\d+)?")
+
+
+def _fill_in(out: Bytes, data: Bytes, reals: Integers) -> None:
+    """See `Page.reals`."""
+    matches = (REAL.match(data.data, begin) for begin in reals[::2].tolist())
+    with np.errstate(over="ignore"):
+        values = np.array([float(match[0]) for match in matches if match]).astype("<f4")
+    out[reals[1::2, np.newaxis] + np.arange(4)] = values.view(np.uint8).reshape(-1, 4)
+
+
+class Formatter:
+    def __init__(self, targets: Targets, options: SamOptions, is_binary: bool = False) -> None:
+        group = read_group_fields(options.read_group)["ID"] if options.read_group else ""
+        self._targets = targets
+        self._style = Style(
+            complement=COMPLEMENT,
+            codes=np.concatenate([BAM_CODES, BAM_CODES[COMPLEMENT]]),
+            read_group=np.frombuffer(group.encode(), np.uint8),
+            is_binary=is_binary,
+            keeps_comments=options.comments,
+            clips_softly=options.soft_clip_supplementary,
+            calls_split_secondary=options.split_as_secondary,
+        )
+        self._tags = np.frombuffer(b"NMMDASXSMCMQSA" + b"RG" * bool(group), np.uint16)
+
+    def first_bad_comment(self, batch: Reads) -> int | None:
+        if not self._style.keeps_comments:
+            return None
+        i = call(first_bad_comment, batch.data, batch.entries, self._tags)
+        return i if i >= 0 else None
+
+    def format(self, batch: Reads, results: Results) -> Iterator[Bytes]:
+        progress, style = zero_records(1, Progress), self._style
+        entries = as_records(batch.entries)
+        guess = int(2 * entries["length"].sum() + entries["name_length"].sum())
+        guess += len(entries) * (BYTES_PER_RECORD + len(style.read_group))
+        while progress["read"][0] < len(entries):
+            out = np.empty(guess + int(progress["needed"][0]) + 4096, np.uint8)
+            # A float takes four bytes of a record, and two items here.
+            reals = np.empty(len(out) // 2 * (style.is_binary and style.keeps_comments), np.int64)
+            progress["reals"] = 0
+            page = Page(self._targets, batch, results, style, out, progress, reals)
+            size = call(format_records, page)
+            if count := progress["reals"][0]:
+                _fill_in(out, bytes_of(batch.data), reals[:count])
+            yield out[:size]
