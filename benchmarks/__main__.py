@@ -53,7 +53,7 @@ def command(name: str) -> Any:
 
 @command("mapping")
 @click.argument("workloads", nargs=-1, type=click.Choice(list(READ_SETS)))
-@click.option("--held-out", is_flag=True, help="Use the workloads that nothing was tuned on.")
+@click.option("--held-out", is_flag=True, help="Use the workloads from P. knowlesi.")
 @click.option("--plot", is_flag=True, help="Also draw wrong against mapped reads.")
 @peers
 @repeats

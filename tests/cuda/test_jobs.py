@@ -65,7 +65,7 @@ def test_two_cards_share_the_batches_and_keep_the_order(gpus, world, few, stretc
 def test_running_out_of_memory_changes_nothing(gpus, world, few):
     mapped(world, few[0], device="cuda:0")
     calls = itertools.count()
-    gpus.denies = lambda size: size > 2000 and next(calls) in (30, 60, 130, 200)
+    gpus.denies = lambda size: size > 2000 and next(calls) in (30, 60, 90, 120)
     assert mapped(world, few[0], device="cuda:0")[0] == few[1]
     assert gpus.counts["refusals"] == 4
 
@@ -73,7 +73,7 @@ def test_running_out_of_memory_changes_nothing(gpus, world, few):
 @cuda
 def test_a_small_card_gets_small_batches(gpus, world, few, monkeypatch):
     monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
-    gpus.capacity = 3 << 19
+    gpus.capacity = 1_750_000
     assert mapped(world, few[0], device="cuda:1")[0] == few[1]
     assert gpus.counts["refusals"] > 0
 

@@ -259,7 +259,9 @@ def test_interleaved_pairs_among_single_reads(world):
 
 
 @pytest.mark.parametrize("batch_size", [2, 3, 7])
-def test_interleaved_pairs_across_batches(world, stretches, batch_size):
+def test_interleaved_pairs_across_batches(world, stretches, monkeypatch, batch_size):
+    # Shorter stretches would give it another sample.
+    monkeypatch.setattr("gpuseeds.mapping.library.Library.learn_error_rate", lambda *_: None)
     generator, reads = Random(0), []
     for name, first, second in world.pairs[:60]:
         reads += [(name, first), (name, second)][: generator.randint(1, 2)]

@@ -22,6 +22,8 @@ STRAY_LETTERS = 2
 """So many of the 32 in the middle of such a read may be other bases."""
 NO_RUN = -1
 GROUP_WORDS = 64
+LONG_ENOUGH = 4096
+"""A run of this length holds any read, so none is followed further."""
 
 
 @inline
@@ -41,8 +43,10 @@ def _has_run(word: int) -> bool:
 
 @inline
 def _run_end(text: Text, position: int, step: int) -> int:
-    base = letter_at(text, position)
-    while letter_at(text, position) == base and not unknown_at(text, position) >> 31:
+    base, limit = letter_at(text, position), max(position + step * LONG_ENOUGH, 0)
+    while position != limit and letter_at(text, position) == base:
+        if unknown_at(text, position) >> 31:
+            break
         position += step
     return position
 
@@ -60,9 +64,9 @@ def find_runs(
         for i in range(group, group + GROUP_WORDS * has_any):
             for half in range(2 * (_has_run(text.letters[i]) and text.unknown[i] != 0xFFFFFFFF)):
                 position = (2 * i + half) * WORD_LETTERS // 2
-                if position >= done:
+                base = letter_at(text, position)
+                if position >= done and lengths[base] < LONG_ENOUGH:
                     before, done = _run_end(text, position, -1), _run_end(text, position, 1)
-                    base = letter_at(text, position)
                     if done - before - 1 > lengths[base]:
                         lengths[base], middles[base] = done - before - 1, (before + 1 + done) // 2
     return 0
