@@ -6,6 +6,7 @@ can be read from it without the rest.
 
 import contextlib
 import itertools
+import mmap
 import os
 import tempfile
 from abc import ABC, abstractmethod
@@ -33,12 +34,18 @@ from gpuseeds.formats.outputs import Output, explaining
 from gpuseeds_kernels.formats.bam import NAME, Item, Listed, Slice, gather_records, list_records
 
 
-def sort_records(data: Bytes, slices: Records[Slice]) -> Listed:
+def _own_pages(size: int) -> Bytes:
+    """They go back to the system when they are freed. malloc would keep them for one thread."""
+    return np.frombuffer(mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY), np.uint8)[:size]
+
+
+def sort_records(data: Bytes, slices: Records[Slice], is_kept: bool = False) -> Listed:
     """Those of equal keys keep their order."""
     items = empty_records(len(data) // NAME, Item)
     items = items[: call(list_records, data, slices, items)]
     items = items.take(stable_order(items["key"]))
-    out = np.empty(int(items["size"].sum()), np.uint8)
+    size = int(items["size"].sum())
+    out = _own_pages(size) if is_kept else np.empty(size, np.uint8)
     call(gather_records, Listed(data, items), out)
     return Listed(out, items)
 

@@ -67,7 +67,7 @@ def run_of(data: Bytes) -> HeldRun:
     """On any thread."""
     everything = empty_records(1, Slice)
     everything[0] = 0, len(data), 0, LAST_KEY
-    return HeldRun(sort_records(data, everything))
+    return HeldRun(sort_records(data, everything, is_kept=True))
 
 
 class Sorter:
@@ -84,7 +84,8 @@ class Sorter:
         if self._held_bytes < (1 - MERGING_SHARE) * self._memory:
             return
         self._spill(self._held)
-        self._held, self._held_bytes = [], 0
+        self._held.clear()  # In place, as the merge's frames can outlive it until a collection.
+        self._held_bytes = 0
         while len(last := self._spilled[-MOST_FILES:]) == MOST_FILES:
             if last[0].merges != last[-1].merges:
                 break

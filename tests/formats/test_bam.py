@@ -1,7 +1,9 @@
 """Our BAM records, sort and index, against htslib's."""
 
+import gc
 import gzip
 import os
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from gpuseeds import SamOptions
 from gpuseeds.formats import bgzf
 from gpuseeds.formats.destination import Destination
 from gpuseeds.formats.sinks import Header, open_alignments
+from gpuseeds.formats.sorting import Sorter
 from tests.simulation import Random, reverse_complement
 from tests.tools import fastq, left_over, records, write
 
@@ -179,3 +182,22 @@ def test_a_missing_temporary_folder_is_named_though_nothing_would_spill(world):
     with pytest.raises(gpuseeds.OutputError, match="cannot write absent: No such file"):
         gpuseeds.map_files(world.index, *world.files, output="out.bam", sam=sam)
     assert os.listdir() == []
+
+
+def test_spilled_runs_leave_memory_at_once(world, piled, stretches, monkeypatch):
+    def add(self, run, original=Sorter.add):
+        alive.add(run)
+        held.append(sum(len(each.data) for each in alive))
+        original(self, run)
+
+    alive, held = weakref.WeakSet(), []
+    stretches(700)
+    monkeypatch.setattr(Sorter, "add", add)
+    sam = SamOptions(sort=True, sort_memory=1 << 20)
+    gc.disable()
+    try:
+        gpuseeds.map_files(world.index, *piled, output="out.bam", sam=sam, threads=1)
+    finally:
+        gc.enable()
+    assert len(held) > 15
+    assert max(held) < 1.25 * sam.sort_memory
