@@ -1,5 +1,6 @@
 """Splits work that does not fit a device's memory."""
 
+import gc
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -8,6 +9,11 @@ from gpuseeds.errors import OutOfMemoryError
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
+
+
+def free_failed_attempt() -> None:
+    """Its arrays are held by its exception's frames, which can form a cycle."""
+    gc.collect()
 
 
 def in_parts(
@@ -24,6 +30,7 @@ def in_parts(
     except OutOfMemoryError:
         if is_last_try:
             raise
+    free_failed_attempt()
     halves = halve(batch)
     return [
         part for half in halves for part in in_parts(device, half, work, halve, len(halves) < 2)

@@ -6,6 +6,7 @@ from gpuseeds.arrays import (
     as_records,
 )
 from gpuseeds.devices.base import Device
+from gpuseeds.devices.halving import free_failed_attempt
 from gpuseeds.errors import OutOfMemoryError
 from gpuseeds.index.search import search
 from gpuseeds.mapping.extension import extend
@@ -85,9 +86,11 @@ class BatchMapping:
         except OutOfMemoryError:
             if len(findings) <= 2:
                 raise
-            return False
-        self._found.append(found.items)
-        return True
+        else:
+            self._found.append(found.items)
+            return True
+        free_failed_attempt()
+        return False
 
     def _place(self) -> Lists[Placement]:
         """One round, up to the choice of each read's alignments."""

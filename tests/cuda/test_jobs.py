@@ -1,5 +1,6 @@
 """The real CUDA device runs whole jobs, on a simulated or a real card, to the CPU's very bytes."""
 
+import gc
 import itertools
 import os
 import sys
@@ -71,7 +72,9 @@ def test_running_out_of_memory_changes_nothing(gpus, world, few):
 
 
 @cuda
-def test_a_small_card_gets_small_batches(gpus, world, few, monkeypatch):
+def test_a_small_card_gets_small_batches(gpus, world, few, monkeypatch, request):
+    request.addfinalizer(gc.enable)
+    gc.disable()  # A failed attempt's arrays must go without waiting for a collection.
     monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
     gpus.capacity = 1_750_000
     assert mapped(world, few[0], device="cuda:1")[0] == few[1]
