@@ -92,12 +92,16 @@ def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def folder_for_scratch(path: PathLike) -> str:
+    """Beside the output there is room for data of its size, unlike in /tmp."""
+    return tempfile.gettempdir() if is_stream(path) else os.path.dirname(os.path.realpath(path))
+
+
 @contextlib.contextmanager
 def scratch_beside(path: PathLike) -> Iterator[Path]:
-    """A temporary folder. Beside the output there is room for data of its size, unlike in /tmp."""
+    """A temporary folder."""
     with explaining(path):
-        parent = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
-        folder = tempfile.TemporaryDirectory(".part", ".gpuseeds-", parent)
+        folder = tempfile.TemporaryDirectory(".part", ".gpuseeds-", folder_for_scratch(path))
     with folder:
         yield Path(folder.name)
 

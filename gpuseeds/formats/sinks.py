@@ -16,7 +16,14 @@ from gpuseeds.formats import bgzf
 from gpuseeds.formats.bam_index import BamIndex, Summary
 from gpuseeds.formats.destination import INDEX_SUFFIXES, Destination, format_of
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import Output, drafted, explaining, is_stream, open_output
+from gpuseeds.formats.outputs import (
+    Output,
+    drafted,
+    explaining,
+    folder_for_scratch,
+    is_stream,
+    open_output,
+)
 from gpuseeds.formats.samtools import open_converter
 from gpuseeds.formats.sorting import Sorter, run_of
 from gpuseeds_kernels.formats.bam import Listed
@@ -49,11 +56,15 @@ def _joined(pages: Sequence[Bytes]) -> Bytes:
     return pages[0] if len(pages) == 1 else np.concatenate([np.empty(0, np.uint8), *pages])
 
 
+def _write_pages(output: Output, pages: Sequence[Bytes]) -> None:
+    for page in pages:
+        output.write(page)
+
+
 def _temporary_folder(destination: Destination) -> PathLike:
-    """Beside the output there is room for data of its size, unlike in /tmp."""
+    """One that the user names is tried at once, though nothing may ever spill to it."""
     if destination.temp_dir is None:
-        path = destination.path
-        return tempfile.gettempdir() if is_stream(path) else Path(os.path.realpath(path)).parent
+        return folder_for_scratch(destination.path)
     with explaining(destination.temp_dir), tempfile.TemporaryFile(dir=destination.temp_dir):
         return destination.temp_dir
 
@@ -111,7 +122,7 @@ def open_alignments(destination: Destination, header: Header) -> Iterator[Sink]:
     if not is_binary(destination):
         with open_output(path) as output:
             output.write(header.text)
-            yield lambda pages: partial(output.write, _joined(pages))
+            yield lambda pages: partial(_write_pages, output, pages)
         return
     # The index is entered first, so that it appears last.
     index = drafted(f"{path}{suffix}", suffix) if suffix else contextlib.nullcontext()
