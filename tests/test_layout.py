@@ -29,8 +29,8 @@ LAYERS = {
     ],
     "kernels/gpuseeds_kernels": [
         "language __init__",
-        "compiler formats sequences scoring",
-        "index extension",
+        "compiler sequences scoring",
+        "formats index extension",
         "mapping alignment",
         "matching seeds",
     ],

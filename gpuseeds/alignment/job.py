@@ -19,9 +19,10 @@ from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.destination import Destination
+from gpuseeds.formats.header import header_for
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, open_text
-from gpuseeds.formats.sam import SamOptions, check_query_names, header_text, sam_header
+from gpuseeds.formats.sam import SamOptions, check_query_names, header_text
 from gpuseeds.formats.sinks import open_sam_text
 from gpuseeds.index.model import Index
 from gpuseeds.index.opening import fasta_of, index_for_alignment
@@ -95,9 +96,9 @@ def _opened(
         if sequences.alphabet is not DNA:
             raise OptionError("SAM cannot hold protein alignments")
         sam = SamOptions(command_line=command_line)
-        header = sam_header(sequences.raw_names, sequences.lengths, sam)
+        header = header_for(sequences.raw_names, sequences.lengths, sam).text
         longest, fasta = int(sequences.lengths.max()), fasta_of(aligner.index)
-        opening = open_sam_text(Destination(path, False, threads, longest, fasta))
+        opening = open_sam_text(Destination(path, sam, threads, longest, fasta))
     else:
         lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
         headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}

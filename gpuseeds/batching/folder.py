@@ -30,7 +30,7 @@ from gpuseeds.mapping.stats import MapStats
 log = logging.getLogger(__name__)
 
 VERSION = 1
-SUMMARY, LOCK, WORK = "summary.tsv", ".gpuseeds.lock", ".gpuseeds-run-"
+SUMMARY, QC, LOCK, WORK = "summary.tsv", "qc", ".gpuseeds.lock", ".gpuseeds-run-"
 COUNTS = ("reads", "mapped", "paired", "properly_paired")
 
 
@@ -57,7 +57,8 @@ def _summary_row(result: SampleResult) -> list[object]:
 
 
 def _stats_from(stored: dict[str, Any]) -> MapStats:
-    fields = {field.name: stored[field.name] for field in dataclasses.fields(MapStats)}
+    """An earlier release may have stored fewer."""
+    fields = {name: stored[name] for name in stored.keys() & MapStats.__dataclass_fields__}
     for name in ("mapq", "insert_sizes"):
         fields[name] = {int(value): count for value, count in fields[name].items()}
     fields["proper_range"] = tuple(fields["proper_range"] or ()) or None

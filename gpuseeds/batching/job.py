@@ -6,20 +6,24 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from gpuseeds.batching.folder import SUMMARY, Folder, SampleResult, open_folder
+from gpuseeds.batching.folder import QC, SUMMARY, Folder, SampleResult, open_folder
 from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
 from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, Task
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
+from gpuseeds.formats.collection import Part
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sam import SamOptions, read_group_fields
+from gpuseeds.formats.unaligned import has_read_groups
 from gpuseeds.index.model import Index, IndexContents
+from gpuseeds.index.opening import files_behind
 from gpuseeds.index.storage import save_index
 from gpuseeds.mapping.mapper import index_for_reads
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.reports import Reports
 from gpuseeds.mapping.stats import MapStats, combine
 from gpuseeds.running.cores import thread_count
 
@@ -95,13 +99,17 @@ def _unfinished(
     return pending
 
 
-def _lane_options(sam: SamOptions, sample: str, lane: int) -> SamOptions:
-    ours = {"ID": f"{sample}.{lane}", "SM": sample}
+def _lane_options(sam: SamOptions, sample: str, number: int, lane: tuple[str, ...]) -> SamOptions:
+    """A lane that has read groups of its own keeps them, unless one is given."""
+    temp_dir = sam.temp_dir and os.path.abspath(sam.temp_dir)  # Workers may start elsewhere.
+    sam = replace(sam, sort=True, temp_dir=temp_dir)
+    if not sam.read_group and has_read_groups(lane[0]):
+        return sam
+    ours = {"ID": f"{sample}.{number}", "SM": sample}
     given = read_group_fields(sam.read_group) if sam.read_group else {}
     fields = ours | {"LB": sample, "PL": "ILLUMINA"} | given | ours
     line = "\t".join(["@RG", *(f"{tag}:{value}" for tag, value in fields.items())])
-    temp_dir = sam.temp_dir and os.path.abspath(sam.temp_dir)  # Workers may start elsewhere.
-    return replace(sam, read_group=line, sort=True, temp_dir=temp_dir)
+    return replace(sam, read_group=line)
 
 
 def _plan(
@@ -114,21 +122,17 @@ def _plan(
     }
     share = max(sum(sizes.values()) // workers, LEAST_SHARD_BYTES)
     for number, each in enumerate(pending):
-        for lane_number, lane in enumerate(each.sample.lanes, 1):
+        for lane_number, lane in enumerate(each.sample.lanes):
             count = shards or max(round(sizes[lane] / share), 1)
-            options = _lane_options(sam, each.sample.name, lane_number)
+            options = _lane_options(sam, each.sample.name, lane_number + 1, lane)
             for shard in range(1, count + 1):
-                output = work / f"{number}.{lane_number}.{shard}.bam"
+                part = Part(work / f"{number}.{lane_number}.{shard}.part", lane_number)
+                output = work / f"{number}.bam" if count == len(each.sample.lanes) == 1 else part
                 each.tasks.append(MapTask(lane, (shard, count), options, output))
 
 
 def _run(
-    runner: Runner,
-    setting: Setting,
-    folder: Folder,
-    pending: list[_Pending],
-    longest_sequence: int,
-    report: _Report,
+    runner: Runner, setting: Setting, folder: Folder, pending: list[_Pending], report: _Report
 ) -> None:
     owners: dict[Task, _Pending] = {task: each for each in pending for task in each.tasks}
     for task in owners:
@@ -136,28 +140,28 @@ def _run(
     for task, result in runner.results():
         if (owner := owners.pop(task, None)) is None:
             continue  # Another of its sample's tasks has failed.
-        name, parts = owner.sample.name, tuple(each.output for each in owner.tasks)
+        name = owner.sample.name
         try:
             if isinstance(result, GpuseedsError):
                 raise result
             if isinstance(result, MapStats):
-                owner.stats[task] = result
-            if len(owner.stats) < len(parts):
+                owner.stats[task], result = result, result.duplication
+            if len(owner.stats) < len(owner.tasks):
                 continue
-            if isinstance(task, MapTask) and len(parts) > 1:
-                merged = parts[0].with_suffix(".merged.bam")
-                merge = MergeTask(parts, longest_sequence, task.sam.compression, merged)
+            if isinstance(task.output, Part):
+                parts = tuple(each.output for each in owner.tasks if isinstance(each.output, Part))
+                merge = MergeTask(parts, task.sam, task.output.path.with_suffix(".bam"))
                 owners[merge] = owner
                 runner.submit(merge, setting)
                 continue
-            stats = combine([owner.stats[each] for each in owner.tasks])
+            stats = combine([owner.stats[each] for each in owner.tasks], result)
             folder.publish(name, task.output, owner.recipe, stats)
             report.add(SampleResult(sample=name, status="done", stats=stats))
         except GpuseedsError as error:
             report.add(SampleResult(sample=name, status="failed", error=str(error)))
         for each in owner.tasks:
             owners.pop(each, None)
-            each.output.unlink(missing_ok=True)
+            Path(each.output).unlink(missing_ok=True)
 
 
 def _shared(index: IndexContents, work: Path, threads: int) -> tuple[str, int]:
@@ -181,10 +185,13 @@ def map_batch(
     device: str = "auto",
     threads: int | None = None,
     batch_size: int | None = None,
+    duplicate_metrics: PathLike | None = None,
+    qc: PathLike | None = None,
 ) -> list[SampleResult]:
     """Write a sorted, indexed BAM file for each sample of a sheet into a folder.
 
     A sample that fails does not stop the others: its result says why. `threads` is for each worker.
+    Files for MultiQC go to `qc`, by default a folder of that name in the output.
     """
     options, sam, cluster = options or MapOptions(), sam or SamOptions(), cluster or Cluster()
     parse_device(device)
@@ -192,6 +199,9 @@ def map_batch(
     reading, report = {"interleaved": interleaved, "phred": phred}, _Report(samples)
     with open_folder(output) as folder, contextlib.ExitStack() as stack:
         check_destination(folder.path / SUMMARY, [sheet])
+        reports = Reports(duplicate_metrics, qc or folder.path / QC, sam.mark_duplicates)
+        reads = (path for sample in samples for lane in sample.lanes for path in lane)
+        reports.check([folder.path / SUMMARY], [sheet, *files_behind(reference), *reads])
         index = index_for_reads(reference, cores)
         pending = _unfinished(samples, folder, common_recipe(index, options, sam, reading), report)
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
@@ -204,5 +214,6 @@ def map_batch(
                 setting = replace(setting, index=_shared(index, folder.work, cores), threads=each)
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
                 _plan(pending, sam, folder.work, cluster.shards, runner.workers())
-                _run(runner, setting, folder, pending, int(index.sequences.lengths.max()), report)
+                _run(runner, setting, folder, pending, report)
+        reports.write({each.sample: each.stats for each in report.results if each.stats})
     return report.results

@@ -14,13 +14,14 @@ from typing import Any, Protocol
 
 from gpuseeds.batching.tasks import MergeTask, Setting, Task, with_own_gpu
 from gpuseeds.errors import ClusterError, GpuseedsError
+from gpuseeds.formats.duplicate_metrics import Duplication
 from gpuseeds.mapping.stats import MapStats
 from gpuseeds.running.cores import available_cores, tune_process
 
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
-Outcome = MapStats | GpuseedsError | None
+Outcome = MapStats | Duplication | GpuseedsError | None
 
 
 class Runner(Protocol):

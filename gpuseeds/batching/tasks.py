@@ -11,10 +11,12 @@ from typing import IO
 
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError
+from gpuseeds.formats.collection import Part
 from gpuseeds.formats.destination import Destination
+from gpuseeds.formats.duplicate_metrics import Duplication
 from gpuseeds.formats.sam import SamOptions
-from gpuseeds.formats.samtools import merge_sorted
-from gpuseeds.index.model import Index
+from gpuseeds.formats.sinks import merge_parts
+from gpuseeds.index.model import Index, contents_of
 from gpuseeds.index.storage import load_index
 from gpuseeds.mapping.files import map_files
 from gpuseeds.mapping.options import MapOptions
@@ -34,18 +36,20 @@ class Setting:
     phred: int | None = None
     batch_size: int | None = None
 
+    def loaded_index(self) -> Index:
+        return self.index if isinstance(self.index, Index) else _load(*self.index)
+
 
 @dataclass(frozen=True)
 class MapTask:
     files: tuple[str, ...]
     shard: tuple[int, int]
     sam: SamOptions
-    output: Path
+    output: Path | Part
 
     def run(self, setting: Setting) -> MapStats:
-        index = setting.index if isinstance(setting.index, Index) else _load(*setting.index)
         return map_files(
-            index,
+            setting.loaded_index(),
             *self.files,
             output=self.output,
             options=setting.options,
@@ -61,14 +65,16 @@ class MapTask:
 
 @dataclass(frozen=True)
 class MergeTask:
-    parts: tuple[Path, ...]
-    longest_sequence: int
-    compression: int | None
+    parts: tuple[Part, ...]
+    sam: SamOptions
     output: Path
 
-    def run(self, setting: Setting) -> None:
-        sizes = setting.threads, self.longest_sequence
-        merge_sorted(self.parts, Destination(self.output, True, *sizes, None, self.compression))
+    def run(self, setting: Setting) -> Duplication | None:
+        sequences = contents_of(setting.loaded_index()).sequences
+        destination = Destination(
+            self.output, self.sam, setting.threads, int(sequences.lengths.max()), None
+        )
+        return merge_parts(self.parts, destination, sequences.raw_names, sequences.lengths)
 
 
 Task = MapTask | MergeTask

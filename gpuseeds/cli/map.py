@@ -84,6 +84,26 @@ mapping_options = options(
         ),
     ),
     section(
+        "Duplicates and quality control",
+        flag("--mark-duplicates", help="Flag duplicates as Picard does. It implies --sort."),
+        click.option(
+            "--duplicate-metrics",
+            type=FILE,
+            metavar="FILE",
+            help="Write Picard's duplication metrics.",
+        ),
+        click.option(
+            "--umi-tag", metavar="TAG", help="Keep reads apart that differ in this tag, such as RX."
+        ),
+        number(
+            "--optical-distance",
+            help="Count duplicates within N pixels as optical.  [default: 100]",
+        ),
+        click.option(
+            "--qc", type=click.Path(), metavar="FOLDER", help="Write files for MultiQC there."
+        ),
+    ),
+    section(
         "Seeds and pairs",
         number(
             "-k",
@@ -173,7 +193,7 @@ def map_command(
     """Map short reads, as bwa mem does.
 
     REFERENCE is a FASTA file or an index. READS and MATES are FASTQ or FASTA files, and '-' is
-    standard input.
+    standard input. READS may also be a BAM or CRAM file that is unaligned or grouped by name.
 
     \b
     Example:
@@ -188,9 +208,10 @@ def map_command(
     chosen = MapOptions(**take_fields(MapOptions, settings))
     sam = SamOptions(command_line=command_line(), **take_fields(SamOptions, settings))
     if stats_path:
-        outputs = (settings["output"] + suffix for suffix in ("", *INDEX_SUFFIXES))
+        outputs = [settings["output"] + suffix for suffix in ("", *INDEX_SUFFIXES)]
+        outputs += filter(None, [settings["duplicate_metrics"]])
         if any(is_same_destination(stats_path, each) for each in outputs):
-            raise click.UsageError("the statistics and the alignments need a file each")
+            raise click.UsageError("the statistics need a file of their own")
         check_destination(stats_path, filter(None, [*files_behind(reference), reads, mates]))
     with progress_bar("reads") as progress:
         stats = map_files(

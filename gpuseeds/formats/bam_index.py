@@ -12,14 +12,9 @@ import numpy as np
 from gpuseeds.arrays import Integers, as_records, empty_records, joined_integers, stable_order
 from gpuseeds.devices.host import call
 from gpuseeds.formats import bgzf
-from gpuseeds_kernels.formats.bam import (
-    BAI_DEPTH,
-    LEVEL_BITS,
-    WINDOW_BITS,
-    Extent,
-    Listed,
-    locate_records,
-)
+from gpuseeds_kernels.formats.bam import BAI_DEPTH, LEVEL_BITS, WINDOW_BITS
+from gpuseeds_kernels.formats.frames import Listed
+from gpuseeds_kernels.formats.positions import Extent, locate_records
 
 CSI_DEPTH = 6
 """It covers the longest sequence that BAM can hold."""

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import (
-    is_stream,
-)
+from gpuseeds.formats.outputs import is_stream
+from gpuseeds.formats.sam import SamOptions
 
 LONGEST_FOR_BAI = 1 << 29
 INDEX_SUFFIXES = (".bai", ".csi", ".crai")
@@ -24,23 +23,25 @@ def format_of(path: PathLike) -> str:
 @dataclass(frozen=True)
 class Destination:
     path: PathLike
-    is_sorted: bool
+    options: SamOptions
     threads: int
     longest_sequence: int
     fasta: str | None
-    compression: int | None = None
-    sort_memory: int | None = None
-    temp_dir: PathLike | None = None
 
     @property
     def level(self) -> int:
         """Of BGZF's compression."""
-        return USUAL_LEVEL if self.compression is None else self.compression
+        return USUAL_LEVEL if self.options.compression is None else self.options.compression
+
+    @property
+    def needs_binary(self) -> bool:
+        """Whether SAM text cannot go straight to it."""
+        return self.options.is_sorted or format_of(self.path) != "sam"
 
     @property
     def index_suffix(self) -> str | None:
         kind = format_of(self.path)
-        if not self.is_sorted or kind == "sam" or is_stream(self.path):
+        if not self.options.is_sorted or kind == "sam" or is_stream(self.path):
             return None
         if kind == "cram":
             return ".crai"

@@ -7,8 +7,9 @@ import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, zero_records
 from gpuseeds.devices.host import call
-from gpuseeds.formats.letters import COMPLEMENT, byte_table
+from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT, byte_table
 from gpuseeds.formats.sam import SamOptions, read_group_fields
+from gpuseeds_kernels.language import Array, Int64
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.output import format_records
 from gpuseeds_kernels.mapping.page import Page, Progress, Style
@@ -17,7 +18,7 @@ from gpuseeds_kernels.sequences.spelling import Targets
 
 BYTES_PER_RECORD = 160
 """A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer."""
-BAM_CODES = byte_table(b"ACMGRSVTWYHKDBN", bytes(range(1, 16)))
+BAM_CODES = byte_table(BAM_LETTERS[1:], bytes(range(1, 16)))
 REAL = re.compile(rb"[-+]?[\d.]+([eE][-+]?\d+)?")
 
 
@@ -30,7 +31,10 @@ def _fill_in(out: Bytes, data: Bytes, reals: Integers) -> None:
 
 
 class Formatter:
-    def __init__(self, targets: Targets, options: SamOptions, is_binary: bool = False) -> None:
+    def __init__(
+        self, targets: Targets, options: SamOptions, is_binary: bool = False, has_tags: bool = False
+    ) -> None:
+        """Reads that have BAM's tags can be formatted only in binary."""
         group = read_group_fields(options.read_group)["ID"] if options.read_group else ""
         self._targets = targets
         self._style = Style(
@@ -38,29 +42,33 @@ class Formatter:
             codes=np.concatenate([BAM_CODES, BAM_CODES[COMPLEMENT]]),
             read_group=np.frombuffer(group.encode(), np.uint8),
             is_binary=is_binary,
-            keeps_comments=options.comments,
+            keeps_comments=options.comments or has_tags,
+            copies_tags=has_tags,
             clips_softly=options.soft_clip_supplementary,
             calls_split_secondary=options.split_as_secondary,
         )
         self._tags = np.frombuffer(b"NMMDASXSMCMQSA" + b"RG" * bool(group), np.uint16)
 
     def first_bad_comment(self, batch: Reads) -> int | None:
-        if not self._style.keeps_comments:
+        if not self._style.keeps_comments or self._style.copies_tags:
             return None
         i = call(first_bad_comment, batch.data, batch.entries, self._tags)
         return i if i >= 0 else None
 
-    def format(self, batch: Reads, results: Results) -> Iterator[Bytes]:
+    def format(self, batch: Reads, results: Results, mismatches: Array[Int64]) -> Iterator[Bytes]:
+        """Mismatches are added to those of a `Tally`."""
         progress, style = zero_records(1, Progress), self._style
         entries = as_records(batch.entries)
         guess = int(2 * entries["length"].sum() + entries["name_length"].sum())
         guess += len(entries) * (BYTES_PER_RECORD + len(style.read_group))
+        guess += int(entries["title_length"].sum()) if style.keeps_comments else 0
+        has_reals = style.is_binary and style.keeps_comments and not style.copies_tags
         while progress["read"][0] < len(entries):
             out = np.empty(guess + int(progress["needed"][0]) + 4096, np.uint8)
             # A float takes four bytes of a record, and two items here.
-            reals = np.empty(len(out) // 2 * (style.is_binary and style.keeps_comments), np.int64)
+            reals = np.empty(len(out) // 2 * has_reals, np.int64)
             progress["reals"] = 0
-            page = Page(self._targets, batch, results, style, out, progress, reals)
+            page = Page(self._targets, batch, results, style, out, progress, mismatches, reals)
             size = call(format_records, page)
             if count := progress["reals"][0]:
                 _fill_in(out, bytes_of(batch.data), reals[:count])

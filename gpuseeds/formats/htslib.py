@@ -1,7 +1,9 @@
-"""Usage: python htslib.py COMMAND ARGUMENT...
+"""Usage: python htslib.py view ARGUMENT...
+       python htslib.py rename CRAM OLD NEW SCRATCH
 
-Runs a samtools command from pysam on standard input. It has a process of its own because pysam
-holds the GIL while it waits for input, so a thread could not feed it.
+Runs `samtools view` on standard input, or changes the path of a CRAM file's reference.
+It has a process of its own because pysam holds the GIL while it waits for input, so a thread
+could not feed it.
 """
 
 import os
@@ -13,27 +15,40 @@ from pysam.utils import SamtoolsError
 STDERR = 2
 
 
-def index_fasta(paths: str) -> None:
-    """Left to itself, htslib would do it in a folder that may not be ours."""
-    fasta, _, index = paths.rpartition("##idx##")
+def is_indexed(fasta: str) -> bool:
+    """Index it if need be, and quietly."""
+    if os.path.exists(f"{fasta}.fai"):
+        return True
     complaints = os.dup(STDERR)
     os.dup2(os.open(os.devnull, os.O_WRONLY), STDERR)
     try:
-        pysam.faidx(fasta, "--fai-idx", index, "--gzi-idx", f"{fasta}.gzi")
+        pysam.faidx(fasta)
     except SamtoolsError:
-        sys.exit(f"CRAM needs {fasta} to be plain or BGZF, with lines of one length")
+        return False
     finally:
         os.dup2(complaints, STDERR)
+    return True
 
 
-def main(command: str, *arguments: str) -> None:
-    try:
-        if "--reference" in arguments:
-            index_fasta(arguments[arguments.index("--reference") + 1])
-        getattr(pysam, command)(*arguments, catch_stdout=False)
-    except SamtoolsError as error:
-        sys.exit(str(error.value).partition("stderr=")[2] or str(error))
+def rename_reference(cram: str, old: str, new: str, scratch: str) -> None:
+    """In place, so the new path must be the shorter."""
+    with pysam.AlignmentFile(cram, check_sq=False) as file, open(f"{scratch}/header", "w") as out:
+        out.write(str(file.header).replace(f"\tUR:{old}", f"\tUR:{new}"))
+    pysam.reheader("--no-PG", "--in-place", out.name, cram)
+
+
+def view(*arguments: str) -> None:
+    if "--reference" in arguments:
+        at = arguments.index("--reference")
+        if not is_indexed(arguments[at + 1]):
+            if "-u" not in arguments:
+                sys.exit("CRAM needs the reference to be plain or BGZF, with lines of one length")
+            arguments = arguments[:at] + arguments[at + 2 :]  # Unaligned reads need none.
+    pysam.view(*arguments, catch_stdout=False)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        (view if sys.argv[1] == "view" else rename_reference)(*sys.argv[2:])
+    except SamtoolsError as error:
+        sys.exit(str(error.value).partition("stderr=")[2] or str(error))

@@ -5,20 +5,23 @@ Everything is told by content, and read once from start to end.
 
 import codecs
 import contextlib
+import errno
 import io
 import os
-import sys
-from collections.abc import Iterable, Iterator
-from typing import Any, TypeAlias
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from gpuseeds.arrays import Bytes
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.read_ahead import Ahead, Chunks, Pipe, open_raw
+from gpuseeds.formats.blocks import Block
+from gpuseeds.formats.inflating import Bgzf, decompressed, gunzipped
+from gpuseeds.formats.streams import Chunks, Named, Peeked, open_raw
 
 PathLike: TypeAlias = str | os.PathLike[str]
-HEAD_BYTES = 1 << 14
 CHUNK_BYTES = 1 << 20
 
 
@@ -27,56 +30,6 @@ def display_name(path: PathLike) -> str:
     if name == "-":
         return "standard input"
     return name if name.isprintable() else ascii(name)
-
-
-class _Peeked(io.RawIOBase):
-    """A stream whose first bytes can be looked at."""
-
-    def __init__(self, stream: Any) -> None:
-        self._stream, self.head = stream, b""
-        while len(self.head) < HEAD_BYTES and (more := stream.read(HEAD_BYTES - len(self.head))):
-            self.head += more
-        self._rest = self.head
-        self.count = 0
-
-    def skip(self, count: int) -> None:
-        self.head = self._rest = self.head[count:]
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if self._rest:
-            count = min(len(buffer), len(self._rest))
-            memoryview(buffer)[:count], self._rest = self._rest[:count], self._rest[count:]
-        else:
-            count = self._stream.readinto(buffer)
-        self.count += count
-        return count
-
-
-def _decompressed(stream: _Peeked) -> Any:
-    if stream.head.startswith(b"\x1f\x8b"):
-        from isal import igzip
-
-        return igzip.open(stream, "rb")  # type: ignore[no-untyped-call]
-    if stream.head.startswith(b"BZh"):
-        import bz2
-
-        return bz2.open(stream, "rb")
-    if stream.head.startswith(b"\xfd7zXZ\0"):
-        import lzma
-
-        return lzma.open(stream, "rb")  # type: ignore[call-overload]
-    # pzstd starts with a frame of the kind that decoders skip.
-    if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
-        if sys.version_info >= (3, 14):
-            from compression import zstd
-        else:
-            from backports import zstd
-
-        return zstd.open(stream, "rb")
-    return None
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -88,39 +41,42 @@ def _wide_encoding(head: bytes) -> str | None:
     return {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be"}.get(tuple(zeros))  # type: ignore[arg-type]
 
 
+def _fill(stream: io.RawIOBase, buffer: bytearray | Bytes) -> int:
+    view, filled = np.frombuffer(buffer, np.uint8).data, 0
+    while filled < len(view) and (count := stream.readinto(view[filled:])):
+        filled += count
+    return filled
+
+
 class Input:
-    def __init__(self, path: PathLike, reads_ahead: bool = False) -> None:
-        """With `reads_ahead`, a compressed file gets a thread of its own."""
+    def __init__(self, path: PathLike) -> None:
         self.path, self.name, self.size = os.fspath(path), display_name(path), 0
         self._opened = contextlib.ExitStack()
         try:
-            self._open_layers(path if isinstance(path, Pipe) else self._open(), reads_ahead)
+            self._open_layers(path if isinstance(path, Named) else self._open())
         except Exception as error:
             self.close()
             raise self._explained(error) from None
 
     def _open(self) -> io.FileIO:
         file = open_raw(self.path)
-        self.size = os.fstat(file.fileno()).st_size
+        status = os.fstat(file.fileno())
+        self.size = status.st_size * stat.S_ISREG(status.st_mode)
         return file
 
-    def _open_layers(self, file: io.RawIOBase, reads_ahead: bool) -> None:
-        self._raw = self._stream = _Peeked(self._opened.enter_context(file))
+    def _open_layers(self, file: io.RawIOBase) -> None:
+        self._raw = self._stream = Peeked(self._opened.enter_context(file))
         for _ in range(2):  # Downloads are sometimes compressed twice.
-            if inner := _decompressed(self._stream):
-                self._stream = _Peeked(self._ahead(inner) if reads_ahead else inner)
+            if inner := decompressed(self._stream):
+                self._stream = Peeked(inner)
         if encoding := _wide_encoding(self._stream.head):
             text = io.TextIOWrapper(io.BufferedReader(self._stream), encoding)
-            self._stream = _Peeked(Chunks(lambda: text.read(CHUNK_BYTES).encode()))
+            self._stream = Peeked(Chunks(lambda: text.read(CHUNK_BYTES).encode()))
         if self._stream.head.startswith(codecs.BOM_UTF8):
             self._stream.skip(len(codecs.BOM_UTF8))
 
-    def _ahead(self, stream: Any) -> Ahead:
-        chunks = iter(lambda: stream.read(CHUNK_BYTES), b"")
-        return self._opened.enter_context(Ahead(chunks, CHUNK_BYTES))
-
     def _explained(self, error: Exception) -> Exception:
-        if isinstance(error, MemoryError):
+        if isinstance(error, MemoryError | InputError):
             return error
         if isinstance(error, EOFError):
             return InputError(f"{self.name}: the compressed data is truncated")
@@ -138,15 +94,59 @@ class Input:
         """How much of `size` has been read."""
         return self._raw.count
 
-    def read_into(self, buffer: bytearray | Bytes) -> int:
-        """Fill a buffer, unless the data ends first."""
-        view, filled = np.frombuffer(buffer, np.uint8).data, 0
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
         try:
-            while filled < len(view) and (count := self._stream.readinto(view[filled:])):
-                filled += count
+            yield
         except Exception as error:  # Each decompressor has errors of its own.
             raise self._explained(error) from None
-        return filled
+
+    def read_into(self, buffer: bytearray | Bytes) -> int:
+        """Fill a buffer, unless the data ends first."""
+        with self._explaining():
+            return _fill(self._stream, buffer)
+
+    def claim(self, size: int) -> Callable[[], Block]:
+        """In turn: about so many more bytes, or none at the end.
+
+        Any thread may make the call that gets them, which does the work for a plain file or BGZF.
+        """
+        inner = self._stream.stream
+        held = self._stream.held + (inner.held if isinstance(inner, Bgzf) else 0)
+        with self._explaining():
+            if not held and self.size and self._stream is self._raw:
+                return self._claim_plain(inner, size)
+            if not held and isinstance(inner, Bgzf):
+                blocks, count = inner.claim(size)
+                if count:
+                    return partial(self._inflated, blocks, count)
+        block = Block(held or size)
+        block.end += self.read_into(block.room(held or size))
+        return lambda: block
+
+    def _claim_plain(self, file: io.FileIO, size: int) -> Callable[[], Block]:
+        def read() -> Block:
+            block = Block(count)
+            with self._explaining():
+                while block.size < count:
+                    room = block.room(count - block.size).data
+                    if not (filled := os.preadv(file.fileno(), [room], begin + block.size)):
+                        raise OSError(errno.EIO, "it shrank while it was being read")
+                    block.end += filled
+            return block
+
+        begin = file.tell()
+        count = max(min(size, os.fstat(file.fileno()).st_size - begin), 0)
+        self._raw.count = file.seek(begin + count)
+        return read
+
+    def _inflated(self, blocks: bytes, size: int) -> Block:
+        block = Block(size + 1)
+        with self._explaining():
+            if _fill(gunzipped(io.BytesIO(blocks)), block.room(size + 1)) != size:
+                raise ValueError("a block is not of the size that it claims")
+        block.end += size
+        return block
 
     def lines(self) -> Iterator[str]:
         """As text, whatever their ends."""

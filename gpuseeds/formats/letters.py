@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 NUCLEOTIDES = b"ACGTRYSWKMBDHVN"
+BAM_LETTERS = b"=ACMGRSVTWYHKDBN"
+"""By their codes."""
 
 
 def byte_table(keys: bytes, values: bytes, default: int = 0) -> NDArray[np.uint8]:

@@ -1,5 +1,6 @@
 """Where results go. A file appears under its name whole or not at all."""
 
+import collections
 import contextlib
 import errno
 import os
@@ -118,16 +119,44 @@ class Output:
             while rest:
                 rest = rest[os.write(self.descriptor, rest) :]
 
+    def catch_up(self) -> None:
+        """Any thread may call it, to do what `write` has put off."""
+
+
+class FileOutput(Output):
+    """For a file of ours alone. Data gets its place in turn, and any thread puts it there."""
+
+    def __init__(self, descriptor: int, path: PathLike) -> None:
+        super().__init__(descriptor, path)
+        self._waiting, self._end = collections.deque[tuple[int, memoryview]](), 0
+
+    def write(self, data: Buffer) -> None:
+        """The data must not change afterwards."""
+        self._waiting.append((self._end, view := np.frombuffer(data, np.uint8).data))
+        self._end += len(view)
+
+    def catch_up(self) -> None:
+        with explaining(self._path), contextlib.suppress(IndexError):
+            while True:
+                at, rest = self._waiting.popleft()
+                while rest:
+                    count = os.pwrite(self.descriptor, rest, at)
+                    at, rest = at + count, rest[count:]
+
 
 @contextlib.contextmanager
-def open_output(path: PathLike) -> Iterator[Output]:
+def open_output(path: PathLike, is_shared: bool = False) -> Iterator[Output]:
+    """If it `is_shared` among threads, they must call `catch_up` as they go."""
     with contextlib.ExitStack() as stack:
-        target = path if is_stream(path) else stack.enter_context(drafted(path))
+        is_file = not is_stream(path)
+        target = stack.enter_context(drafted(path)) if is_file else path
         with explaining(path):
             is_stdout = os.fspath(path) in ("-", "/dev/stdout")
-            descriptor = os.dup(STDOUT) if is_stdout else os.open(target, os.O_WRONLY | os.O_APPEND)
+            mode = os.O_WRONLY if is_file else os.O_WRONLY | os.O_APPEND
+            descriptor = os.dup(STDOUT) if is_stdout else os.open(target, mode)
         try:
-            yield Output(descriptor, path)
+            yield (output := (FileOutput if is_file and is_shared else Output)(descriptor, path))
+            output.catch_up()
         finally:
             with explaining(path):
                 os.close(descriptor)

@@ -1,17 +1,15 @@
-"""Sorted runs of BAM records, in memory or in a temporary file.
+"""Sorted runs of framed records, in memory or in a file.
 
-A run is cut into blocks of whole records, and knows each block's first key. So any range of keys
+A run is cut into blocks of whole records, and knows each block's first. So any range of the order
 can be read from it without the rest.
 """
 
-import contextlib
 import itertools
 import mmap
 import os
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
@@ -23,15 +21,15 @@ from gpuseeds.arrays import (
     Records,
     as_records,
     bytes_of,
-    empty_records,
-    joined_integers,
+    joined,
+    order_by,
     stable_order,
     starts_of,
 )
 from gpuseeds.devices.host import call
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, explaining
-from gpuseeds_kernels.formats.bam import NAME, Item, Listed, Slice, gather_records, list_records
+from gpuseeds_kernels.formats.frames import FRAME, Item, Listed, gather_records, order_ties
 
 
 def _own_pages(size: int) -> Bytes:
@@ -39,28 +37,36 @@ def _own_pages(size: int) -> Bytes:
     return np.frombuffer(mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY), np.uint8)[:size]
 
 
-def sort_records(data: Bytes, slices: Records[Slice], is_kept: bool = False) -> Listed:
-    """Those of equal keys keep their order."""
-    items = empty_records(len(data) // NAME, Item)
-    items = items[: call(list_records, data, slices, items)]
-    items = items.take(stable_order(items["key"]))
-    size = int(items["size"].sum())
-    out = _own_pages(size) if is_kept else np.empty(size, np.uint8)
-    call(gather_records, Listed(data, items), out)
-    return Listed(out, items)
+def order_of(items: Records[Item]) -> Integers:
+    """By key and tie. Equals keep their order."""
+    order = stable_order(items["key"])
+    return order if call(order_ties, items, order) else order_by(items["key"], items["tie"])
 
 
-def _cut(records: Listed, block_bytes: int) -> tuple[Integers, Integers]:
-    """The first key of each block; and its start, followed by the end of the last."""
+def in_sorted_order(records: Listed) -> Listed:
     items = as_records(records.items)
-    firsts = items[np.flatnonzero(np.diff(items["offset"] // block_bytes, prepend=-1))]
-    return firsts["key"].copy(), np.r_[firsts["offset"], len(records.data)]
+    return Listed(records.data, items.take(order_of(items)))
+
+
+def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
+    """End to end in the order of their items. `frame` is `FRAME` to frame them, or zero."""
+    size = int(as_records(records.items)["size"].sum()) + frame * len(records.items)
+    out = _own_pages(size) if is_kept else np.empty(size, np.uint8)
+    call(gather_records, records, frame, out)
+    return Listed(out, records.items)
+
+
+def _cut(framed: Listed, block_bytes: int) -> Records[Item]:
+    items = as_records(framed.items)
+    blocks = items[np.flatnonzero(np.diff(items["offset"] // block_bytes, prepend=-1))]
+    blocks["offset"] -= FRAME
+    blocks["size"] = np.diff(blocks["offset"], append=len(framed.data))
+    return blocks
 
 
 class Run(ABC):
     block_bytes: int
-    firsts: Integers
-    sizes: Integers  # Unpacked.
+    blocks: Records[Item]  # Each has its first record's key and tie, and its own unpacked size.
     merges = 0  # That its records have been through.
 
     @abstractmethod
@@ -72,63 +78,69 @@ class HeldRun(Run):
     block_bytes = 4 << 10
 
     def __init__(self, records: Listed) -> None:
-        self.data = bytes_of(records.data)
-        self.firsts, self._starts = _cut(records, self.block_bytes)
-        self.sizes = np.diff(self._starts)
+        """On any thread. The records may be in any order."""
+        framed = gathered(in_sorted_order(records), FRAME, is_kept=True)
+        self.data, self.blocks = bytes_of(framed.data), _cut(framed, self.block_bytes)
+        self._starts = starts_of(self.blocks["size"])
 
     def read(self, begin: int, end: int) -> Sequence[Buffer]:
         return [self.data[self._starts[begin] : self._starts[end]]]
 
 
 class Packed(NamedTuple):
-    """Some blocks of a `SpilledRun`."""
+    """Some blocks of a `StoredRun`, with their offsets in this data."""
 
-    firsts: Integers
-    sizes: Integers
-    packed_sizes: Integers
+    blocks: Records[Item]
     data: bytes
 
 
-class SpilledRun(Run):
-    """Its file has no name, so it goes with the process, however that ends."""
+class StoredRun(Run):
+    """It takes a stretch of a file, which it closes."""
 
     block_bytes = 32 << 10
 
-    def __init__(self, folder: PathLike, merges: int) -> None:
-        self._folder, self.merges = folder, merges
-        self._closing = contextlib.ExitStack()
-        with explaining(folder):
-            file = self._closing.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
-        self._output = Output(file.fileno(), folder)
-        self._tables: list[Packed] = []
+    def __init__(self, file: IO[bytes], name: PathLike, blocks: Records[Item], end: int) -> None:
+        self._file, self._name, self.blocks, self._end = file, name, blocks, end
 
     @classmethod
     def pack(cls, records: Listed) -> Packed:
         """On any thread."""
-        (firsts, starts), data = _cut(records, cls.block_bytes), bytes_of(records.data).data
-        bounds = starts.tolist()
-        blocks = [isal_zlib.compress(data[a:b], 1) for a, b in itertools.pairwise(bounds)]
-        sizes = np.array([len(block) for block in blocks], np.int64)
-        return Packed(firsts, np.diff(starts), sizes, b"".join(blocks))
-
-    def append(self, packed: Packed) -> None:
-        self._output.write(packed.data)
-        self._tables.append(packed._replace(data=b""))
-
-    def finish(self) -> None:
-        tables, self._tables = self._tables, []
-        self.firsts = joined_integers([each.firsts for each in tables])
-        self.sizes = joined_integers([each.sizes for each in tables])
-        self._starts = starts_of(joined_integers([each.packed_sizes for each in tables]))
+        framed = gathered(records, FRAME)
+        blocks, data = _cut(framed, cls.block_bytes), bytes_of(framed.data).data
+        bounds = itertools.pairwise(starts_of(blocks["size"]).tolist())
+        packed = [isal_zlib.compress(data[begin:end], 1) for begin, end in bounds]
+        blocks["offset"] = starts_of(list(map(len, packed)))[:-1]
+        return Packed(blocks, b"".join(packed))
 
     def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        start = int(self._starts[begin])
-        bounds = (self._starts[begin : end + 1] - start).tolist()
-        with explaining(self._folder):
-            data = memoryview(os.pread(self._output.descriptor, bounds[-1], start))
-        sizes = self.sizes[begin:end].tolist()
-        blocks = zip(bounds[:-1], bounds[1:], sizes, strict=True)
-        return [isal_zlib.decompress(data[a:b], bufsize=size) for a, b, size in blocks]
+        starts = [*self.blocks["offset"][begin : end + 1].tolist(), self._end][: end - begin + 1]
+        with explaining(self._name):
+            data = memoryview(os.pread(self._file.fileno(), starts[-1] - starts[0], starts[0]))
+        bounds = itertools.pairwise(start - starts[0] for start in starts)
+        blocks = zip(bounds, self.blocks["size"][begin:end].tolist(), strict=True)
+        return [isal_zlib.decompress(data[a:b], bufsize=size) for (a, b), size in blocks]
 
     def close(self) -> None:
-        self._closing.close()
+        self._file.close()
+
+
+class RunWriter:
+    """Lays runs end to end in a file."""
+
+    def __init__(self, output: Output) -> None:
+        self.output, self.end = output, 0
+        self._blocks: list[Records[Item]] = []
+
+    def append(self, packed: Packed) -> None:
+        packed.blocks["offset"] += self.end
+        self._blocks.append(packed.blocks)
+        self.write(packed.data)
+
+    def write(self, data: Bytes | bytes) -> None:
+        self.output.write(data)
+        self.end += len(data)
+
+    def end_run(self) -> tuple[Records[Item], int]:
+        """What a `StoredRun` must know."""
+        blocks, self._blocks = joined(self._blocks, Item), []
+        return blocks, self.end

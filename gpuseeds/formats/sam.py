@@ -4,16 +4,14 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from gpuseeds.arrays import Integers
 from gpuseeds.errors import InputError, OptionError, check_ranges
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.sequences import excerpt
-from gpuseeds.version import __version__
 
-LONGEST_SEQUENCE = (1 << 31) - 1
 QUERY_NAME = re.compile(rb"[!-?A-~][!-~]{0,253}")
 BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first not '@'"
-HEADER_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9]:[^\x00-\x1f\x7f]+")
+TAG = re.compile(r"[A-Za-z][A-Za-z0-9]")
+HEADER_FIELD = re.compile(TAG.pattern + r":[^\x00-\x1f\x7f]+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +32,26 @@ class SamOptions:
     """In bytes, for all threads together. By default 768 MB."""
     temp_dir: PathLike | None = None
     """For what does not fit in that. By default the output's folder."""
+    mark_duplicates: bool = False
+    """By Picard's rule. It implies `sort`."""
+    umi_tag: str | None = None
+    """Reads that differ in this tag are no duplicates."""
+    optical_distance: int | None = None
+    """Duplicates within so many pixels on a tile count as optical. By default 100."""
 
     def __post_init__(self) -> None:
-        check_ranges(self, {"compression": (0, 9), "sort_memory": (1 << 20, 1 << 50)})
+        ranges = {"compression": (0, 9), "sort_memory": (1 << 20, 1 << 50)}
+        check_ranges(self, ranges | {"optical_distance": (0, 1 << 20)})
         if self.read_group is not None:
             read_group_fields(self.read_group)
+        if self.umi_tag is not None and not TAG.fullmatch(self.umi_tag):
+            raise OptionError(f"the UMI tag must be a SAM tag like RX, not {self.umi_tag!r}")
+        if (self.umi_tag or self.optical_distance is not None) and not self.mark_duplicates:
+            raise OptionError("a UMI tag or an optical distance is only for marking duplicates")
+
+    @property
+    def is_sorted(self) -> bool:
+        return self.sort or self.mark_duplicates
 
 
 def read_group_fields(line: str) -> dict[str, str]:
@@ -53,26 +66,6 @@ def read_group_fields(line: str) -> dict[str, str]:
 def header_text(text: str) -> str:
     """Control characters, which would end a field or a line, are written as escapes."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
-def sam_header(names: list[bytes], lengths: Integers, options: SamOptions) -> bytes:
-    if lengths.max() > LONGEST_SEQUENCE:
-        name = excerpt(names[lengths.argmax()])
-        raise InputError(
-            f"sequence {name} has over {LONGEST_SEQUENCE:,} letters, which SAM cannot hold"
-        )
-    for symbol in {b"*", b"="}.intersection(names):
-        raise InputError(
-            f"SAM gives {symbol.decode()} another meaning, so no sequence can be named that"
-        )
-    lines = [b"@HD\tVN:1.6\tSO:" + (b"coordinate" if options.sort else b"unsorted\tGO:query")]
-    lines += [b"@SQ\tSN:%s\tLN:%d" % pair for pair in zip(names, lengths.tolist(), strict=True)]
-    if options.read_group:
-        fields = [f"{tag}:{value}" for tag, value in read_group_fields(options.read_group).items()]
-        lines.append("\t".join(["@RG", *map(header_text, fields)]).encode())
-    command = f"\tCL:{header_text(options.command_line)}" if options.command_line else ""
-    lines.append(f"@PG\tID:gpuseeds\tPN:gpuseeds\tVN:{__version__}{command}\n".encode())
-    return b"\n".join(lines)
 
 
 def check_query_names(names: list[bytes]) -> None:

@@ -1,112 +1,177 @@
-"""What is left to htslib, in a child process: converting formats, and merging."""
+"""What is left to htslib, in a child process: converting BAM to other formats, and CRAM to BAM."""
 
 import contextlib
+import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
-from gpuseeds.errors import OutputError
+from gpuseeds.errors import InputError, OutputError
 from gpuseeds.formats.destination import Destination, format_of
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.inflating import GZIP
+from gpuseeds.formats.inputs import Input
 from gpuseeds.formats.outputs import (
     Output,
     drafted,
+    explaining,
     is_stream,
     open_output,
     output_name,
     scratch_beside,
 )
+from gpuseeds.formats.streams import PIPE_TURN_BYTES, Named
+from gpuseeds.running.children import describe_exit
 
 INDEX_MARK = "##idx##"
 """htslib takes what follows this in a path for the path of the index."""
+LEAST_FREE_BYTES = 16 << 20
 
 
-def _format_options(destination: Destination) -> list[str]:
-    kind, threads, level = format_of(destination.path), destination.threads, destination.compression
-    level = level if kind == "cram" else destination.level
-    format = kind if level is None or kind == "sam" else f"{kind},level={level}"
-    return ["--no-PG", "-O", format, "-@", str(threads if threads > 1 else 0)]
+class _Child:
+    def __init__(self, process: "subprocess.Popen[bytes]", complaints: IO[bytes]) -> None:
+        assert process.stdin
+        assert process.stdout
+        self.process, self._complaints = process, complaints
+        self.stdin, self.stdout = process.stdin, process.stdout
 
-
-def _options(destination: Destination, scratch: Path) -> list[str]:
-    options = _format_options(destination)
-    if format_of(destination.path) == "cram":
-        if destination.fasta is None:
-            raise OutputError(
-                f"cannot write {output_name(destination.path)}: CRAM needs the FASTA file that was "
-                "indexed, and it is gone; give it as the reference, or write BAM"
-            )
-        reference = f"{os.path.abspath(destination.fasta)}{INDEX_MARK}{scratch / 'reference.fai'}"
-        options += ["--reference", reference, "--output-fmt-option", "version=3.0"]
-    return ["view", "-h", *options]
+    def failure(self) -> str | None:
+        """Waits for it to end. htslib only warns of a file that is cut between containers."""
+        status = self.process.wait()
+        self._complaints.seek(0)
+        cause = " ".join(self._complaints.read(500).decode(errors="replace").split())
+        if status == -signal.SIGPIPE or "Broken pipe" in cause:
+            raise BrokenPipeError
+        return cause or describe_exit(status) if status or "EOF marker" in cause else None
 
 
 @contextlib.contextmanager
-def _samtools(
-    arguments: list[str], path: PathLike, shared: list[int], scratch: Path
-) -> Iterator[Output]:
-    if INDEX_MARK in f"{scratch} {path}":
-        raise OutputError(f"cannot write {output_name(path)}: htslib allows no {INDEX_MARK} there")
+def _htslib(
+    arguments: Sequence[str], scratch: Path, shared: Sequence[int] = ()
+) -> Iterator[_Child]:
     # It is given our path, and so starts in half the time without `site`.
     command = [sys.executable, "-P", "-S", str(Path(__file__).with_name("htslib.py")), *arguments]
     paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(scratch)}
     # Without REF_PATH, htslib may look for a CRAM's reference on the network.
-    environment = os.environ | paths | {"REF_PATH": str(scratch)}
+    environment, pipe = os.environ | paths | {"REF_PATH": str(scratch)}, subprocess.PIPE
     with (
         tempfile.TemporaryFile(dir=scratch) as complaints,
         subprocess.Popen(
-            command, stdin=subprocess.PIPE, stderr=complaints, pass_fds=shared, env=environment
-        ) as child,
+            command, 0, None, pipe, pipe, complaints, pass_fds=shared, env=environment
+        ) as process,
     ):
-        assert child.stdin
         try:
-            with contextlib.suppress(BrokenPipeError):  # Its own complaint says more.
-                yield Output(child.stdin.fileno(), path)
-            child.stdin.close()
-            status = child.wait()
+            yield _Child(process, complaints)
         finally:
-            child.kill()
-        complaints.seek(0)
-        cause = " ".join(complaints.read(500).decode(errors="replace").split())
-    if status == -signal.SIGPIPE or "Broken pipe" in cause:
-        raise BrokenPipeError
-    if status:
-        raise OutputError(f"cannot write {output_name(path)}: {cause or f'exit status {status}'}")
+            process.kill()
+
+
+def _is_fresh(index: str, fasta: str) -> bool:
+    return os.path.exists(index) and os.path.getmtime(index) >= os.path.getmtime(fasta)
+
+
+def _reference(fasta: str, scratch: Path) -> str:
+    """htslib would write a FASTA file's indexes beside it, so one without them gets a link."""
+    fasta = os.path.abspath(fasta)
+    with open(fasta, "rb") as file:
+        suffixes = (".fai", ".gzi") if file.read(len(GZIP)) == GZIP else (".fai",)
+    if all(_is_fresh(fasta + suffix, fasta) for suffix in suffixes):
+        return fasta
+    (link := scratch / "link" / fasta.lstrip("/")).parent.mkdir(parents=True)
+    link.symlink_to(fasta)
+    return str(link)
+
+
+def _format_options(destination: Destination) -> list[str]:
+    kind, threads = format_of(destination.path), destination.threads
+    level = destination.options.compression if kind == "cram" else destination.level
+    format = kind if level is None or kind == "sam" else f"{kind},level={level}"
+    format += ",version=3.0" * (kind == "cram")
+    return ["--no-PG", "-O", format, "-@", str(threads if threads > 1 else 0)]
+
+
+def _check(child: _Child, destination: Destination, scratch: Path) -> None:
+    """htslib does not always say that a disk is full."""
+    if cause := child.failure():
+        is_full = shutil.disk_usage(scratch).free < LEAST_FREE_BYTES
+        cause = os.strerror(errno.ENOSPC) if is_full else cause
+        raise OutputError(f"cannot write {output_name(destination.path)}: {cause}")
 
 
 @contextlib.contextmanager
 def open_converter(destination: Destination, index: Path | None) -> Iterator[Output]:
     """Takes SAM or BAM, and writes the destination's format."""
-    path = destination.path
+    path, fasta, arguments = destination.path, destination.fasta, _format_options(destination)
     with contextlib.ExitStack() as stack:
-        scratch = stack.enter_context(scratch_beside(path))
-        arguments, shared = _options(destination, scratch), []
+        scratch, shared, draft = stack.enter_context(scratch_beside(path)), [], None
+        if INDEX_MARK in f"{scratch} {path}":
+            raise OutputError(
+                f"cannot write {output_name(path)}: htslib allows no {INDEX_MARK} there"
+            )
+        link = real = ""
+        if format_of(path) == "cram":
+            if fasta is None:
+                raise OutputError(
+                    f"cannot write {output_name(path)}: CRAM needs the FASTA file that was "
+                    "indexed, and it is gone; give it as the reference, or write BAM"
+                )
+            with explaining(path):
+                link, real = _reference(fasta, scratch), os.path.abspath(fasta)
+            arguments += ["--reference", link]
         if is_stream(path):
             shared = [stack.enter_context(open_output(path)).descriptor]
             arguments += ["-o", f"/dev/fd/{shared[0]}"]
-        elif index:
-            draft = stack.enter_context(drafted(path))
-            arguments += ["--write-index", "-o", f"{draft}{INDEX_MARK}{index}"]
         else:
-            arguments += ["-o", str(stack.enter_context(drafted(path)))]
-        yield stack.enter_context(_samtools([*arguments, "-"], path, shared, scratch))
+            draft = str(stack.enter_context(drafted(path)))
+            arguments += (
+                ["--write-index", "-o", f"{draft}{INDEX_MARK}{index}"] if index else ["-o", draft]
+            )
+        with _htslib(["view", "-h", *arguments, "-"], scratch, shared) as child:
+            with contextlib.suppress(BrokenPipeError):  # Its own complaint says more.
+                yield Output(child.stdin.fileno(), path)
+            child.stdin.close()
+            _check(child, destination, scratch)
+        if draft and link != real:
+            with _htslib(["rename", draft, link, real, str(scratch)], scratch) as child:
+                _check(child, destination, scratch)
 
 
-def merge_sorted(parts: Sequence[PathLike], destination: Destination) -> None:
-    """Merge and index sorted BAM files that share their sequences."""
-    path, suffix = destination.path, destination.index_suffix or ""
-    with (
-        scratch_beside(path) as scratch,
-        drafted(f"{os.fspath(path)}{suffix}", suffix) as index,
-        drafted(path) as draft,
-    ):
-        arguments = ["merge", "-c", "-p", "-f", "--write-index", *_format_options(destination)]
-        arguments += ["-o", f"{draft}{INDEX_MARK}{index}", "-b"]
-        listing = scratch / "parts"
-        listing.write_bytes(b"".join(os.fsencode(os.path.abspath(part)) + b"\n" for part in parts))
-        with _samtools([*arguments, str(listing)], path, [], scratch):
-            pass
+def _feed(source: Input, child: _Child, failures: list[Exception]) -> None:
+    buffer = bytearray(PIPE_TURN_BYTES)
+    with contextlib.suppress(OSError, ValueError), child.stdin:
+        try:
+            while count := source.read_into(buffer):
+                rest = memoryview(buffer)[:count]
+                while rest:
+                    rest = rest[child.stdin.write(rest) :]
+        except InputError as error:
+            failures.append(error)
+
+
+@contextlib.contextmanager
+def decoded_cram(source: Input, fasta: str | None) -> Iterator[Named]:
+    """As a stream of BAM."""
+
+    def next_chunk() -> bytes:
+        if not (chunk := child.stdout.read(PIPE_TURN_BYTES)):
+            if failures:
+                raise failures[0]
+            if cause := child.failure():
+                advice = (
+                    "if it was made with another reference, pipe it through 'samtools view -u -T'"
+                )
+                raise InputError(f"{source.name}: htslib cannot decode it: {cause} ({advice})")
+        return chunk
+
+    with scratch_beside("-") as scratch:
+        reference = ["--reference", _reference(fasta, scratch)] if fasta else []
+        with _htslib(["view", "-u", "--no-PG", *reference, "-"], scratch) as child:
+            failures: list[Exception] = []
+            threading.Thread(target=_feed, args=(source, child, failures), daemon=True).start()
+            yield Named(next_chunk, source.path)

@@ -2,71 +2,36 @@
 
 import contextlib
 import os
-import struct
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers, bytes_of
 from gpuseeds.formats import bgzf
 from gpuseeds.formats.bam_index import BamIndex, Summary
+from gpuseeds.formats.collection import Collection, Delivery, Part, contents_of
 from gpuseeds.formats.destination import INDEX_SUFFIXES, Destination, format_of
+from gpuseeds.formats.duplicate_metrics import Duplication
+from gpuseeds.formats.header import Header, united
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import (
-    Output,
-    drafted,
-    explaining,
-    folder_for_scratch,
-    is_stream,
-    open_output,
-)
+from gpuseeds.formats.outputs import Output, drafted, explaining, is_stream, open_output
 from gpuseeds.formats.samtools import open_converter
-from gpuseeds.formats.sorting import Sorter, run_of
-from gpuseeds_kernels.formats.bam import Listed
-
-Delivery = Callable[[], object]
-Sink = Callable[[Sequence[Bytes]], Delivery]
-"""Any thread gives it a batch's records, and does the heavy work. What it returns must be called in
-the order of the input."""
+from gpuseeds_kernels.formats.frames import Listed
 
 
-class Header(NamedTuple):
-    text: bytes
-    names: list[bytes]
-    lengths: Integers
-
-    def as_bam(self) -> bytes:
-        parts = [b"BAM\1", struct.pack("<I", len(self.text)), self.text]
-        parts.append(struct.pack("<I", len(self.names)))
-        for name, length in zip(self.names, self.lengths.tolist(), strict=True):
-            parts += struct.pack("<I", len(name) + 1), name, struct.pack("<xI", length)
-        return b"".join(parts)
-
-
-def is_binary(destination: Destination) -> bool:
-    """Whether its sink takes BAM records. If not, it takes SAM text."""
-    return destination.is_sorted or format_of(destination.path) != "sam"
+@dataclass
+class Sink:
+    take: Callable[[Sequence[Bytes], Integers], Delivery]
+    """Any thread gives it a batch's records, with their reads' numbers, and does the heavy work."""
+    duplication: Duplication | None = None
+    """Once it is closed."""
 
 
 def _joined(pages: Sequence[Bytes]) -> Bytes:
     return pages[0] if len(pages) == 1 else np.concatenate([np.empty(0, np.uint8), *pages])
-
-
-def _write_pages(output: Output, pages: Sequence[Bytes]) -> None:
-    for page in pages:
-        output.write(page)
-
-
-def _temporary_folder(destination: Destination) -> PathLike:
-    """One that the user names is tried at once, though nothing may ever spill to it."""
-    if destination.temp_dir is None:
-        return folder_for_scratch(destination.path)
-    with explaining(destination.temp_dir), tempfile.TemporaryFile(dir=destination.temp_dir):
-        return destination.temp_dir
 
 
 class _BamFile:
@@ -74,9 +39,11 @@ class _BamFile:
         self._output, self._level, self._index, self._size = output, level, index, 0
 
     def encode(self, data: Bytes | bytes) -> Delivery:
+        self._output.catch_up()
         return partial(self._write, bgzf.compress(data, self._level), None)
 
     def encode_sorted(self, records: Listed) -> Delivery:
+        self._output.catch_up()
         blocks = bgzf.compress(bytes_of(records.data), self._level)
         summary = self._index.summarise(records, blocks) if self._index else None
         return partial(self._write, blocks, summary)
@@ -88,54 +55,80 @@ class _BamFile:
         self._size += len(blocks.data)
 
 
-@contextlib.contextmanager
-def _open_bam(destination: Destination, header: Header, index_path: Path | None) -> Iterator[Sink]:
-    """For any other format than BAM, htslib gets it uncompressed."""
-    is_ours, index = format_of(destination.path) == "bam", None
-    if is_ours and index_path:
-        index = BamIndex(len(header.names), destination.index_suffix == ".csi")
-    folder = _temporary_folder(destination)
-    opened = open_output(destination.path) if is_ours else open_converter(destination, index_path)
-    sorter = Sorter(destination.sort_memory, destination.threads, folder)
-    with opened as output, contextlib.closing(sorter):
-        file = _BamFile(output, destination.level if is_ours else 0, index)
-        file.encode(header.as_bam())()
-        if destination.is_sorted:
-            yield lambda pages: partial(sorter.add, run_of(_joined(pages)))
-            sorter.finish(file.encode_sorted, lambda delivery: delivery())
-        else:
-            yield lambda pages: file.encode(_joined(pages))
-        output.write(bgzf.END_OF_FILE)
-        if index and index_path:
-            with explaining(f"{os.fspath(destination.path)}{destination.index_suffix}"):
-                index_path.write_bytes(index.to_bytes())
-
-
 def _remove_stale_indexes(path: PathLike) -> None:
     for suffix in () if is_stream(path) else INDEX_SUFFIXES:
         Path(f"{os.fspath(path)}{suffix}").unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
-def open_alignments(destination: Destination, header: Header) -> Iterator[Sink]:
+def _open_bam(destination: Destination, header: Header) -> Iterator[_BamFile]:
+    """For any other format than BAM, htslib gets it uncompressed."""
     path, suffix = os.fspath(destination.path), destination.index_suffix
-    if not is_binary(destination):
-        with open_output(path) as output:
-            output.write(header.text)
-            yield lambda pages: partial(_write_pages, output, pages)
-        return
+    is_ours = format_of(path) == "bam"
+    index = BamIndex(len(header.names), suffix == ".csi") if is_ours and suffix else None
     # The index is entered first, so that it appears last.
-    index = drafted(f"{path}{suffix}", suffix) if suffix else contextlib.nullcontext()
-    with index as index_path:
-        with _open_bam(destination, header, index_path) as sink:
-            yield sink
+    with drafted(f"{path}{suffix}", suffix) if suffix else contextlib.nullcontext() as index_path:
+        opened = open_output(path, True) if is_ours else open_converter(destination, index_path)
+        with opened as output:
+            file = _BamFile(output, destination.level if is_ours else 0, index)
+            file.encode(header.as_bam())()
+            yield file
+            output.write(bgzf.END_OF_FILE)
+            if index and index_path:
+                with explaining(f"{path}{suffix}"):
+                    index_path.write_bytes(index.to_bytes())
         _remove_stale_indexes(path)
+
+
+@contextlib.contextmanager
+def _open_sam(path: PathLike, header: Header) -> Iterator[Sink]:
+    def take(pages: Sequence[Bytes], _: Integers) -> Delivery:
+        output.catch_up()
+        return lambda: list(map(output.write, pages))
+
+    with open_output(path, is_shared=True) as output:
+        output.write(header.text)
+        yield Sink(take)
+
+
+@contextlib.contextmanager
+def open_alignments(destination: Destination, header: Header, is_binary: bool) -> Iterator[Sink]:
+    """It takes BAM records or SAM text. A destination that `needs_binary` must get the first."""
+    if not is_binary:
+        with _open_sam(destination.path, header) as sink:
+            yield sink
+    elif not header.is_sorted:
+        with _open_bam(destination, header) as file:
+            yield Sink(lambda pages, _: file.encode(_joined(pages)))
+    else:
+        with contextlib.closing(Collection(destination, header)) as collection:
+            sink = Sink(lambda pages, numbers: collection.take(_joined(pages), numbers))
+            if isinstance(destination.path, Part):
+                yield sink
+                collection.save(destination.path)
+                return
+            with _open_bam(destination, header) as file:
+                yield sink
+                sink.duplication = collection.finish(file.encode_sorted)
+
+
+def merge_parts(
+    parts: Sequence[Part], destination: Destination, names: list[bytes], lengths: Integers
+) -> Duplication | None:
+    header = Header(names, lengths, True, list(united([contents_of(each).lines for each in parts])))
+    with (
+        contextlib.closing(Collection(destination, header)) as collection,
+        _open_bam(destination, header) as file,
+    ):
+        for part in parts:
+            collection.load(part)
+        return collection.finish(file.encode_sorted)
 
 
 @contextlib.contextmanager
 def open_sam_text(destination: Destination) -> Iterator[Output]:
     """For a job that makes only SAM text, and leaves it unsorted. htslib converts it if need be."""
-    if not is_binary(destination):
+    if not destination.needs_binary:
         with open_output(destination.path) as output:
             yield output
         return

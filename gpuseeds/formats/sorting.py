@@ -1,24 +1,35 @@
-"""Sorts BAM records by position, in bounded memory and on all threads.
+"""Sorts records by their keys and ties, in bounded memory and on all threads.
 
-Each thread sorts its own batch into a run. Runs are merged by cutting the keys into ranges of about
-equal bytes, which threads take in turn. Records of equal keys keep the order of the input.
+Each thread sorts its own batch into a run. Runs are merged by cutting the order into ranges of
+about equal bytes, which threads take in turn. Equal records stay in the order of their runs.
 """
 
 import itertools
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Integers, empty_records, joined_integers, stable_order, starts_of
+from gpuseeds.arrays import Integers, empty_records, joined, starts_of
+from gpuseeds.devices.host import call
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.runs import HeldRun, Run, SpilledRun, sort_records
+from gpuseeds.formats.outputs import FileOutput, explaining
+from gpuseeds.formats.runs import (
+    HeldRun,
+    Packed,
+    Run,
+    RunWriter,
+    StoredRun,
+    in_sorted_order,
+    order_of,
+)
 from gpuseeds.running.threads import in_order
-from gpuseeds_kernels.formats.bam import LAST_KEY, Listed, Slice
+from gpuseeds_kernels.formats.bam import NAME
+from gpuseeds_kernels.formats.frames import FRAME, LAST_KEY, Item, Listed, Slice, list_frames
 
 Result = TypeVar("Result")
 
-USUAL_MEMORY = 768 << 20
 MERGING_SHARE = 0.25
 """Of the memory. The rest holds runs."""
 COPIES = 5
@@ -32,25 +43,27 @@ class _Cut(NamedTuple):
     """The start of a block, as a place in the merged order."""
 
     key: int
+    tie: int
     run: int
     blocks: Integers  # For each run: how many of its blocks start before this.
 
 
 def _cuts(runs: Sequence[Run], range_bytes: int) -> Iterator[_Cut]:
-    keys = joined_integers([run.firsts for run in runs])
-    order = stable_order(keys)
-    owners = np.repeat(np.arange(len(runs)), [len(run.firsts) for run in runs])[order]
-    offsets = starts_of(joined_integers([run.sizes for run in runs])[order])[:-1]
+    blocks = joined([run.blocks for run in runs], Item)
+    order = order_of(blocks)
+    owners = np.repeat(np.arange(len(runs)), [len(run.blocks) for run in runs])[order]
+    offsets = starts_of(blocks["size"][order])[:-1]
     firsts = np.flatnonzero(np.diff(offsets // range_bytes, prepend=-1)).tolist()
     before = np.zeros(len(runs), np.int64)
     for first, following in itertools.pairwise([*firsts, len(order)]):
-        yield _Cut(int(keys[order[first]]), int(owners[first]), before)
+        block = blocks[int(order[first])]
+        yield _Cut(block["key"], block["tie"], int(owners[first]), before)
         before = before + np.bincount(owners[first:following], minlength=len(runs))
-    yield _Cut(LAST_KEY, len(runs), before)
+    yield _Cut(LAST_KEY, 0, len(runs), before)
 
 
 def _records_between(runs: Sequence[Run], low: _Cut, high: _Cut) -> Listed:
-    """Among equal keys, an earlier run's records lie before a cut, and a later run's after it."""
+    """Among equals, an earlier run's records lie before a cut, and a later run's after it."""
     numbers = np.arange(len(runs))
     begins = np.maximum(low.blocks - (numbers != low.run), 0)
     ranges = zip(runs, begins.tolist(), high.blocks.tolist(), strict=True)
@@ -58,54 +71,76 @@ def _records_between(runs: Sequence[Run], low: _Cut, high: _Cut) -> Listed:
     starts = starts_of([sum(map(len, blocks)) for blocks in parts])
     slices = empty_records(len(runs), Slice)
     slices["begin"], slices["end"] = starts[:-1], starts[1:]
-    slices["low"], slices["high"] = low.key + (numbers < low.run), high.key + (numbers <= high.run)
+    slices["low_key"], slices["low_tie"] = low.key, low.tie + (numbers < low.run)
+    slices["high_key"], slices["high_tie"] = high.key, high.tie + (numbers <= high.run)
     data = np.concatenate([np.frombuffer(block, np.uint8) for blocks in parts for block in blocks])
-    return sort_records(data, slices)
-
-
-def run_of(data: Bytes) -> HeldRun:
-    """On any thread."""
-    everything = empty_records(1, Slice)
-    everything[0] = 0, len(data), 0, LAST_KEY
-    return HeldRun(sort_records(data, everything, is_kept=True))
+    items = empty_records(len(data) // (FRAME + NAME), Item)
+    return in_sorted_order(Listed(data, items[: call(list_frames, data, slices, items)]))
 
 
 class Sorter:
-    def __init__(self, memory: int | None, threads: int, folder: PathLike) -> None:
-        self._memory, self._threads, self._folder = memory or USUAL_MEMORY, threads, folder
+    def __init__(self, memory: int, threads: int, folder: PathLike) -> None:
+        self._memory, self._threads, self._folder = memory, threads, folder
         self._held: list[HeldRun] = []
         self._held_bytes = 0
-        self._spilled: list[SpilledRun] = []
+        self._stored: list[StoredRun] = []
 
     def add(self, run: HeldRun) -> None:
-        """In the order of the input."""
         self._held.append(run)
         self._held_bytes += len(run.data)
-        if self._held_bytes < (1 - MERGING_SHARE) * self._memory:
-            return
-        self._spill(self._held)
-        self._held.clear()  # In place, as the merge's frames can outlive it until a collection.
-        self._held_bytes = 0
-        while len(last := self._spilled[-MOST_FILES:]) == MOST_FILES:
+        if self._held_bytes >= (1 - MERGING_SHARE) * self._memory:
+            spilled = self._spill(self._held)
+            self._held, self._held_bytes = [], 0
+            self.add_stored(spilled)
+
+    def add_stored(self, run: StoredRun) -> None:
+        """Only while no run is held. The sorter will close it."""
+        self._stored.append(run)
+        while len(last := self._stored[-MOST_FILES:]) == MOST_FILES:
             if last[0].merges != last[-1].merges:
                 break
-            self._spill(last)
-            del self._spilled[-MOST_FILES - 1 : -1]
+            self._stored[-MOST_FILES:] = [self._spill(last)]
             for each in last:
                 each.close()
 
     def finish(self, work: Callable[[Listed], Result], deliver: Callable[[Result], object]) -> None:
-        """Work on sorted pieces on all threads, and deliver the results in order."""
-        self._merge([*self._spilled, *self._held], work, deliver)
+        """Work on pieces on all threads, and deliver the results in order.
+
+        A piece's items are sorted, but its data is not.
+        """
+        self._merge([*self._stored, *self._held], work, deliver)
+        self.close()
+
+    def store(self, writer: RunWriter) -> None:
+        """Finish with one run in a file."""
+        self._store([*self._stored, *self._held], writer)
+        self.close()
 
     def close(self) -> None:
-        for run in self._spilled:
-            run.close()
+        self._held.clear()
+        while self._stored:
+            self._stored.pop().close()
 
-    def _spill(self, runs: Sequence[Run]) -> None:
-        self._spilled.append(spilled := SpilledRun(self._folder, runs[0].merges + 1))
-        self._merge(runs, SpilledRun.pack, spilled.append)
-        spilled.finish()
+    def _store(self, runs: Sequence[Run], writer: RunWriter) -> None:
+        def pack(records: Listed) -> Packed:
+            writer.output.catch_up()
+            return StoredRun.pack(records)
+
+        self._merge(runs, pack, writer.append)
+        writer.output.catch_up()
+
+    def _spill(self, runs: Sequence[Run]) -> StoredRun:
+        """The file has no name, so it goes with the process, however that ends."""
+        with explaining(self._folder):
+            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        try:
+            self._store(runs, writer := RunWriter(FileOutput(file.fileno(), self._folder)))
+        except BaseException:
+            file.close()
+            raise
+        spilled = StoredRun(file, self._folder, *writer.end_run())
+        spilled.merges = runs[0].merges + 1
+        return spilled
 
     def _merge(
         self,

@@ -1,39 +1,42 @@
 """Maps files of reads to a file of alignments."""
 
 import contextlib
+import functools
 import logging
 import os
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Flags, as_records, empty_records
+from gpuseeds.arrays import Bytes, Flags, Integers, as_records, bytes_of
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError, check_batch_size
-from gpuseeds.formats.destination import Destination
+from gpuseeds.formats.collection import Delivery, Part
+from gpuseeds.formats.destination import INDEX_SUFFIXES, Destination
 from gpuseeds.formats.formatter import Formatter
+from gpuseeds.formats.header import header_for
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import check_destination
-from gpuseeds.formats.reads import RawBatch, ReadFiles, open_readers
-from gpuseeds.formats.sam import SamOptions, sam_header
-from gpuseeds.formats.sequences import Block
-from gpuseeds.formats.sinks import Delivery, Header, Sink, is_binary, open_alignments
+from gpuseeds.formats.read_files import RawBatch, ReadFiles
+from gpuseeds.formats.sam import SamOptions
+from gpuseeds.formats.sinks import Sink, open_alignments
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.reports import Reports, sample_name
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.stopwatch import Stopwatch, total_seconds
 from gpuseeds.running.threads import Progress, in_order
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
-from gpuseeds_kernels.sequences.records import Entry
 
 log = logging.getLogger(__name__)
 
@@ -56,16 +59,17 @@ class _Run:
             cause = (
                 "its comment is not SAM tags like BC:Z:ACGT, or repeats a tag, so -C cannot copy it"
             )
-            raise self.files.fault(raw, i, cause)
+            entry = as_records(batch.entries)[i]
+            name = bytes_of(batch.data)[entry["title"] :][: entry["name_length"]].tobytes()
+            raise self.files.fault(raw.first_number + i, name, cause)
         return batch
 
-    def own_share(self, batch: Reads, first_number: int) -> Flags | None:
+    def own_share(self, batch: Reads, numbers: Integers) -> Flags | None:
         """Shards take turns, two records at a time. A second mate goes with the first."""
         number, count = self.shard
         if count == 1:
             return None
-        reads = as_records(batch.reads)
-        turns = (first_number + np.arange(len(reads)) - (reads["mate"] < 0)) // 2
+        turns = (numbers - (as_records(batch.reads)["mate"] < 0)) // 2
         return np.equal(turns % count, number - 1)
 
     def go(
@@ -79,20 +83,25 @@ class _Run:
             ends = mapper.batch_ends()
             yield from iter(lambda: self.take(next(ends) - self.files.count), None)
 
+        def look_ahead(device: Device) -> None:
+            with device.stopwatch.timing("scanning"):
+                self.files.look_ahead()
+
         def work(device: Device, batch: Reads | RawBatch) -> tuple[int, Delivery]:
-            first_number, done = 0, 0
+            first_number, tally = 0, tallies[device]
             if isinstance(batch, RawBatch):
                 with device.stopwatch.timing("packing"):
                     first_number, batch = batch.first_number, self.prepare(batch)
             texts: list[Bytes] = []
-            share = self.own_share(batch, first_number)
+            numbers = np.arange(first_number, first_number + len(batch.reads))
+            share = self.own_share(batch, numbers)
             for part, results in mapper.map(device, batch, first_number, share):
                 with device.stopwatch.timing("formatting"):
-                    call(tally_batch, part.reads, results, tallies[device])
-                    texts += self.formatter.format(part, results)
-                done += len(part.reads)
+                    call(tally_batch, part.reads, results, tally)
+                    texts += self.formatter.format(part, results, tally.mismatches)
             with device.stopwatch.timing("encoding"):
-                return done, sink(texts)
+                numbers = numbers if share is None else numbers[share]
+                return len(numbers), sink.take(texts, numbers)
 
         def deliver(result: tuple[int, Delivery]) -> None:
             with self.stopwatch.timing("writing"):
@@ -101,7 +110,7 @@ class _Run:
             if progress:
                 progress(self.done, self.files.share_read)
 
-        in_order(mapper.devices, batches(), work, deliver)
+        in_order(mapper.devices, batches(), work, deliver, prepare=look_ahead)
         return list(tallies.values())
 
 
@@ -121,11 +130,21 @@ def _check_arguments(
         raise OptionError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
 
 
-def _check_files(reference: Index | PathLike, paths: list[PathLike], output: PathLike) -> None:
+def _check_files(
+    reference: Index | PathLike, paths: list[PathLike], output: PathLike, reports: Reports
+) -> None:
     check_readable([*paths_of(reference), *paths])
     if len(paths) == 2 and all(map(os.path.isfile, paths)) and os.path.samefile(*paths):
         log.warning("%s is given as both the reads and their mates", display_name(paths[0]))
-    check_destination(output, [*files_behind(reference), *paths])
+    check_destination(output, inputs := [*files_behind(reference), *paths])
+    reports.check([f"{os.fspath(output)}{suffix}" for suffix in ("", *INDEX_SUFFIXES)], inputs)
+
+
+def _check_marking(sam: SamOptions, is_whole: bool, has_tags: bool) -> None:
+    if sam.mark_duplicates and not is_whole:
+        raise OptionError("a shard cannot see its reads' duplicates; use 'gpuseeds batch --shards'")
+    if sam.umi_tag and not (has_tags or sam.comments):
+        raise OptionError("UMIs must come as tags: in BAM, in CRAM, or in comments with -C")
 
 
 def map_files(
@@ -143,40 +162,42 @@ def map_files(
     threads: int | None = None,
     batch_size: int | None = None,
     progress: Progress | None = None,
+    duplicate_metrics: PathLike | None = None,
+    qc: PathLike | None = None,
 ) -> MapStats:
-    """Map FASTQ or FASTA reads, and write SAM, or BAM or CRAM if `output` ends that way.
+    """Map FASTQ, FASTA, BAM or CRAM reads, and write SAM, or BAM or CRAM if `output` ends that way.
 
     `progress` is called with the reads done, and the share of the input read if that is known.
+    `duplicate_metrics` is a file in Picard's format, and `qc` a folder of files for MultiQC.
     """
     started, threads, sam = time.perf_counter(), thread_count(threads), sam or SamOptions()
     paths = [reads] if mates is None else [reads, mates]
     parse_device(device)
     _check_arguments(paths, interleaved, phred, batch_size, shard)
-    _check_files(reference, paths, output)
+    reports = Reports(duplicate_metrics, qc, sam.mark_duplicates)
+    _check_files(reference, paths, output, reports)
     with contextlib.ExitStack() as stack:
-        readers = open_readers(stack, paths, threads)
-        index = index_for_reads(reference, threads)
-        sequences, fasta = index.sequences, fasta_of(index)
-        names, lengths = sequences.raw_names, sequences.lengths
-        header = Header(sam_header(names, lengths, sam), names, lengths)
-        settings = sam.compression, sam.sort_memory, sam.temp_dir
-        destination = Destination(output, sam.sort, threads, int(lengths.max()), fasta, *settings)
-        files = ReadFiles(readers, interleaved, phred)
-        run = _Run(files, Formatter(sequences.targets, sam, is_binary(destination)), shard)
-        sample = run.prepare(
-            run.take(inserts.STRETCH_READS) or RawBatch(Block(), empty_records(0, Entry), 0)
-        )
+        files = ReadFiles(stack, paths, interleaved, phred)
+        _check_marking(sam, shard[1] == 1 or isinstance(output, Part), files.has_tags)
+        load = functools.cache(lambda: index_for_reads(reference, threads))
+        carried = files.start(lambda: fasta_of(load()), keeps_groups=not sam.read_group)
+        sequences = (index := load()).sequences
+        header = header_for(sequences.raw_names, sequences.lengths, sam, carried)
+        destination = Destination(output, sam, threads, int(header.lengths.max()), fasta_of(index))
+        is_binary = destination.needs_binary or files.has_tags
+        run = _Run(files, Formatter(sequences.targets, sam, is_binary, files.has_tags), shard)
+        sample = run.prepare(run.take(inserts.STRETCH_READS) or RawBatch([], 0))
         if not len(sample.reads):
-            log.warning("%s holds no reads", readers[0].name)
+            log.warning("%s holds no reads", display_name(reads))
         devices = select_devices(device, threads, exercise_mapping)
         mapper = Mapper(index, options or MapOptions(), devices, batch_size)
         mapper.learn_library(sample)
         with contextlib.ExitStack() as finishing:
-            sink = finishing.enter_context(open_alignments(destination, header))
+            sink = finishing.enter_context(open_alignments(destination, header, is_binary))
             tallies = run.go(mapper, sample, sink, progress)
             with run.stopwatch.timing("finishing"):
                 finishing.close()
-    return summarise(
+    stats = summarise(
         tallies,
         proper_range=mapper.library.proper_range,
         device=describe(mapper.devices),
@@ -184,3 +205,6 @@ def map_files(
         seconds=time.perf_counter() - started,
         stage_seconds=total_seconds([run.stopwatch, *(each.stopwatch for each in mapper.devices)]),
     )
+    stats = replace(stats, reference_length=int(header.lengths.sum()), duplication=sink.duplication)
+    reports.write({sample_name(header, output, reads): stats})
+    return stats

@@ -16,6 +16,7 @@ from gpuseeds.mapping import inserts
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.stats import empty_tally
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import in_order
 from gpuseeds_kernels.formats import bam
@@ -131,8 +132,10 @@ def map_reads(
 
     def work(each: Device, item: tuple[int, list[Read], Reads]) -> tuple[list[Read], bytes]:
         first_number, stretch, batch = item
-        parts = mapper.map(each, batch, first_number)
-        return stretch, b"".join(text.data for part in parts for text in formatter.format(*part))
+        parts, unused = mapper.map(each, batch, first_number), empty_tally(0).mismatches
+        return stretch, b"".join(
+            text.data for part in parts for text in formatter.format(*part, unused)
+        )
 
     def results(taken: list[tuple[int, list[Read], Reads]]) -> Iterator[MappedRead]:
         while taken:

@@ -1,13 +1,16 @@
 """What a run of mapping did."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpuseeds.arrays import Integers
+from gpuseeds.formats.duplicate_metrics import Duplication, duplicate_share
 from gpuseeds_kernels.mapping import tally
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
+from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.tally import Tally
 
 
@@ -31,17 +34,34 @@ class MapStats:
     seconds: float
     stage_seconds: dict[str, float]
     """Summed over threads."""
+    bases: int = 0
+    gaps: int = 0
+    """Insertions and deletions in primary and supplementary alignments."""
+    aligned_by_cycle: list[list[int]] = field(default_factory=list)
+    """How many bases of each cycle are in such an alignment: for first reads, then for second."""
+    mismatches_by_cycle: list[list[int]] = field(default_factory=list)
+    reference_length: int = 0
+    duplication: Duplication | None = None
+    """If duplicates were marked."""
 
     def summary(self) -> str:
         share = self.mapped / max(self.reads, 1)
         text = f"mapped {self.mapped:,} of {self.reads:,} reads ({share:.2%})"
         if self.paired:
             text += f", {self.properly_paired / self.paired:.2%} of mates in proper pairs"
+        if self.duplication:
+            text += f", {duplicate_share(self.duplication['libraries'].values()):.2%} duplicates"
         return f"{text}, in {self.seconds:.1f} s"
 
 
 def empty_tally(longest_insert: int) -> Tally:
-    sizes = tally.COUNTS, MAX_QUALITY + 1, longest_insert + 1
+    sizes = (
+        tally.COUNTS,
+        MAX_QUALITY + 1,
+        longest_insert + 1,
+        2 * LONGEST_READ,
+        2 * LONGEST_READ + 1,
+    )
     return Tally(*(np.zeros(size, np.int64) for size in sizes))
 
 
@@ -57,7 +77,10 @@ def summarise(
     seconds: float,
     stage_seconds: dict[str, float],
 ) -> MapStats:
-    counts, qualities, inserts = (np.sum(parts, axis=0) for parts in zip(*tallies, strict=True))
+    totals = (np.sum(parts, axis=0) for parts in zip(*tallies, strict=True))
+    counts, qualities, inserts, mismatches, changes = totals
+    aligned = [np.trim_zeros(row, "b").tolist() for row in changes.cumsum()[:-1].reshape(2, -1)]
+    rows = zip(mismatches.reshape(2, -1), aligned, strict=True)
     return MapStats(
         reads=int(counts[tally.READS]),
         paired=int(counts[tally.PAIRED]),
@@ -72,10 +95,14 @@ def summarise(
         threads=threads,
         seconds=seconds,
         stage_seconds=stage_seconds,
+        bases=int(counts[tally.BASES]),
+        gaps=int(counts[tally.GAPS]),
+        aligned_by_cycle=aligned,
+        mismatches_by_cycle=[row[: len(cycles)].tolist() for row, cycles in rows],
     )
 
 
-def combine(parts: Sequence[MapStats]) -> MapStats:
+def combine(parts: Sequence[MapStats], duplication: Duplication | None) -> MapStats:
     """Of runs over different reads. Times are summed."""
 
     def total(name: str) -> object:
@@ -83,6 +110,11 @@ def combine(parts: Sequence[MapStats]) -> MapStats:
         if isinstance(values[0], dict):
             keys = sorted({key for value in values for key in value})
             return {key: sum(value.get(key, 0) for value in values) for key in keys}
+        if isinstance(values[0], list):
+            cycles = (
+                itertools.zip_longest(*rows, fillvalue=0) for rows in zip(*values, strict=True)
+            )
+            return [list(map(sum, each)) for each in cycles]
         return sum(values)
 
     ranges = [part.proper_range for part in parts if part.proper_range]
@@ -90,6 +122,8 @@ def combine(parts: Sequence[MapStats]) -> MapStats:
         "proper_range": (min(ranges)[0], max(high for _, high in ranges)) if ranges else None,
         "device": ", ".join(dict.fromkeys(part.device for part in parts)),
         "threads": max(part.threads for part in parts),
+        "reference_length": parts[0].reference_length,
+        "duplication": duplication,
     }
     summed = {name: total(name) for name in vars(parts[0]) if name not in fields}
     return MapStats(**fields, **summed)  # type: ignore[arg-type]

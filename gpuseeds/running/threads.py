@@ -15,6 +15,10 @@ PARTING_SECONDS = 1.0
 """After a failure, how long to wait for threads. One may be stuck reading a pipe."""
 
 
+class _End:
+    """Follows the last item. An exception would tie the frames, and what they hold, in a cycle."""
+
+
 class _Pipeline(Generic[Worker, Item, Result]):
     def __init__(
         self,
@@ -22,11 +26,13 @@ class _Pipeline(Generic[Worker, Item, Result]):
         work: Callable[[Worker, Item], Result],
         deliver: Callable[[Result], object],
         backlog: int,
+        prepare: Callable[[Worker], object],
     ) -> None:
+        self.prepare = prepare
         self.items, self.work, self.deliver = iter(items), work, deliver
         self.taking, self.delivering = threading.Lock(), threading.Lock()
         self.room = threading.Semaphore(backlog)
-        self.finished: dict[int, Result | BaseException] = {}
+        self.finished: dict[int, Result | BaseException | _End] = {}
         self.taken = self.delivered = 0
         self.is_dry = False
         self.failure: BaseException | None = None
@@ -40,14 +46,18 @@ class _Pipeline(Generic[Worker, Item, Result]):
 
     def _serve_one(self, worker: Worker) -> bool:
         self.room.acquire()
+        self.prepare(worker)
         with self.taking:
             if self.is_dry or self.over.is_set():
                 return False
             turn, self.taken = self.taken, self.taken + 1
             try:
-                item = next(self.items)
-            except BaseException as error:  # StopIteration too: it marks the end in its turn.
+                item = next(self.items, _End())
+            except BaseException as error:
                 self.finished[turn], self.is_dry = error, True
+                return False
+            if isinstance(item, _End):
+                self.finished[turn], self.is_dry = item, True
                 return False
         try:
             self.finished[turn] = self.work(worker, item)
@@ -64,15 +74,17 @@ class _Pipeline(Generic[Worker, Item, Result]):
             finally:
                 self.delivering.release()
 
-    def _deliver(self, result: Result | BaseException) -> None:
+    def _deliver(self, result: Result | BaseException | _End) -> None:
         try:
             if isinstance(result, BaseException):
                 raise result
-            if not self.over.is_set():
+            if isinstance(result, _End):
+                self.over.set()
+            elif not self.over.is_set():
                 self.deliver(result)
-            self.delivered += 1
+                self.delivered += 1
         except BaseException as error:
-            self.failure = None if isinstance(error, StopIteration) else error
+            self.failure = error
             self.over.set()
         self.room.release()
 
@@ -83,14 +95,16 @@ def in_order(
     work: Callable[[Worker, Item], Result],
     deliver: Callable[[Result], object],
     backlog: int = 0,
+    prepare: Callable[[Worker], object] = lambda _: None,
 ) -> None:
     """Call `deliver(work(worker, item))` for each item, in order, with one thread per worker.
 
     The same threads draw the items and deliver the results, one at a time, so N workers keep just N
     cores busy. At most `backlog` items are in hand at once, by default two for each worker.
-    The first failure in the items' order is raised.
+    The first failure in the items' order is raised. A thread calls `prepare`, which must not fail,
+    before it waits to draw an item.
     """
-    pipeline = _Pipeline(items, work, deliver, backlog or 2 * len(workers))
+    pipeline = _Pipeline(items, work, deliver, backlog or 2 * len(workers), prepare)
     threads = [
         threading.Thread(target=pipeline.serve, args=(each,), daemon=True) for each in workers
     ]

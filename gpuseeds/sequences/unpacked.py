@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from gpuseeds.arrays import Integers, Records, empty_records, starts_of
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
-from gpuseeds.formats.sequences import Block, SequenceReader, excerpt
+from gpuseeds.formats.blocks import Block
+from gpuseeds.formats.sequences import SequenceReader, excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds_kernels.sequences.records import Entry, gather_sequences

@@ -42,7 +42,7 @@ def sheet(world):
 
 def contents(folder):
     return {
-        path.name: sorted(each.to_string() for each in records(path))
+        path.name: [each.to_string() for each in records(path)]
         for path in Path(folder).glob("*.bam")
     }
 
@@ -106,6 +106,49 @@ def test_the_same_records_in_process_in_shards_and_on_clusters(world, sheet, sch
     assert len(contents("alone")["=A1.bam"]) >= 400
 
 
+def test_duplicates_and_order_hold_across_lanes_and_shards(world, monkeypatch):
+    monkeypatch.setattr("gpuseeds.formats.sorting.MOST_FILES", 2)
+    pairs = [each for each in world.pairs[::4] if each[0].startswith("one")][:100]
+    copies = [[(f"{k}{name}", *mates) for name, *mates in pairs[:30]] for k in "ab"]
+    sheet = sheet_of(world, [("s", pairs + copies[0]), ("s", copies[1])])
+    sam = gpuseeds.SamOptions(mark_duplicates=True)
+    [whole] = gpuseeds.map_batch(world.index, sheet, "whole", sam=sam, duplicate_metrics="m.txt")
+    cluster = gpuseeds.Cluster(shards=3)
+    [shared] = gpuseeds.map_batch(world.index, sheet, "shards", sam=sam, cluster=cluster)
+    assert contents("whole") == contents("shards")
+    marked = {each.query_name for each in records("shards/s.bam") if each.is_duplicate}
+    assert marked == {name for lane in copies for name, *_ in lane}
+    assert shared.stats.duplication == whole.stats.duplication
+    assert whole.stats.duplication["sets"] == [[3, 1, 30]]  # Within a lane, copies share a place.
+    assert Path("m.txt").read_text() == Path("shards/qc/s.duplicate_metrics.txt").read_text()
+    [again] = gpuseeds.map_batch(world.index, sheet, "shards", sam=sam)
+    assert (again.status, again.stats) == ("skipped", shared.stats)
+
+
+def test_lanes_of_bam_keep_their_read_groups_unless_those_clash(world):
+    for name, group in (
+        ("a", "ID:a\tLB:x"),
+        ("b", "ID:b\tLB:y"),
+        ("c", "ID:a"),
+        ("d", "ID:a\tLB:z"),
+    ):
+        reads, sam = (
+            world.write_pairs("few", world.pairs[:20]),
+            gpuseeds.SamOptions(read_group=f"@RG\t{group}"),
+        )
+        gpuseeds.map_files(world.index, *reads, output=f"{name}.bam", sam=sam)
+    sheet = write("s.csv", "sample,fastq_1\ns,a.bam\ns,b.bam\nt,d.bam\nt,c.bam\n")
+    kept, clashed = gpuseeds.map_batch(
+        world.index, sheet, "out", sam=gpuseeds.SamOptions(mark_duplicates=True)
+    )
+    assert {each.get_tag("RG") for each in records("out/s.bam")} == {"a", "b"}
+    assert [each["pair_duplicates"] for each in kept.stats.duplication["libraries"].values()] == [
+        0,
+        0,
+    ]
+    assert "different read groups with the ID 'a'" in clashed.error
+
+
 def test_a_rerun_redoes_only_what_has_changed(world, sheet):
     assert statuses(world, sheet) == ["done", "done"]
     before = summary()
@@ -164,7 +207,7 @@ def test_a_file_that_vanishes_fails_only_its_sample(world, sheet, monkeypatch, s
 
 @pytest.mark.parametrize(
     ("folder", "message"),
-    [(".", "it is also an input"), ("", "has no name"), ("a##idx##b", "htslib allows no")],
+    [(".", "it is also an input"), ("", "has no name")],
 )
 def test_folders_that_will_not_do(world, sheet, folder, message):
     content, sheet = sheet.read_text(), sheet.rename("summary.tsv")

@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 import gpuseeds
 from gpuseeds import SamOptions
 from gpuseeds.formats import bgzf
-from gpuseeds.formats.destination import Destination
-from gpuseeds.formats.sinks import Header, open_alignments
 from gpuseeds.formats.sorting import Sorter
+from tests.formats.helpers import sort_sam
 from tests.simulation import Random, reverse_complement
 from tests.tools import fastq, left_over, records, write
 
@@ -142,16 +141,7 @@ def scattered(generator, lengths):
 def test_regions_give_the_same_records_through_our_index_as_through_samtools(longest, suffix):
     generator, lengths = Random(10), {"small": 60_000, "empty": 900, "large": longest - 500}
     text = "".join(f"@SQ\tSN:{name}\tLN:{length + 500}\n" for name, length in lengths.items())
-    header = Header(
-        text.encode(), [name.encode() for name in lengths], np.array([*lengths.values()]) + 500
-    )
-    source = write("in.sam", text + scattered(generator, lengths))
-    pysam.view("--no-PG", "-b", "-o", "in.bam", str(source), catch_stdout=False)
-    body = np.frombuffer(unpacked("in.bam")[len(header.as_bam()) :], np.uint8)
-    with open_alignments(
-        Destination("ours.bam", True, 2, longest, None, 1, 4 << 20), header
-    ) as sink:
-        sink([body])()
+    sort_sam(text + scattered(generator, lengths), "ours.bam", sort_memory=4 << 20)
     assert os.path.exists(f"ours.bam{suffix}")
     os.link("ours.bam", "theirs.bam")
     pysam.index("-c", "theirs.bam")

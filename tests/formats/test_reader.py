@@ -1,5 +1,6 @@
 """Any records read back as written, and damaged files give a result or our error."""
 
+import contextlib
 import gzip
 import textwrap
 from pathlib import Path
@@ -13,7 +14,11 @@ from hypothesis import strategies as st
 
 import gpuseeds
 from gpuseeds.arrays import empty_records
-from gpuseeds.formats.sequences import Block, SequenceReader
+from gpuseeds.formats import bgzf
+from gpuseeds.formats.blocks import Block
+from gpuseeds.formats.inputs import Input
+from gpuseeds.formats.record_stream import RecordStream, TextScanner, assembled
+from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds_kernels.sequences.records import Entry
 from tests.tools import fasta, fastq, write
 
@@ -38,18 +43,30 @@ EDITS = st.lists(
 )
 
 
+def spelt(block, entries):
+    for entry in entries:
+        quality = block.part(entry["quality"], entry["length"] * (entry["quality"] >= 0))
+        parts = block.part(entry["title"], entry["title_length"]), block.sequence(entry), quality
+        yield tuple(part.decode() for part in parts)
+
+
 def read_all(path, count=3):
     found = []
     with SequenceReader(path) as reader:
         while filled := reader.read(block := Block(), entries := empty_records(count, Entry)):
-            for entry in entries[:filled]:
-                quality = block.part(entry["quality"], entry["length"] * reader.is_fastq)
-                parts = (
-                    block.part(entry["title"], entry["title_length"]),
-                    block.sequence(entry),
-                    quality,
-                )
-                found.append(tuple(part.decode() for part in parts))
+            found += spelt(block, entries[:filled])
+    return found
+
+
+def stream_all(path, chunk, ahead):
+    found = []
+    with contextlib.closing(Input(path)) as source:
+        stream = RecordStream(source, TextScanner(source.head), chunk)
+        while not stream.has_ended:
+            for _ in range(ahead):
+                stream.look_ahead()
+            stream.advance()
+            found += spelt(*assembled([stream.take(stream.ready)]))
     return found
 
 
@@ -72,8 +89,24 @@ def test_records_read_back_as_written(records, is_fastq, width, end, chunk, coun
         lines += [">@"[is_fastq] + title, *wrapped(letters, width)]
         lines += ["+" + title * (width % 2), *wrapped(quality, width)] * is_fastq
     path = write("in", end.join(lines) + end * is_ended)
+    expected = [(*record[:2], record[2] * is_fastq) for record in records]
     with mock.patch("gpuseeds.formats.sequences.CHUNK_BYTES", chunk):
-        assert read_all(path, count) == [(*record[:2], record[2] * is_fastq) for record in records]
+        assert read_all(path, count) == expected
+    with mock.patch("gpuseeds.formats.streams.HEAD_BYTES", 18):
+        assert stream_all(path, chunk, count - 1) == expected
+        with mock.patch("gpuseeds.formats.bgzf.BLOCK_BYTES", width):
+            packed = bgzf.compress(path.read_bytes(), 1).data + bgzf.END_OF_FILE
+        assert stream_all(write("in.gz", packed), chunk, count - 1) == expected
+
+
+def test_a_wrong_guess_at_a_chunks_first_record_changes_nothing():
+    """These wrapped qualities look like records themselves."""
+    lines = ["@q", "AC", "+", "II"] * 3
+    quality, record = "".join(lines), "\n".join(["@r", "ACGTACG" * 3, "+", *lines, ""])
+    path = write("in", record * 9)
+    with mock.patch("gpuseeds.formats.streams.HEAD_BYTES", 18):
+        for chunk in range(20, 80):
+            assert stream_all(path, chunk, 1) == [("r", "ACGTACG" * 3, quality)] * 9
 
 
 def test_the_reader_agrees_with_dnaio(world):

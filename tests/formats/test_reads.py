@@ -7,6 +7,7 @@ import lzma
 import os
 import re
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import pysam
 import pytest
 
 import gpuseeds
+from gpuseeds.formats.bgzf import END_OF_FILE
 from tests.simulation import Random, reverse_complement
 from tests.tools import body, fasta, fastq, records, run, write
 
@@ -52,8 +54,10 @@ def by_line(line, change):
 
 
 def bgzf(data):
-    pysam.tabix_compress(str(write("plain", data)), "packed", force=True)
-    return Path("packed").read_bytes()
+    with tempfile.NamedTemporaryFile() as file:
+        with pysam.BGZFile(file.name, "wb") as packed:
+            packed.write(data)
+        return file.read()
 
 
 def wrap(text):
@@ -72,6 +76,8 @@ SAME = {
     "gzip": gzip.compress,
     "concatenated gzip": lambda data: gzip.compress(data[:999]) + gzip.compress(data[999:]),
     "BGZF": bgzf,
+    "BGZF, then gzip": lambda data: bgzf(data[:999]) + gzip.compress(data[999:]),
+    "concatenated BGZF": lambda data: bgzf(data[:999]) + bgzf(data[999:]),
     "bzip2": bz2.compress,
     "xz": lzma.compress,
     "zstd": lambda data: zstd.compress(data[:999]) + zstd.compress(data[999:]),
@@ -109,7 +115,7 @@ def test_one_program_may_write_both_pipes(world, order, monkeypatch):
                 one.write(fastq([(name, mates[order[0]])]))
                 other.write(fastq([(name, mates[order[1]])]))
 
-    monkeypatch.setattr("gpuseeds.formats.read_ahead.AHEAD_BYTES", 1 << 20)
+    monkeypatch.setattr("gpuseeds.formats.streams.AHEAD_BYTES", 1 << 20)
     feed()
     gpuseeds.map_files(world.index, "0.fq", "1.fq", output="files.sam")
     for name in ("0.fq", "1.fq"):
@@ -128,6 +134,8 @@ def test_quality_scales(world, clean, caplog):
     assert set(
         mapped(world, by_line(3, lambda text: b"I" * len(text))(clean))[0].query_qualities
     ) == {40}
+    consensus = by_line(3, lambda text: b"N" * len(text))(clean)
+    assert set(mapped(world, consensus)[0].query_qualities) == {45}
     assert set(
         mapped(world, by_line(3, lambda text: b"~" * len(text))(clean))[0].query_qualities
     ) == {93}
@@ -203,7 +211,9 @@ def test_no_reads_at_all(world):
         (lambda data: data + b"@" + b"n" * 255 + b"\nA\n+\nI\n", "record 32 .*up to 254"),
         (lambda data: data + b"@@HD\nA\n+\nI\n", "record 32 .*first not '@'"),
         (lambda data: b"@" + b"n" * (2 << 20), "record 1 .*title line is longer"),
-        (lambda data: gzip.compress(b"BAM\1" + bytes(50)), "looks like BAM"),
+        (lambda data: bgzf(data)[:-28], "r1.fq: the compressed data is truncated"),
+        (lambda data: bgzf(data * 30)[:-99], "r1.fq: the compressed data is truncated"),
+        (lambda data: bgzf(data * 30)[:-32] + bytes(4) + END_OF_FILE, "r1.fq: the data is damaged"),
         (lambda data: b"@HD\tVN:1.6\n", "looks like SAM"),
         (lambda data: b"LOCUS       X\n", "looks like GenBank"),
         (lambda data: b"<!DOCTYPE html><html>", "looks like an HTML page"),
@@ -238,6 +248,7 @@ def test_mate_files_out_of_step(world):
     ("first", "second", "shared"),
     [
         ("r/1", "r/2", "r"),
+        ("r/1", "r/3", "r"),
         ("r.1", "r.2", "r"),
         ("r 1:N:0:AC", "r 2:N:0:AC", "r"),
         ("SRR1.1", "SRR1.1", "SRR1.1"),

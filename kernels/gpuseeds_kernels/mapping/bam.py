@@ -1,6 +1,14 @@
 """Writes one record in BAM's binary form."""
 
-from gpuseeds_kernels.formats.bam import BAI_DEPTH, OPERATIONS_FLAGS, REVERSE, SIZE, bin_of
+from gpuseeds_kernels.formats.bam import (
+    BAI_DEPTH,
+    HARD_CLIP,
+    OPERATIONS_FLAGS,
+    REVERSE,
+    SIZE,
+    SOFT_CLIP,
+    bin_of,
+)
 from gpuseeds_kernels.language import (
     Array,
     UInt8,
@@ -20,7 +28,6 @@ from gpuseeds_kernels.sequences.printing import (
     put_little,
 )
 
-SOFT_CLIP, HARD_CLIP = 4, 5
 PHRED_33, NO_QUALITIES = 0x2121212121212121, -1
 
 

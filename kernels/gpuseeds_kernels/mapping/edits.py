@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.extension.banded import DELETION, INSERTION
 from gpuseeds_kernels.extension.gapless import Diagonal, flaws_at
-from gpuseeds_kernels.language import Array, UInt8, UInt32, inline
+from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
 from gpuseeds_kernels.language.primitives import leading_zeros
 from gpuseeds_kernels.sequences.printing import put_byte, put_number
 from gpuseeds_kernels.sequences.spelling import Spelling, spell
@@ -22,6 +22,14 @@ class Query(NamedTuple):
     complement: Array[UInt8]
 
 
+class Cycles(NamedTuple):
+    """Where a read's mismatches are counted."""
+
+    counts: Array[Int64]
+    first: int  # The item for the first letter of the aligned strand.
+    weight: int
+
+
 @inline
 def _query_letter(query: Query, offset: int) -> int:
     letter = query.data[query.first + query.step * offset]
@@ -37,6 +45,7 @@ def put_edits(
     diagonal: Diagonal,
     offset: int,
     cigar: tuple[Array[UInt32], int, int],
+    cycles: Cycles,
 ) -> tuple[int, int]:
     """Print MD for a CIGAR that starts at an offset of a diagonal. Returns the end, and NM."""
     operations, begin, end = cigar
@@ -64,6 +73,7 @@ def put_edits(
                 if letter == N or letter != _query_letter(query, flawed):
                     at = put_byte(out, put_number(out, at, matches + flawed - done), letter)
                     edits, matches, done = edits + 1, 0, flawed + 1
+                    cycles.counts[cycles.first + query.step * flawed] += cycles.weight
         offset += length
         matches += offset - done
     return put_number(out, at, matches), edits

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gpuseeds_kernels.formats.bam import (
+    FAILED_QC,
     FIRST,
     MATE_REVERSE,
     MATE_UNMAPPED,
@@ -39,6 +40,7 @@ class Style(NamedTuple):
     read_group: Array[UInt8]  # Its ID, or nothing.
     is_binary: bool
     keeps_comments: bool
+    copies_tags: bool  # The comments are tags in BAM's form.
     clips_softly: bool  # Supplementary records too.
     calls_split_secondary: bool
 
@@ -56,6 +58,7 @@ class Page(NamedTuple):
     style: Style
     out: Array[UInt8]
     progress: Array[Progress]  # One.
+    mismatches: Array[Int64]  # As in `Tally`. They are counted while MD is printed.
     reals: Array[Int64]
     """Compiled code has no floats. For each in a binary tag, this has the offset of its text in the
     reads' data, and then that of its four bytes in `out`, for the host to fill in."""
@@ -108,7 +111,7 @@ def _flags(page: Page, read: int, i: int, mate: int) -> int:
     if step:
         flags |= PAIRED | (FIRST if step > 0 else SECOND)
         flags |= MATE_UNMAPPED if mate < 0 else MATE_REVERSE * placement_of(page, mate).is_reverse
-    return flags
+    return flags | page.reads.entries[read].flags & FAILED_QC
 
 
 @inline

@@ -1,9 +1,11 @@
 """Checks a batch's records, finds its pairs, and packs it for the device."""
 
+from gpuseeds_kernels.formats.bam import PAIRED, SECOND
 from gpuseeds_kernels.language import Array, UInt8, inline, routine
 from gpuseeds_kernels.language.primitives import BYTE_RUN, bytes_below, load_word
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.mapping.state import Read
+from gpuseeds_kernels.sequences.comments import is_digit
 from gpuseeds_kernels.sequences.packing import pack_bases
 from gpuseeds_kernels.sequences.records import Entry, common_prefix
 from gpuseeds_kernels.sequences.text import (
@@ -24,7 +26,7 @@ FINE, LONG_READ, BAD_NAME, BAD_LETTER, BAD_QUALITY, OUT_OF_STEP = range(6)
 FAULT_BITS = 3
 """Routines here return `entry << FAULT_BITS | fault`, or zero."""
 
-SINGLE, IN_STEP, INTERLEAVED = range(3)  # How a batch's records are paired.
+SINGLE, IN_STEP, INTERLEAVED, FLAGGED = range(4)  # How a batch's records are paired.
 
 
 @inline
@@ -66,7 +68,9 @@ def _has_dot(data: Array[UInt8], at: int, length: int) -> bool:
 
 @inline
 def _without_slash(data: Array[UInt8], entry: Entry) -> int:
-    is_numbered = _has_suffix(data, entry, SLASH, ONE) or _has_suffix(data, entry, SLASH, TWO)
+    """Any digit, since read 2 may be an index or a UMI."""
+    end = entry.title + entry.name_length
+    is_numbered = entry.name_length > 2 and data[end - 2] == SLASH and is_digit(data[end - 1])
     return entry.name_length - 2 * is_numbered
 
 
@@ -76,6 +80,10 @@ def shared_name(data: Array[UInt8], first: Entry, second: Entry, pairing: int) -
 
     In one file, `SRR1.1` and `SRR1.2` are two spots, while `SRR1.7.1` and `SRR1.7.2` are mates.
     """
+    if pairing == FLAGGED and not (
+        first.flags & second.flags & PAIRED and (first.flags ^ second.flags) & SECOND
+    ):
+        return -1
     length = _without_slash(data, first)
     if length != _without_slash(data, second):
         return -1
@@ -89,12 +97,12 @@ def shared_name(data: Array[UInt8], first: Entry, second: Entry, pairing: int) -
 
 
 @routine
-def ends_with_pair(data: Array[UInt8], entries: Array[Entry]) -> int:
-    """Whether the last of some interleaved records is a second mate."""
+def last_run(data: Array[UInt8], entries: Array[Entry], pairing: int) -> int:
+    """How many records at the end could each be the mate of the next. They pair off in order."""
     first = len(entries) - 1
-    while first > 0 and shared_name(data, entries[first - 1], entries[first], INTERLEAVED) >= 0:
+    while first > 0 and shared_name(data, entries[first - 1], entries[first], pairing) >= 0:
         first -= 1
-    return (len(entries) - first) % 2 == 0
+    return len(entries) - first
 
 
 @inline

@@ -5,8 +5,9 @@ from gpuseeds_kernels.language import (
     inline,
 )
 from gpuseeds_kernels.language.lists import bounds
-from gpuseeds_kernels.mapping.edits import Query, put_edits
+from gpuseeds_kernels.mapping.edits import Cycles, Query, put_edits
 from gpuseeds_kernels.mapping.page import Line, Page, placement_of, position_of
+from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     query_range,
@@ -67,7 +68,7 @@ def put_cigar(page: Page, at: int, i: int, clip: int) -> int:
 
 
 @inline
-def _put_edits(page: Page, at: int, i: int) -> tuple[int, int]:
+def _put_edits(page: Page, at: int, i: int, weight: int) -> tuple[int, int]:
     placement, spelling = placement_of(page, i), page.targets.spelling
     read, entry = page.reads.reads[placement.read], page.reads.entries[placement.read]
     begin, end = reference_range(placement)
@@ -77,9 +78,12 @@ def _put_edits(page: Page, at: int, i: int) -> tuple[int, int]:
     diagonal = Diagonal(spelling.text, page.reads.text, begin - offset, start, clean)
     first = entry.sequence + placement.is_reverse * (entry.length - 1)
     query = Query(page.reads.data, first, 1 - 2 * placement.is_reverse, page.style.complement)
+    cycles = Cycles(
+        page.mismatches, first - entry.sequence + (read.mate < 0) * LONGEST_READ, weight
+    )
     first, last = bounds(page.results.cigars, i)
     cigar = page.results.cigars.items, first, last
-    return put_edits(page.out, at, spelling, query, diagonal, offset, cigar)
+    return put_edits(page.out, at, spelling, query, diagonal, offset, cigar, cycles)
 
 
 @inline
@@ -96,7 +100,7 @@ def _put_other_parts(page: Page, at: int, read: int, i: int) -> int:
         at = put_byte(out, put_byte(out, at, MINUS if placement.is_reverse else PLUS), COMMA)
         at = put_cigar(page, at, other, SOFT)
         at = put_field(out, at, COMMA, page.results.alignments[other].quality)
-        _, edits = _put_edits(page, at, other)  # Only NM is wanted: MD gets overwritten.
+        _, edits = _put_edits(page, at, other, 0)  # Only NM is wanted: MD gets overwritten.
         at = put_byte(out, put_field(out, at, COMMA, edits), SEMICOLON)
     return at if at == tag_at else _close_string(page, at)
 
@@ -105,7 +109,9 @@ def _put_other_parts(page: Page, at: int, read: int, i: int) -> int:
 def _put_comment(page: Page, at: int, read: int) -> int:
     out, data = page.out, page.reads.data
     begin, end = comment_of(data, page.reads.entries[read])
-    if page.style.is_binary:
+    if page.style.copies_tags:
+        at = put_bytes(out, at, data, begin, end - begin)
+    elif page.style.is_binary:
         progress = page.progress[0]
         at, progress.reals = put_binary_tags(
             out, at, data, (begin, end), page.reals, progress.reals
@@ -119,10 +125,11 @@ def _put_comment(page: Page, at: int, read: int) -> int:
 def put_tags(page: Page, at: int, read: int, line: Line) -> int:
     group, alignments, i = page.style.read_group, page.results.alignments, line.own
     if i >= 0:
-        at, edits = _put_edits(page, _open_string(page, at, MD), i)
+        is_counted = placement_of(page, i).role != CANDIDATE
+        at, edits = _put_edits(page, _open_string(page, at, MD), i, int(is_counted))
         at = _put_integer(page, _close_string(page, at), NM, edits)
         at = _put_integer(page, at, AS, alignments[i].raw_score)
-        if placement_of(page, i).role != CANDIDATE:
+        if is_counted:
             at = _put_integer(page, at, XS, alignments[i].rival_score)
             at = _put_other_parts(page, at, read, i)
     if line.mate >= 0:

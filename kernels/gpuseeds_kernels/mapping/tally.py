@@ -4,12 +4,21 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, inline, routine
+from gpuseeds_kernels.language.lists import indices
 from gpuseeds_kernels.mapping.batch import Results, template_length
 from gpuseeds_kernels.mapping.pairing import NOT_FACING, insert_size
+from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.settings import RATE_STEPS
-from gpuseeds_kernels.mapping.state import CANDIDATE, SUPPLEMENTARY, Read, Span, query_range
+from gpuseeds_kernels.mapping.state import (
+    CANDIDATE,
+    SUPPLEMENTARY,
+    Read,
+    Span,
+    forward_letters,
+    query_range,
+)
 
-READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, COUNTS = range(6)
+READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, BASES, GAPS, COUNTS = range(8)
 RIVAL_PERCENT = 80
 """As in bwa, a read tells of insert sizes only if no rival has this much of its score."""
 
@@ -18,6 +27,22 @@ class Tally(NamedTuple):
     counts: Array[Int64]
     qualities: Array[Int64]  # Of primary alignments.
     inserts: Array[Int64]  # Of proper pairs. The last item takes the longer ones too.
+    mismatches: Array[Int64]  # By cycle: `LONGEST_READ` for first reads, then as many for second.
+    aligned: Array[Int64]  # Likewise, but as the changes from each cycle to the next.
+
+
+@inline
+def _tally_parts(read: Read, results: Results, span: Span, tally: Tally) -> None:
+    for i in range(span.first, span.first + span.count):
+        placement = results.alignments[i].placement
+        tally.counts[SUPPLEMENTARIES] += placement.role == SUPPLEMENTARY
+        tally.counts[SECONDARIES] += placement.role == CANDIDATE
+        if placement.role != CANDIDATE:
+            begin, end = forward_letters(placement, read.length)
+            tally.aligned[(read.mate < 0) * LONGEST_READ + begin] += 1
+            tally.aligned[(read.mate < 0) * LONGEST_READ + end] -= 1
+            for k in indices(results.cigars, i):
+                tally.counts[GAPS] += results.cigars.items[k] & 15 != 0
 
 
 @routine
@@ -26,6 +51,7 @@ def tally_batch(reads: Array[Read], results: Results, tally: Tally) -> int:
     for read in range(len(reads)):
         span, step = results.spans[read], reads[read].mate
         counts[READS] += 1
+        counts[BASES] += reads[read].length
         counts[PAIRED] += step != 0
         if not span.count:
             continue
@@ -36,9 +62,7 @@ def tally_batch(reads: Array[Read], results: Results, tally: Tally) -> int:
             mate = alignments[results.spans[read + step].first]
             size = abs(template_length(primary.placement, mate.placement))
             tally.inserts[min(size, len(tally.inserts) - 1)] += 1
-        for i in range(span.first + 1, span.first + span.count):
-            counts[SUPPLEMENTARIES] += alignments[i].placement.role == SUPPLEMENTARY
-            counts[SECONDARIES] += alignments[i].placement.role == CANDIDATE
+        _tally_parts(reads[read], results, span, tally)
     return 0
 
 

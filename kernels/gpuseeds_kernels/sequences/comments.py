@@ -26,7 +26,7 @@ def find_byte(data: Array[UInt8], at: int, end: int, byte: int) -> int:
 
 
 @inline
-def _is_digit(byte: int) -> bool:
+def is_digit(byte: int) -> bool:
     return DIGIT_0 <= byte <= DIGIT_9
 
 
@@ -35,7 +35,7 @@ def _is_integer(data: Array[UInt8], at: int, end: int, low: int, high: int) -> b
     sign, value = -1 if data[at] == MINUS else 1, 0
     at += data[at] in (PLUS, MINUS)
     for i in range(at, end):
-        if not _is_digit(data[i]) or value >> 32:
+        if not is_digit(data[i]) or value >> 32:
             return False
         value = 10 * value + data[i] - DIGIT_0
     return at < end and low <= sign * value <= high
@@ -45,7 +45,7 @@ def _is_integer(data: Array[UInt8], at: int, end: int, low: int, high: int) -> b
 def _is_real(data: Array[UInt8], at: int, end: int) -> bool:
     at += data[at] in (PLUS, MINUS)
     begin, dots = at, 0
-    while at < end and (_is_digit(data[at]) or data[at] == DOT):
+    while at < end and (is_digit(data[at]) or data[at] == DOT):
         dots, at = dots + (data[at] == DOT), at + 1
     if at == begin or dots > 1 or data[at - 1] == DOT:
         return False
@@ -84,7 +84,7 @@ def _is_value(data: Array[UInt8], kind: int, at: int, end: int) -> bool:
     for i in range(at, end):
         if not SPACE <= data[i] <= TILDE:
             return False
-        is_hex &= _is_digit(data[i]) or LOWER_A <= data[i] + LOWER_CASE <= LOWER_F
+        is_hex &= is_digit(data[i]) or LOWER_A <= data[i] + LOWER_CASE <= LOWER_F
     if kind == INTEGER:
         return _is_integer(data, at, end, -(1 << 31), (1 << 32) - 1)
     if kind == REAL:
@@ -96,12 +96,16 @@ def _is_value(data: Array[UInt8], kind: int, at: int, end: int) -> bool:
 
 
 @inline
+def is_tag_name(data: Array[UInt8], at: int) -> bool:
+    is_named = LOWER_A <= data[at] | LOWER_CASE <= LOWER_Z
+    return is_named and (LOWER_A <= data[at + 1] | LOWER_CASE <= LOWER_Z or is_digit(data[at + 1]))
+
+
+@inline
 def _is_tag(data: Array[UInt8], at: int, end: int) -> bool:
     if end - at < 5 or data[at + 2] != COLON or data[at + 4] != COLON:
         return False
-    is_named = LOWER_A <= data[at] | LOWER_CASE <= LOWER_Z
-    is_named &= LOWER_A <= data[at + 1] | LOWER_CASE <= LOWER_Z or _is_digit(data[at + 1])
-    return is_named and _is_value(data, data[at + 3], at + 5, end)
+    return is_tag_name(data, at) and _is_value(data, data[at + 3], at + 5, end)
 
 
 @inline

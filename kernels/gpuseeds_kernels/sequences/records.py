@@ -29,7 +29,8 @@ LF, CR, SPACE, AT, PLUS, GREATER, DIGIT_0, DIGIT_9, UPPER_A = b"\n\r @+>09A"
 LONGEST_TITLE = 1 << 20
 
 # Why a scan stopped.
-DONE, NEEDS_MORE, NO_TITLE, LONG_TITLE, OTHER_TITLE, UNEQUAL_LENGTHS = range(6)
+DONE, NEEDS_MORE, NO_TITLE, LONG_TITLE, OTHER_TITLE, UNEQUAL_LENGTHS, WRAPPED = range(7)
+DAMAGED, BAD_TAGS = range(7, 9)  # In BAM.
 
 
 class Entry(Record):
@@ -41,6 +42,7 @@ class Entry(Record):
     quality: Int64  # Negative in FASTA.
     title_length: Int32
     name_length: Int32  # Up to the first white space.
+    flags: Int32  # BAM's, or none for text.
 
 
 class Cursor(Record):
@@ -52,6 +54,7 @@ class Buffer(NamedTuple):
     data: Array[UInt8]  # With `BYTE_RUN` bytes to spare after `end`.
     end: int
     is_last: bool  # The file ends here.
+    is_sure: bool  # That a record starts where the scan does. If not, FASTQ is left unchanged.
 
 
 @inline
@@ -110,6 +113,7 @@ def _take_title(buffer: Buffer, at: int, entry: Entry) -> int:
     length, following = _line(buffer, at + 1)
     entry.title, entry.title_length = at + 1, min(length, LONGEST_TITLE + 1)
     entry.name_length = first_below(buffer.data, at + 1, entry.title_length, SPACE + 1)
+    entry.flags = 0
     return following
 
 
@@ -146,6 +150,8 @@ def _scan_fastq(buffer: Buffer, at: int, entry: Entry) -> tuple[int, int]:
     is_whole = repeat_length == 0 or entry.name_length <= repeat_length <= entry.title_length
     if not is_whole or common_prefix(data, repeat, entry.title, repeat_length) < repeat_length:
         return OTHER_TITLE, at
+    if lines > 2 and not buffer.is_sure:
+        return WRAPPED, at
     if lines > 2:
         _join_lines(buffer, entry.sequence, length)
         _join_lines(buffer, entry.quality, length)
@@ -179,18 +185,16 @@ def _scan_fasta(buffer: Buffer, at: int, entry: Entry) -> tuple[int, int]:
 
 
 @routine
-def scan_records(
-    buffer: Buffer, marker: int, entries: Array[Entry], stride: int, cursors: Array[Cursor]
-) -> int:
-    """Fill every `stride`-th entry with records that start with `marker`; say why it stopped."""
+def scan_records(buffer: Buffer, marker: int, entries: Array[Entry], cursors: Array[Cursor]) -> int:
+    """Fill the entries with records that start with `marker`; say why it stopped."""
     cursor = cursors[0]
-    while cursor.count * stride < len(entries):
+    while cursor.count < len(entries):
         at = cursor.position = _skip_blanks(buffer, cursor.position)
         if at == buffer.end:
             return NEEDS_MORE
         if buffer.data[at] != marker:
             return NO_TITLE
-        entry = entries[cursor.count * stride]
+        entry = entries[cursor.count]
         if marker == AT:
             status, at = _scan_fastq(buffer, at, entry)
         else:
@@ -201,6 +205,57 @@ def scan_records(
             return status
         cursor.position, cursor.count = at, cursor.count + 1
     return DONE
+
+
+@routine
+def guess_start(buffer: Buffer, marker: int, begin: int) -> int:
+    """Of a record after the first line, or else the end. It may be wrong only in wrapped FASTQ."""
+    at = _line(buffer, begin)[1]
+    while at < buffer.end:
+        following = _line(buffer, at)[1]
+        third = _line(buffer, following)[1]
+        is_fastq = third < buffer.end and buffer.data[third] == PLUS
+        if (
+            buffer.data[at] == marker
+            and (is_fastq or marker != AT)
+            and buffer.data[at - 1] in (LF, CR)
+        ):
+            return at
+        at = following
+    return buffer.end
+
+
+@inline
+def _extent(entries: Array[Entry]) -> int:
+    last = entries[len(entries) - 1]
+    end = max(last.title + last.title_length, max(last.sequence, last.quality) + last.length)
+    return end - entries[0].title
+
+
+@routine
+def extent_of(entries: Array[Entry]) -> int:
+    """The bytes that consecutive records take."""
+    return _extent(entries)
+
+
+@routine
+def copy_records(
+    data: Array[UInt8],
+    entries: Array[Entry],
+    out: Array[UInt8],
+    at: int,
+    copies: Array[Entry],
+    stride: int,
+) -> int:
+    """Copy consecutive records, and fill every `stride`-th entry of `copies`. Returns the end."""
+    shift = at - entries[0].title
+    copy_bytes(out, at, data, entries[0].title, _extent(entries))
+    for i in range(len(entries)):
+        copies[i * stride] = entries[i]
+        copy = copies[i * stride]
+        copy.title, copy.sequence = copy.title + shift, copy.sequence + shift
+        copy.quality += shift * (copy.quality >= 0)
+    return at + _extent(entries)
 
 
 @routine

@@ -1,0 +1,106 @@
+"""Unpacks compressed streams, told by their content. Several threads can share BGZF."""
+
+import io
+import itertools
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from isal import igzip
+
+from gpuseeds.formats.bgzf import END_OF_FILE, HEAD
+from gpuseeds.formats.streams import Chunks, Peeked
+
+GZIP = b"\x1f\x8b"
+READ_BYTES = 1 << 18
+LARGEST_BLOCK = 1 << 16
+
+
+def gunzipped(stream: io.RawIOBase | io.BytesIO) -> Any:
+    return igzip.open(stream, "rb")  # type: ignore[no-untyped-call]
+
+
+def _is_bgzf(data: bytes | bytearray, at: int = 0) -> bool:
+    return data[at : at + 4] == HEAD[:4] and data[at + 10 : at + 16] == HEAD[10:]
+
+
+class Bgzf(Chunks):
+    """Its blocks can be claimed in turn, to be unpacked by any thread."""
+
+    def __init__(self, source: io.RawIOBase) -> None:
+        super().__init__(self._next_plain)
+        self._source, self._packed, self._last = source, bytearray(), b""
+        self.plain_gzip: Any = None
+        """What follows, once a member that is no BGZF has been met."""
+
+    def _has(self, count: int) -> bool:
+        while len(self._packed) < count and (more := self._source.read(READ_BYTES)):
+            self._packed += more
+        return len(self._packed) >= count
+
+    def _blocks(self) -> Iterator[tuple[int, int]]:
+        """Each one's end, and its size unpacked."""
+        packed, at = self._packed, 0
+        while self._has(at + len(END_OF_FILE)) and _is_bgzf(packed, at):
+            end = at + max(int.from_bytes(packed[at + 16 : at + 18], "little") + 1, len(HEAD))
+            if not self._has(end):
+                return
+            yield end, min(int.from_bytes(packed[end - 4 : end], "little"), LARGEST_BLOCK)
+            at = end
+
+    def claim(self, size: int) -> tuple[bytes, int]:
+        """Blocks that hold about so many bytes, and how many. None are left if that is zero."""
+        end = total = 0
+        for end, count in () if self.plain_gzip else self._blocks():  # noqa: B007
+            if (total := total + count) >= size:
+                break
+        blocks = bytes(memoryview(self._packed)[:end])
+        del self._packed[:end]
+        self._last = blocks[-len(END_OF_FILE) :] or self._last
+        if not total:
+            self._end(blocks)
+        return blocks, total
+
+    def _end(self, empty_blocks: bytes) -> None:
+        if gunzipped(io.BytesIO(empty_blocks)).read(1):
+            raise ValueError("a block is not of the size that it claims")
+        if self._packed:
+            chunks = itertools.chain([bytes(self._packed)], iter(self._read_packed, b""))
+            self.plain_gzip = gunzipped(Chunks(lambda: next(chunks, b"")))
+            self._packed.clear()
+        elif not self.plain_gzip and self._last[-10:] != END_OF_FILE[-10:]:
+            raise EOFError
+
+    def _read_packed(self) -> bytes:
+        return self._source.read(READ_BYTES) or b""
+
+    def _next_plain(self) -> bytes:
+        blocks, size = self.claim(1)
+        if size:
+            return bytes(gunzipped(io.BytesIO(blocks)).read())
+        return self.plain_gzip.read(READ_BYTES) if self.plain_gzip else b""
+
+
+def decompressed(stream: Peeked) -> Any:
+    """None if it is not compressed."""
+    if _is_bgzf(stream.head):
+        return Bgzf(stream)
+    if stream.head.startswith(GZIP):
+        return gunzipped(stream)
+    if stream.head.startswith(b"BZh"):
+        import bz2
+
+        return bz2.open(stream, "rb")
+    if stream.head.startswith(b"\xfd7zXZ\0"):
+        import lzma
+
+        return lzma.open(stream, "rb")  # type: ignore[call-overload]
+    # pzstd starts with a frame of the kind that decoders skip.
+    if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+
+        return zstd.open(stream, "rb")
+    return None

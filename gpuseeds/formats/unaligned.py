@@ -1,0 +1,103 @@
+"""Reads that come as BAM or CRAM, with their header's lines and their tags."""
+
+import contextlib
+import itertools
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from gpuseeds.arrays import Records
+from gpuseeds.devices.host import call
+from gpuseeds.errors import InputError
+from gpuseeds.formats.blocks import Block
+from gpuseeds.formats.header import BAM_MAGIC, fields_of, is_sound, lines_of
+from gpuseeds.formats.inputs import Input
+from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT
+from gpuseeds.formats.samtools import decoded_cram
+from gpuseeds_kernels.formats import unaligned as routines
+from gpuseeds_kernels.formats.bam import NAME
+from gpuseeds_kernels.sequences.records import Buffer, Cursor, Entry
+
+CRAM_MAGIC = b"CRAM"
+STEP_BYTES = 1 << 20
+ALIGNMENT_TAGS = b"AMASCCCGCPH0H1H2HIIHMCMDMQNHNMPQSASMTSUQXAXSmspa"
+"""They describe an earlier alignment, and are dropped."""
+COLLATE = "group its reads by name with 'samtools collate -u -O FILE', which can be piped to '-'"
+LETTERS = np.frombuffer(BAM_LETTERS, np.uint8)
+
+
+def holds_records(head: bytes) -> bool:
+    return head.startswith((BAM_MAGIC, CRAM_MAGIC))
+
+
+def has_read_groups(path: str) -> bool:
+    """False too for a file that cannot be read, since mapping it will say why."""
+    with (
+        contextlib.suppress(InputError),
+        contextlib.ExitStack() as stack,
+        contextlib.closing(Input(path)) as source,
+    ):
+        if holds_records(source.head):
+            lines = read_header(as_bam(source, lambda: None, stack))
+            return any(line.startswith("@RG") for line in lines)
+    return False
+
+
+def as_bam(source: Input, fasta: Callable[[], str | None], stack: contextlib.ExitStack) -> Input:
+    """htslib decodes CRAM, which may need the reference."""
+    if not source.head.startswith(CRAM_MAGIC):
+        return source
+    decoded = stack.enter_context(decoded_cram(source, fasta()))
+    return stack.enter_context(contextlib.closing(Input(decoded)))
+
+
+def _read(source: Input, count: int) -> bytes:
+    """In steps, since a damaged file may claim any size."""
+    data = bytearray()
+    while len(data) < count:
+        step = bytearray(min(count - len(data), STEP_BYTES))
+        if source.read_into(step) < len(step):
+            raise InputError(f"{source.name}: the file ends inside its header")
+        data += step
+    return bytes(data)
+
+
+def _number(source: Input) -> int:
+    return int(struct.unpack("<I", _read(source, 4))[0])
+
+
+def read_header(source: Input) -> list[str]:
+    """The lines that still hold once the reads have been mapped."""
+    _read(source, len(BAM_MAGIC))
+    text = _read(source, _number(source))
+    for _ in range(_number(source)):
+        _read(source, _number(source) + 4)
+    if any(fields_of(line).get("SO") == "coordinate" for line in lines_of(text, "@HD")):
+        raise InputError(f"{source.name}: it is sorted by position; {COLLATE}")
+    for line in itertools.filterfalse(is_sound, groups := lines_of(text, "@RG\t")):
+        raise InputError(f"{source.name}: its header has a damaged read group: {line[:80]!a}")
+    # Some programs copy tabs from their command lines.
+    return [*groups, *filter(is_sound, lines_of(text, "@PG\t")), *lines_of(text, "@CO\t")]
+
+
+class BamScanner:
+    def __init__(self, keeps_groups: bool) -> None:
+        self._is_dropped = np.zeros(1 << 16, np.uint8)
+        self._is_dropped[np.frombuffer(ALIGNMENT_TAGS + b"RG" * (not keeps_groups), "<u2")] = 1
+        self._letters = np.concatenate([LETTERS, COMPLEMENT[LETTERS]])
+
+    def guess(self, buffer: Buffer, begin: int) -> int:
+        return call(routines.guess_bam_start, buffer, begin)
+
+    def scan(self, buffer: Buffer, entries: Records[Entry], cursors: Records[Cursor]) -> int:
+        return call(routines.scan_bam, buffer, entries, cursors)
+
+    def name(self, record: bytes) -> bytes:
+        return record[NAME:].partition(b"\0")[0]
+
+    def decode(self, block: Block, entries: Records[Entry]) -> Block:
+        """The entries are changed to match."""
+        out, tables = Block(2 * block.size), (self._letters, self._is_dropped)
+        out.end = call(routines.decode_reads, block.data, entries, *tables, out.data, out.end)
+        return out

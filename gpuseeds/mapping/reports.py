@@ -1,0 +1,211 @@
+"""The files that report on mapping: Picard's duplication metrics, and MultiQC's custom content."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpuseeds.errors import OptionError
+from gpuseeds.formats.duplicate_metrics import duplicate_share, metrics_file
+from gpuseeds.formats.header import Header
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import (
+    check_destination,
+    explaining,
+    is_same_destination,
+    is_stream,
+    open_output,
+)
+from gpuseeds.mapping.stats import MapStats
+
+Section = dict[str, object]
+SUFFIXES = re.compile(r"(\.(bam|cram|sam|fq|fastq|fa|fasta|gz|bz2|xz|zst))+$", re.IGNORECASE)
+PERCENT = {"suffix": "%", "min": 0, "max": 100, "format": "{:.1f}"}
+COLUMNS: dict[str, Mapping[str, object]] = {
+    "reads": {"title": "Reads", "description": "Mates count as two", "format": "{:,.0f}"},
+    "mapped": {"title": "Mapped", "description": "Of all reads", **PERCENT},
+    "proper": {"title": "Proper pairs", "description": "Of paired reads", **PERCENT},
+    "confident": {"title": "MAPQ 20+", "description": "Of all reads", **PERCENT},
+    "insert": {
+        "title": "Insert size",
+        "description": "The median of proper pairs",
+        "format": "{:,.0f}",
+    },
+    "mismatches": {
+        "title": "Mismatches",
+        "description": "Of aligned bases",
+        "suffix": "%",
+        "format": "{:.2f}",
+    },
+    "depth": {
+        "title": "Mean depth",
+        "description": "Over the whole reference, with duplicates",
+        "suffix": "x",
+        "format": "{:,.1f}",
+    },
+    "duplicates": {"title": "Duplicates", "description": "Of mapped reads", **PERCENT},
+}
+
+
+def sample_name(header: Header, output: PathLike, reads: PathLike) -> str:
+    """The read groups' one sample, or else the name of a file."""
+    if len(samples := {group["SM"] for group in header.groups if group.get("SM")}) == 1:
+        return samples.pop()
+    files = [os.path.basename(each) for each in (output, reads) if not is_stream(each)]
+    return (SUFFIXES.sub("", files[0]) if files else "") or "sample"
+
+
+def _median(histogram: dict[int, int]) -> int:
+    left = sum(histogram.values()) / 2
+    return next(value for value in sorted(histogram) if (left := left - histogram[value]) <= 0)
+
+
+def _figures(stats: MapStats) -> dict[str, float]:
+    aligned = sum(map(sum, stats.aligned_by_cycle))
+    confident = sum(count for quality, count in stats.mapq.items() if quality >= 20)
+    ratios = {
+        "mapped": (100 * stats.mapped, stats.reads),
+        "proper": (100 * stats.properly_paired, stats.paired),
+        "confident": (100 * confident, stats.reads),
+        "mismatches": (100 * sum(map(sum, stats.mismatches_by_cycle)), aligned),
+        "depth": (aligned, stats.reference_length),
+    }
+    figures = {name: part / whole for name, (part, whole) in ratios.items() if whole}
+    if stats.insert_sizes:
+        figures["insert"] = _median(stats.insert_sizes)
+    if stats.duplication:
+        figures["duplicates"] = 100 * duplicate_share(stats.duplication["libraries"].values())
+    return {"reads": stats.reads, **figures}
+
+
+def _plot(
+    kind: str, title: str, description: str, axes: Mapping[str, object], data: object
+) -> Section:
+    return {
+        "parent_id": "gpuseeds",
+        "parent_name": "gpuseeds",
+        "parent_description": "Maps short reads with adaptive seeds.",
+        "section_name": title,
+        "description": description,
+        "plot_type": kind,
+        "pconfig": {"title": f"gpuseeds: {title}", **axes},
+        "data": data,
+    }
+
+
+def _sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section]]:
+    headers = [{name: {**column, "namespace": "gpuseeds"}} for name, column in COLUMNS.items()]
+    yield (
+        "summary",
+        {"plot_type": "generalstats", "pconfig": headers, "data": {sample: _figures(stats)}},
+    )
+    fates = {
+        "In proper pairs": stats.properly_paired,
+        "Mapped otherwise": stats.mapped - stats.properly_paired,
+        "Unmapped": stats.reads - stats.mapped,
+    }
+    yield (
+        "reads",
+        _plot(
+            "bargraph",
+            "Mapping rates",
+            "What became of each read.",
+            {"ylab": "Reads"},
+            {sample: fates},
+        ),
+    )
+    qualities = {
+        quality: stats.mapq.get(quality, 0) for quality in range(max(stats.mapq, default=0) + 1)
+    }
+    yield (
+        "mapq",
+        _plot(
+            "linegraph",
+            "Mapping quality",
+            "Of primary alignments.",
+            {"xlab": "MAPQ", "ylab": "Reads"},
+            {sample: qualities},
+        ),
+    )
+    if stats.insert_sizes:
+        axes = {"xlab": "Template length", "ylab": "Pairs"}
+        yield (
+            "inserts",
+            _plot(
+                "linegraph", "Insert sizes", "Of proper pairs.", axes, {sample: stats.insert_sizes}
+            ),
+        )
+    rates = {
+        f"{sample} read {mate}": {
+            cycle: 100 * wrong / bases
+            for cycle, (wrong, bases) in enumerate(zip(*rows, strict=True), 1)
+            if bases
+        }
+        for mate, rows in enumerate(
+            zip(stats.mismatches_by_cycle, stats.aligned_by_cycle, strict=True), 1
+        )
+        if rows[0]
+    }
+    if rates:
+        axes = {"xlab": "Cycle", "ylab": "Mismatches (%)"}
+        yield (
+            "mismatches",
+            _plot(
+                "linegraph",
+                "Mismatch rates",
+                "Of aligned bases, true variants included.",
+                axes,
+                rates,
+            ),
+        )
+
+
+def _write(path: PathLike, content: bytes) -> None:
+    with open_output(path) as output:
+        output.write(content)
+
+
+@dataclass(frozen=True)
+class Reports:
+    metrics: PathLike | None
+    qc: PathLike | None
+    marks_duplicates: bool
+
+    def check(self, outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None:
+        """Before any work."""
+        if self.metrics is not None:
+            if not self.marks_duplicates:
+                raise OptionError("there are duplication metrics only if duplicates are marked")
+            if any(is_same_destination(self.metrics, each) for each in outputs):
+                raise OptionError("the duplication metrics need a file of their own")
+            check_destination(self.metrics, inputs)
+        if self.qc is not None:
+            with explaining(self.qc):
+                os.makedirs(self.qc, exist_ok=True)
+            check_destination(Path(self.qc, "summary_mqc.json"))
+
+    def write(self, samples: Mapping[str, MapStats]) -> None:
+        metrics = {
+            name: metrics_file(name, stats.duplication)
+            for name, stats in samples.items()
+            if stats.duplication
+        }
+        if self.metrics is not None:
+            _write(self.metrics, b"".join(metrics.values()))
+        if self.qc is None:
+            return
+        for name, stats in samples.items():
+            files = {"duplicate_metrics.txt": metrics.get(name)} | dict.fromkeys(
+                ["inserts_mqc.json", "mismatches_mqc.json"]
+            )
+            for kind, section in _sections(name, stats):
+                content = {"id": f"gpuseeds_{kind}", **section}
+                files[f"{kind}_mqc.json"] = json.dumps(content).encode() + b"\n"
+            stem = re.sub(r"^\.|[/\x00-\x1f]", "_", name)[:200]
+            for suffix, data in files.items():
+                if data:
+                    _write(Path(self.qc, f"{stem}.{suffix}"), data)
+                else:  # An earlier run's must not pass for this one's.
+                    Path(self.qc, f"{stem}.{suffix}").unlink(missing_ok=True)

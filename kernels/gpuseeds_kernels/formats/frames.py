@@ -1,0 +1,97 @@
+"""Records as sorting holds them: each in a frame of two words, which decide its place.
+
+A record starts with its size, as one of BAM does.
+"""
+
+from typing import NamedTuple
+
+from gpuseeds_kernels.formats.bam import size_at
+from gpuseeds_kernels.language import Array, Int64, Record, UInt8, inline, routine
+from gpuseeds_kernels.language.primitives import copy_bytes, load_word, prefetch, store_word
+
+FRAME = 16
+LAST_KEY = 1 << 62
+AHEAD = 8
+
+
+class Item(Record):
+    """A record, without its frame."""
+
+    key: Int64
+    tie: Int64  # Decides among equal keys.
+    offset: Int64
+    size: Int64
+
+
+class Slice(Record):
+    """Whole frames in some bytes, of which those from `low` up to `high` are wanted."""
+
+    begin: Int64
+    end: Int64
+    low_key: Int64
+    low_tie: Int64
+    high_key: Int64
+    high_tie: Int64
+
+
+class Listed(NamedTuple):
+    data: Array[UInt8]
+    items: Array[Item]
+
+
+@inline
+def _precedes(item: Item, key: int, tie: int) -> bool:
+    return item.key < key or (item.key == key and item.tie < tie)
+
+
+@routine
+def list_frames(data: Array[UInt8], slices: Array[Slice], items: Array[Item]) -> int:
+    """Returns how many are wanted."""
+    count = 0
+    for i in range(len(slices)):
+        wanted, at = slices[i], slices[i].begin
+        while at < wanted.end:
+            item = items[count]
+            item.key, item.tie = load_word(data, at), load_word(data, at + 8)
+            item.offset, item.size = at + FRAME, size_at(data, at + FRAME)
+            is_early = _precedes(item, wanted.low_key, wanted.low_tie)
+            count += not is_early and _precedes(item, wanted.high_key, wanted.high_tie)
+            at = item.offset + item.size
+    return count
+
+
+@routine
+def order_ties(items: Array[Item], order: Array[Int64]) -> int:
+    """Finish an order that goes by keys alone. Items of equal ties stay as they are.
+
+    Returns whether it did. It gives up where its insertion sort would take long.
+    """
+    moves = 0
+    for i in range(1, len(order)):
+        moved, place = order[i], i
+        while place and _precedes(
+            items[moved], items[order[place - 1]].key, items[order[place - 1]].tie
+        ):
+            order[place], place = order[place - 1], place - 1
+        order[place], moves = moved, moves + i - place
+        if moves > AHEAD * len(order):
+            return False
+    return True
+
+
+@routine
+def gather_records(records: Listed, frame: int, out: Array[UInt8]) -> int:
+    """Lay them end to end in the order of their items, which then point to the copies.
+
+    `frame` is `FRAME` to frame them, or zero.
+    """
+    items, at = records.items, 0
+    for i in range(len(items)):
+        prefetch(records.data, items[min(i + AHEAD, len(items) - 1)].offset)
+        if frame:
+            store_word(out, at, items[i].key)
+            store_word(out, at + 8, items[i].tie)
+        copy_bytes(out, at + frame, records.data, items[i].offset, items[i].size)
+        items[i].offset = at + frame
+        at += frame + items[i].size
+    return at

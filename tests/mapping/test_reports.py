@@ -1,0 +1,58 @@
+"""The statistics, and the files for MultiQC, against what the records say."""
+
+import json
+import statistics
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import gpuseeds
+from tests.tools import records, write
+
+
+def data_in(name):
+    return json.loads(Path(f"qc/{name}_mqc.json").read_text())["data"]
+
+
+def test_the_figures_are_those_of_the_records(world):
+    stats = gpuseeds.map_files(world.index, *world.files, output="run 1.bam", qc="qc", threads=2)
+    found, aligned, wrong = records("run 1.bam"), Counter(), Counter()
+    for each in (each for each in found if each.is_mapped):
+        length, (kind, count) = each.infer_read_length(), each.cigartuples[0]
+        for offset, _, letter in each.get_aligned_pairs(with_seq=True):
+            if (
+                offset is not None
+                and each.query_alignment_start <= offset < each.query_alignment_end
+            ):
+                offset += count * (kind == 5)
+                cycle = each.is_read2, length - offset if each.is_reverse else offset + 1
+                aligned[cycle] += 1
+                wrong[cycle] += (letter or "").islower()
+    assert stats.gaps == sum(kind in (1, 2) for each in found for kind, _ in each.cigartuples or ())
+    assert data_in("run 1.mismatches")["run 1 read 2"] == {
+        str(cycle): pytest.approx(100 * wrong[mate, cycle] / count)
+        for (mate, cycle), count in aligned.items()
+        if mate
+    }
+    primaries = [each for each in found if not each.is_supplementary]
+    sizes = [abs(each.template_length) for each in primaries if each.flag & 66 == 66]
+    assert data_in("run 1.summary")["run 1"] == pytest.approx(
+        {
+            "reads": 3000,
+            "mapped": sum(each.is_mapped for each in primaries) / 30,
+            "proper": 2 * len(sizes) / 30,
+            "confident": sum(each.mapping_quality >= 20 for each in primaries) / 30,
+            "mismatches": 100 * wrong.total() / aligned.total(),
+            "depth": aligned.total() / sum(map(len, world.sequences.values())),
+            "insert": statistics.median_low(sizes),
+        }
+    )
+
+
+def test_a_samples_name_stays_in_the_folder_and_an_earlier_runs_files_go(world):
+    sam = gpuseeds.SamOptions(read_group="@RG\tID:a\tSM:../x")
+    gpuseeds.map_files(world.index, *world.files, output="o.sam", sam=sam, qc="qc")
+    assert list(data_in("_._x.inserts")) == ["../x"]
+    gpuseeds.map_files(world.index, write("none.fq", ""), output="o.sam", sam=sam, qc="qc")
+    assert sorted(path.name[5:-9] for path in Path("qc").iterdir()) == ["mapq", "reads", "summary"]
