@@ -74,7 +74,10 @@ mapping_options = options(
     section(
         "Sorting",
         click.option(
-            "--sort-memory", type=size, metavar="SIZE", help="For sorting, in all.  [default: 768M]"
+            "--sort-memory",
+            type=size,
+            metavar="SIZE",
+            help="For sorting, in all.  [default: 192M a thread, at least 768M]",
         ),
         click.option(
             "--temp-dir",

@@ -4,22 +4,29 @@ Threads reduce each piece to a few spans of the file, so little is left to do in
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpuseeds.arrays import Integers, as_records, empty_records, joined_integers, stable_order
+from gpuseeds.arrays import Integers, Records, empty_records, joined, stable_order
 from gpuseeds.devices.host import call
 from gpuseeds.formats import bgzf
 from gpuseeds_kernels.formats.bam import BAI_DEPTH, LEVEL_BITS, WINDOW_BITS
 from gpuseeds_kernels.formats.frames import Listed
-from gpuseeds_kernels.formats.positions import Extent, locate_records
+from gpuseeds_kernels.formats.positions import (
+    BINS,
+    KEY_BITS,
+    OFFSET_BITS,
+    TOTALS,
+    WINDOWS,
+    Blocks,
+    Span,
+    locate_records,
+)
 
 CSI_DEPTH = 6
 """It covers the longest sequence that BAM can hold."""
-KEY_BITS = 32
-"""A key is a sequence, and then in so many bits a bin, a window or whether records are mapped."""
 
 
 class Spans(NamedTuple):
@@ -31,14 +38,12 @@ class Spans(NamedTuple):
     counts: Integers
 
     @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(joined_integers([part[k] for part in parts]) for k in range(len(cls._fields))))
+    def among(cls, spans: Records[Span], kind: int) -> Self:
+        chosen = spans[np.equal(spans["kind"], kind)]
+        return cls(*(chosen[name] for name in ("key", "begin", "end", "count")))
 
     def take(self, which: Integers | slice) -> "Spans":
         return Spans(*(each[which] for each in self))
-
-    def shifted(self, offset: int) -> "Spans":
-        return self._replace(begins=self.begins + offset, ends=self.ends + offset)
 
     def fused(self, keeps_gaps: bool) -> "Spans":
         """By key, and one for each; or one for each run of them that no whole block separates."""
@@ -47,7 +52,7 @@ class Spans(NamedTuple):
         keys, begins, ends, counts = self.take(stable_order(self.keys))
         is_new = keys[1:] != keys[:-1]
         if keeps_gaps:
-            is_new |= begins[1:] >> bgzf.OFFSET_BITS > ends[:-1] >> bgzf.OFFSET_BITS
+            is_new |= begins[1:] >> OFFSET_BITS > ends[:-1] >> OFFSET_BITS
         firsts = np.flatnonzero(np.r_[True, is_new])
         ends, counts = np.maximum.reduceat(ends, firsts), np.add.reduceat(counts, firsts)
         return Spans(keys[firsts], np.minimum.reduceat(begins, firsts), ends, counts)
@@ -60,10 +65,8 @@ class Spans(NamedTuple):
 
 
 class Summary(NamedTuple):
-    bins: Spans
-    windows: Spans
-    totals: Spans
-    unplaced: int
+    spans: Records[Span]
+    records: int
 
 
 def _first_bin(level: int) -> int:
@@ -83,28 +86,17 @@ class BamIndex:
         self._pieces: list[Summary] = []
 
     def summarise(self, records: Listed, blocks: bgzf.Blocks) -> Summary:
-        """On any thread. No record may reach over a whole window, and no read's can."""
-        items = as_records(records.items)
-        extents = empty_records(len(items), Extent)
-        call(locate_records, records, self._depth, extents)
-        placed = int(np.count_nonzero(extents["sequence"] >= 0))
-        offsets = blocks.virtual_offsets(np.r_[items["offset"], blocks.unpacked_size][: placed + 1])
-        sequences = extents["sequence"][:placed].astype(np.int64) << KEY_BITS
-
-        def by(field: str) -> Spans:
-            keys = sequences | extents[field][:placed]
-            return Spans(keys, offsets[:-1], offsets[1:], np.ones(placed, np.int64))
-
-        windows = Spans.joined([by(end).fused(False) for end in ("first_window", "last_window")])
-        totals = by("is_mapped").fused(False)
-        return Summary(by("bin").fused(True), windows, totals, len(items) - placed)
+        """On any thread."""
+        spans, recent = empty_records(4 * len(records.items) + 1, Span), np.zeros(6, np.int64)
+        layout = Blocks(blocks.starts, bgzf.BLOCK_BYTES)
+        end = call(locate_records, records, layout, self._depth, recent, spans)
+        return Summary(spans[1:end].copy(), len(records.items))
 
     def add(self, piece: Summary, file_offset: int) -> None:
         """In the file's order."""
-        bins, windows, totals = (
-            each.shifted(file_offset << bgzf.OFFSET_BITS) for each in piece[:3]
-        )
-        self._pieces.append(Summary(bins, windows, totals, piece.unplaced))
+        for field in ("begin", "end"):
+            piece.spans[field] += file_offset << OFFSET_BITS
+        self._pieces.append(piece)
 
     def _bin_head(self, number: int, chunks: int, earliest: Integers) -> bytes:
         if not self._is_csi:
@@ -129,9 +121,11 @@ class BamIndex:
             yield struct.pack("<i", len(earliest)) + earliest.astype("<u8").tobytes()
 
     def to_bytes(self) -> bytes:
-        bins = Spans.joined([piece.bins for piece in self._pieces]).fused(True)
-        windows = Spans.joined([piece.windows for piece in self._pieces]).fused(False)
-        totals = Spans.joined([piece.totals for piece in self._pieces]).fused(False)
+        spans = joined([piece.spans for piece in self._pieces], Span)
+        bins, windows, totals = (
+            Spans.among(spans, kind).fused(kind == BINS) for kind in (BINS, WINDOWS, TOTALS)
+        )
+        unplaced = sum(piece.records for piece in self._pieces) - int(totals.counts.sum())
         head = (
             b"CSI\1" + struct.pack("<3i", WINDOW_BITS, CSI_DEPTH, 0) if self._is_csi else b"BAI\1"
         )
@@ -140,5 +134,5 @@ class BamIndex:
         for sequence in range(self._sequences):
             own = (each.of_sequence(sequence) for each in (bins, windows, totals))
             parts += self._sequence(*own) if sequence in used else [nothing]
-        data = b"".join([*parts, struct.pack("<Q", sum(piece.unplaced for piece in self._pieces))])
+        data = b"".join([*parts, struct.pack("<Q", unplaced)])
         return bgzf.compress(data, 1).data + bgzf.END_OF_FILE if self._is_csi else data

@@ -12,7 +12,6 @@ from gpuseeds.arrays import Buffer, Integers, starts_of
 
 BLOCK_BYTES = 0xFF00
 """Even if they do not compress, so many fit a block."""
-OFFSET_BITS = 16
 HEAD = bytes.fromhex("1f8b08040000000000ff060042430200")
 END_OF_FILE = HEAD + bytes.fromhex("1b0003000000000000000000")
 RAW = -15
@@ -22,13 +21,6 @@ Plain = bytes | bytearray | memoryview
 class Blocks(NamedTuple):
     data: bytes
     starts: Integers  # Of each block, and then the end.
-    unpacked_size: int
-
-    def virtual_offsets(self, offsets: Integers) -> Integers:
-        """For unpacked ones, if these blocks began a file. The end is the next block's start."""
-        block, within = np.divmod(offsets, BLOCK_BYTES)
-        inside = self.starts[block] << OFFSET_BITS | within
-        return np.where(offsets < self.unpacked_size, inside, len(self.data) << OFFSET_BITS)
 
 
 def _deflated(data: memoryview, level: int) -> Plain:
@@ -48,4 +40,4 @@ def compress(data: Buffer, level: int) -> Blocks:
         sizes.append(len(HEAD) + 2 + len(packed) + 8)
         tail = struct.pack("<II", isal_zlib.crc32(block), len(block))
         parts += HEAD, struct.pack("<H", sizes[-1] - 1), packed, tail
-    return Blocks(b"".join(parts), starts_of(sizes), len(whole))
+    return Blocks(b"".join(parts), starts_of(sizes))

@@ -36,7 +36,8 @@ from gpuseeds_kernels.language.layout import dtype_of
 Delivery = Callable[[], object]
 """The light, last step of some work that any thread did. It is called in the order of the input."""
 
-USUAL_MEMORY = 768 << 20
+USUAL_MEMORY, THREAD_MEMORY = 768 << 20, 192 << 20
+"""With less for each thread, a large run's merge would leave some idle."""
 SIGNATURE_SHARE = 1 / 6
 """Of the memory. It is about their share of the bytes, for reads of 100 to 150 bases."""
 
@@ -79,7 +80,7 @@ def _temporary_folder(destination: Destination) -> PathLike:
 class Collection:
     def __init__(self, destination: Destination, header: Header) -> None:
         options, self._header = destination.options, header
-        memory = options.sort_memory or USUAL_MEMORY
+        memory = options.sort_memory or max(USUAL_MEMORY, THREAD_MEMORY * destination.threads)
         share = int(SIGNATURE_SHARE * memory) * options.mark_duplicates
         place = destination.threads, _temporary_folder(destination)
         self._sorters = [Sorter(each, *place) for each in (memory - share, share) if each]

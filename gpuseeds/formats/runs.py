@@ -1,51 +1,55 @@
 """Sorted runs of framed records, in memory or in a file.
 
-A run is cut into blocks of whole records, and knows each block's first. So any range of the order
-can be read from it without the rest.
+A run is cut into blocks of whole records, and has an item for each: its first key and tie, its
+offset, and its size unpacked. So any range of the order can be read from it without the rest.
 """
 
+import contextlib
+import io
 import itertools
 import mmap
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import IO, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
 
 from gpuseeds.arrays import (
-    Buffer,
     Bytes,
     Integers,
     Records,
     as_records,
     bytes_of,
+    empty_records,
     joined,
-    order_by,
-    stable_order,
     starts_of,
 )
 from gpuseeds.devices.host import call
+from gpuseeds.formats.inflating import gunzipped
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, explaining
-from gpuseeds_kernels.formats.frames import FRAME, Item, Listed, gather_records, order_ties
+from gpuseeds_kernels.formats.frames import FRAME, Item, Listed, cut_blocks, gather_records
+from gpuseeds_kernels.formats.ordering import DIGIT_BITS, sort_items
+from gpuseeds_kernels.language import Array
+
+GZIP_FORM = 31
+"""Such blocks can be unpacked many to a call."""
 
 
 def _own_pages(size: int) -> Bytes:
     """They go back to the system when they are freed. malloc would keep them for one thread."""
-    return np.frombuffer(mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY), np.uint8)[:size]
+    pages = mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.uint8)[:size]
 
 
-def order_of(items: Records[Item]) -> Integers:
-    """By key and tie. Equals keep their order."""
-    order = stable_order(items["key"])
-    return order if call(order_ties, items, order) else order_by(items["key"], items["tie"])
-
-
-def in_sorted_order(records: Listed) -> Listed:
-    items = as_records(records.items)
-    return Listed(records.data, items.take(order_of(items)))
+def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
+    """And where each came from."""
+    out, order = empty_records(len(items), Item), np.empty(2 * len(items), np.int32)
+    counts = np.empty(1 << DIGIT_BITS, np.int32)
+    call(sort_items, items, np.empty(len(items), np.int64), order, counts, out)
+    return out, order[: len(items)]
 
 
 def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
@@ -57,34 +61,19 @@ def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
 
 
 def _cut(framed: Listed, block_bytes: int) -> Records[Item]:
-    items = as_records(framed.items)
-    blocks = items[np.flatnonzero(np.diff(items["offset"] // block_bytes, prepend=-1))]
-    blocks["offset"] -= FRAME
-    blocks["size"] = np.diff(blocks["offset"], append=len(framed.data))
-    return blocks
+    blocks = empty_records(len(framed.data) // block_bytes + 1, Item)
+    return blocks[: call(cut_blocks, framed, block_bytes, blocks)]
 
 
-class Run(ABC):
-    block_bytes: int
-    blocks: Records[Item]  # Each has its first record's key and tie, and its own unpacked size.
-    merges = 0  # That its records have been through.
-
-    @abstractmethod
-    def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        """A range of blocks, on any thread."""
-
-
-class HeldRun(Run):
+class HeldRun:
     block_bytes = 4 << 10
+    merges = 0  # That its records have been through.
 
     def __init__(self, records: Listed) -> None:
         """On any thread. The records may be in any order."""
-        framed = gathered(in_sorted_order(records), FRAME, is_kept=True)
+        ordered = Listed(records.data, sorted_items(records.items)[0])
+        framed = gathered(ordered, FRAME, is_kept=True)
         self.data, self.blocks = bytes_of(framed.data), _cut(framed, self.block_bytes)
-        self._starts = starts_of(self.blocks["size"])
-
-    def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        return [self.data[self._starts[begin] : self._starts[end]]]
 
 
 class Packed(NamedTuple):
@@ -94,10 +83,11 @@ class Packed(NamedTuple):
     data: bytes
 
 
-class StoredRun(Run):
+class StoredRun:
     """It takes a stretch of a file, which it closes."""
 
-    block_bytes = 32 << 10
+    block_bytes = 64 << 10
+    merges = 0
 
     def __init__(self, file: IO[bytes], name: PathLike, blocks: Records[Item], end: int) -> None:
         self._file, self._name, self.blocks, self._end = file, name, blocks, end
@@ -108,17 +98,17 @@ class StoredRun(Run):
         framed = gathered(records, FRAME)
         blocks, data = _cut(framed, cls.block_bytes), bytes_of(framed.data).data
         bounds = itertools.pairwise(starts_of(blocks["size"]).tolist())
-        packed = [isal_zlib.compress(data[begin:end], 1) for begin, end in bounds]
+        packed = [isal_zlib.compress(data[begin:end], 1, GZIP_FORM) for begin, end in bounds]
         blocks["offset"] = starts_of(list(map(len, packed)))[:-1]
         return Packed(blocks, b"".join(packed))
 
-    def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        starts = [*self.blocks["offset"][begin : end + 1].tolist(), self._end][: end - begin + 1]
+    def read_into(self, out: Bytes, begin: int, end: int) -> None:
+        """A range of blocks, on any thread."""
+        offsets = self.blocks["offset"]
+        start, stop = offsets[begin], offsets[end] if end < len(offsets) else self._end
         with explaining(self._name):
-            data = memoryview(os.pread(self._file.fileno(), starts[-1] - starts[0], starts[0]))
-        bounds = itertools.pairwise(start - starts[0] for start in starts)
-        blocks = zip(bounds, self.blocks["size"][begin:end].tolist(), strict=True)
-        return [isal_zlib.decompress(data[a:b], bufsize=size) for (a, b), size in blocks]
+            packed = os.pread(self._file.fileno(), stop - start, start)
+        gunzipped(io.BytesIO(packed)).readinto(out.data)
 
     def close(self) -> None:
         self._file.close()

@@ -29,7 +29,7 @@ class SamOptions:
     command_line: str | None = None
     """For @PG."""
     sort_memory: int | None = None
-    """In bytes, for all threads together. By default 768 MB."""
+    """In bytes, for all threads together. By default 192 MB for each, and at least 768 MB."""
     temp_dir: PathLike | None = None
     """For what does not fit in that. By default the output's folder."""
     mark_duplicates: bool = False

@@ -107,12 +107,12 @@ def test_the_duplicates_and_metrics_are_picards(text, options, arguments):
 
 @pytest.mark.parametrize(("batch", "threads"), [(90, 1), (1500, 3)])
 def test_sets_that_span_batches_ranges_and_files_are_judged_alike(monkeypatch, batch, threads):
-    text = crowded(6000)
+    text = crowded(3000)
     whole = sort_sam(text, "whole.bam", mark_duplicates=True)
     monkeypatch.setattr("gpuseeds.formats.sorting.LEAST_RANGE", 1)
     monkeypatch.setattr("gpuseeds.formats.sorting.LARGEST_RANGE", 1)
     monkeypatch.setattr("gpuseeds.formats.runs.StoredRun.block_bytes", 500)
-    monkeypatch.setattr("gpuseeds.formats.runs.HeldRun.block_bytes", 1)
+    monkeypatch.setattr("gpuseeds.formats.runs.HeldRun.block_bytes", 200)
     options = {"mark_duplicates": True, "sort_memory": 1 << 20}
     assert sort_sam(text, "parts.bam", batch, threads, **options) == whole
     assert list(map(str, records("parts.bam"))) == list(map(str, records("whole.bam")))

@@ -40,7 +40,7 @@ class Listed(NamedTuple):
 
 
 @inline
-def _precedes(item: Item, key: int, tie: int) -> bool:
+def precedes(item: Item, key: int, tie: int) -> bool:
     return item.key < key or (item.key == key and item.tie < tie)
 
 
@@ -54,29 +54,10 @@ def list_frames(data: Array[UInt8], slices: Array[Slice], items: Array[Item]) ->
             item = items[count]
             item.key, item.tie = load_word(data, at), load_word(data, at + 8)
             item.offset, item.size = at + FRAME, size_at(data, at + FRAME)
-            is_early = _precedes(item, wanted.low_key, wanted.low_tie)
-            count += not is_early and _precedes(item, wanted.high_key, wanted.high_tie)
+            is_early = precedes(item, wanted.low_key, wanted.low_tie)
+            count += not is_early and precedes(item, wanted.high_key, wanted.high_tie)
             at = item.offset + item.size
     return count
-
-
-@routine
-def order_ties(items: Array[Item], order: Array[Int64]) -> int:
-    """Finish an order that goes by keys alone. Items of equal ties stay as they are.
-
-    Returns whether it did. It gives up where its insertion sort would take long.
-    """
-    moves = 0
-    for i in range(1, len(order)):
-        moved, place = order[i], i
-        while place and _precedes(
-            items[moved], items[order[place - 1]].key, items[order[place - 1]].tie
-        ):
-            order[place], place = order[place - 1], place - 1
-        order[place], moves = moved, moves + i - place
-        if moves > AHEAD * len(order):
-            return False
-    return True
 
 
 @routine
@@ -95,3 +76,16 @@ def gather_records(records: Listed, frame: int, out: Array[UInt8]) -> int:
         items[i].offset = at + frame
         at += frame + items[i].size
     return at
+
+
+@routine
+def cut_blocks(framed: Listed, block_bytes: int, blocks: Array[Item]) -> int:
+    """Of whole frames that lie end to end. Each gets the key and tie of its first."""
+    count = 0
+    for i in range(len(framed.items)):
+        item = framed.items[i]
+        if not count or blocks[count - 1].size >= block_bytes:
+            blocks[count] = item
+            blocks[count].offset, blocks[count].size, count = item.offset - FRAME, 0, count + 1
+        blocks[count - 1].size += FRAME + item.size
+    return count

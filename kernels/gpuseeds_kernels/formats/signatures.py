@@ -12,7 +12,6 @@ from gpuseeds_kernels.formats.bam import (
     FAILED_QC,
     HARD_CLIP,
     NAME,
-    NO_QUALITY,
     NOT_PRIMARY,
     POSITION,
     REVERSE,
@@ -29,6 +28,7 @@ from gpuseeds_kernels.formats.bam import (
 )
 from gpuseeds_kernels.formats.frames import FRAME, LAST_KEY, Listed
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, routine
+from gpuseeds_kernels.language.primitives import load_word, shift_right
 from gpuseeds_kernels.language.words import first_at_least, scramble
 from gpuseeds_kernels.sequences.comments import COLON, is_digit
 from gpuseeds_kernels.sequences.records import DIGIT_0
@@ -40,6 +40,7 @@ LEAST_QUALITY, TOP_SCORE = 15, (1 << 14) - 1
 OVERHANG = 1 << 30
 """An unclipped position may lie before its sequence."""
 SIGNATURE_BYTES = 56
+BYTES, PAIRS = 0x0101010101010101, 0x0001000100010001
 
 
 class Signature(Record):
@@ -114,8 +115,11 @@ def _end_of(data: Array[UInt8], record: int) -> int:
 @inline
 def _score_of(data: Array[UInt8], record: int) -> int:
     (begin, end), score = qualities_of(data, record), 0
-    for at in range(begin, end):
-        score += data[at] if LEAST_QUALITY <= data[at] < NO_QUALITY else 0
+    for at in range(begin + 8, end + 8, 8):  # Eight at a time, up to `at`.
+        word = shift_right(load_word(data, min(at, end) - 8), 8 * max(at - end, 0))
+        is_high = ((word | BYTES << 7) - LEAST_QUALITY * BYTES & ~word) >> 7 & BYTES
+        word &= is_high * 0x7F
+        score += shift_right(((word & PAIRS * 0xFF) + (word >> 8 & PAIRS * 0xFF)) * PAIRS, 48)
     return min(score, TOP_SCORE) - (TOP_SCORE + 1) * (flags_of(data, record) & FAILED_QC != 0)
 
 
