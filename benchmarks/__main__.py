@@ -10,6 +10,7 @@ import click
 from benchmarks import (
     alignment,
     calls,
+    duplicates,
     mapping,
     matches,
     paper,
@@ -136,6 +137,14 @@ def compare_command(
 def real_command(data: Data, folder: Path, names: tuple[str, ...], **settings: Any) -> None:
     """The same for each run in a folder, as docs/benchmarks.md lays them out."""
     real.compare(data, real.runs_in(folder, names), **settings)
+
+
+@command("duplicates")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("names", nargs=-1)
+def duplicates_command(data: Data, folder: Path, names: tuple[str, ...]) -> None:
+    """Marked duplicates and their metrics beside Picard's, for the runs that `real` takes."""
+    duplicates.compare(data, real.runs_in(folder, names))
 
 
 @command("parts")

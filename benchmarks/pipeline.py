@@ -5,13 +5,15 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks import serial
 from benchmarks.mapping import MAPPERS, prepared
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
-from benchmarks.workloads import Data
+from benchmarks.workloads import Data, need
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 READS = ("x150_1.fq", "x150_2.fq")
 TENFOLD = " ".join(f"<(for i in $(seq 10); do cat {name}; done)" for name in READS)
+MAPPING = "seeds", "gapless", "gapped", "rescue", "choice", "traceback"
 SAMPLES, SAMPLE_PAIRS = 200, 1000
 Rows = Iterator[tuple[str, str]]
 
@@ -40,27 +42,13 @@ def _threads(data: Data, repeats: int) -> Rows:
     start = f"{GPUSEEDS} map --device cpu chrX.fa"
     commands = {"2": f"{start} -t 2 {' '.join(READS)}", "1": f"{start} -t 1 {' '.join(READS)}"}
     output = data.folder / "pipeline.sam"
-    commands = {
-        name: f"{command} --stats threads{name}.json > {output}"
-        for name, command in commands.items()
-    }
+    commands = {name: f"{command} > {output}" for name, command in commands.items()}
     costs = side_by_side(commands, data.folder, repeats, dict.fromkeys(commands, output))
     idle = side_by_side({"": f"{start} /dev/null"}, data.folder, repeats)[""].seconds
     yield (
         "Two threads against one, less start-up",
         f"{(costs['1'].seconds - idle) / (costs['2'].seconds - idle):.2f}x",
     )
-    packed = " ".join(data[f"{name}.gz"].name for name in READS)
-    measure(f"{start} -t 1 {packed} --stats gzip.json > {output}", data.folder)
-    for name, path in (("plain", "threads1.json"), ("gzip", "gzip.json")):
-        seconds = json.loads((data.folder / path).read_text())["stage_seconds"]
-        total = sum(seconds.values())
-        for stage in ("reading", "writing")[: 2 if name == "plain" else 1]:
-            share = seconds[stage] / total
-            yield (
-                f"Serial {stage}, {name}",
-                f"{seconds[stage]:.2f} s, {share:.1%}: feeds {1 / share:.0f} cores",
-            )
     peaks = (
         costs["2"].megabytes,
         measure(f"{start} -t 2 {TENFOLD} > /dev/null", data.folder).megabytes,
@@ -68,23 +56,29 @@ def _threads(data: Data, repeats: int) -> Rows:
     yield "Peak memory, and with ten times the reads", "{:.0f} MB, {:.0f} MB".format(*peaks)
 
 
-def _sorting(data: Data, repeats: int) -> Rows:
+def _finishing(data: Data, repeats: int) -> Rows:
     peer = "strobealign" if shutil.which("strobealign") else "minimap2"
+    packed, marking = [f"{name}.gz" for name in READS], "--mark-duplicates -o ours.bam"
     commands = {
-        "gpuseeds": prepared(data, "gpuseeds", "chrX.fa", READS) + " --sort -o ours.bam",
-        peer: prepared(data, peer, "chrX.fa", READS) + " | samtools sort -@ 2 -l 1 -o peer.bam",
+        "gpuseeds": f"{prepared(data, 'gpuseeds', 'chrX.fa', packed, stats='ours.json')} {marking}",
+        peer: prepared(data, peer, "chrX.fa", packed)
+        + f" | {need('samblaster')} | samtools sort -@ 2 -l 1 --write-index -o peer.bam",
     }
     costs = side_by_side(commands, data.folder, repeats)
-    yield "Sorted BAM", ", ".join(f"{name} {cost.seconds:.1f} s" for name, cost in costs.items())
+    times = ", ".join(f"{name} {cost.seconds:.1f} s" for name, cost in costs.items())
+    ratio = costs[peer].seconds / costs["gpuseeds"].seconds
+    yield "From gzip to a marked, sorted, indexed BAM", f"{times}: {ratio:.1f}x"
+    stages = json.loads((data.folder / "ours.json").read_text())["stage_seconds"]
+    total, mapping = costs["gpuseeds"].cpu_seconds, sum(stages.get(each, 0) for each in MAPPING)
+    yield "Our CPU time for it, and outside mapping", f"{total:.1f} s, {total - mapping:.1f} s"
     ours, theirs = ((data.folder / f"{name}.bam").stat().st_size / 1e6 for name in ("ours", "peer"))
-    yield "Our CPU time for it", f"{costs['gpuseeds'].cpu_seconds:.1f} s"
     yield "Its size, and that from samtools", f"{ours:.0f} MB, {theirs:.0f} MB"
-    small = f"{GPUSEEDS} map --device cpu -t 2 --sort --sort-memory 256M -o ours.bam chrX.fa"
+    small = f"{GPUSEEDS} map --device cpu -t 2 --sort-memory 256M {marking} chrX.fa"
     once, tenfold = (
         measure(f"{small} {reads}", data.folder) for reads in (" ".join(READS), TENFOLD)
     )
     yield (
-        "Sorted in 256 MB, and with ten times the reads",
+        "Marked and sorted in 256 MB, and with ten times the reads",
         "; ".join(f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB" for cost in (once, tenfold)),
     )
 
@@ -112,7 +106,8 @@ PARTS = {
     "start-up": _start_up,
     "index": _indexing,
     "threads": _threads,
-    "sort": _sorting,
+    "sort": _finishing,
+    "serial": serial.shares,
     "batch": _many_samples,
 }
 

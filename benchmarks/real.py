@@ -46,7 +46,7 @@ def runs_in(folder: Path, names: Sequence[str]) -> list[Run]:
     return [runs[name] for name in names or runs]
 
 
-def _plain_copy(data: Data, path: Path, ending: str) -> str:
+def plain_copy(data: Data, path: Path, ending: str) -> str:
     """The peers write their indexes beside the reference, and not all of them read every format."""
     identity = repr((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns))
     copy = data.folder / f"own-{hashlib.sha256(identity.encode()).hexdigest()[:12]}{ending}"
@@ -68,19 +68,19 @@ def _standard(mappers: list[str]) -> str:
 def _f1(data: Data, run: Run, reference: Path, sam: Path) -> list[object]:
     if run.truth is None:
         return ["", ""]
-    regions = run.regions and data[_plain_copy(data, run.regions, ".bed")]
+    regions = run.regions and data[plain_copy(data, run.regions, ".bed")]
     vcf = calls.call_variants(
         data, f"cat {shlex.quote(str(sam))}", reference, sam.with_suffix(".vcf")
     )
-    truth = data[_plain_copy(data, run.truth, ".vcf")]
+    truth = data[plain_copy(data, run.truth, ".vcf")]
     return calls.figures(data, reference, truth, vcf, regions)[::3]
 
 
 def _rows(
     data: Data, run: Run, mappers: list[str], repeats: int, **settings: object
 ) -> Iterator[list[object]]:
-    reference = _plain_copy(data, run.reference, ".fa") if run.reference else "chrX.fa"
-    reads = ReadSet(reference, tuple(_plain_copy(data, each, ".fq") for each in run.reads))
+    reference = plain_copy(data, run.reference, ".fa") if run.reference else "chrX.fa"
+    reads = ReadSet(reference, tuple(plain_copy(data, each, ".fq") for each in run.reads))
     label = Path(reads.files[0]).stem
     costs = run_side_by_side(data, label, reads, mappers, repeats, **settings)
     theirs = agreement.read_parts(output_of(data, label, _standard(mappers)))

@@ -3,12 +3,13 @@
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.duplicate_metrics import duplicate_share, metrics_file
+from gpuseeds.formats.duplicate_metrics import metrics_file
 from gpuseeds.formats.header import Header
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import (
@@ -19,8 +20,11 @@ from gpuseeds.formats.outputs import (
     open_output,
 )
 from gpuseeds.mapping.stats import MapStats
+from gpuseeds_kernels.mapping.quality import MAX_QUALITY
 
 Section = dict[str, object]
+Points = list[tuple[int, float]]
+"""MultiQC would sort the keys of a JSON object as text."""
 SUFFIXES = re.compile(r"(\.(bam|cram|sam|fq|fastq|fa|fasta|gz|bz2|xz|zst))+$", re.IGNORECASE)
 PERCENT = {"suffix": "%", "min": 0, "max": 100, "format": "{:.1f}"}
 COLUMNS: dict[str, Mapping[str, object]] = {
@@ -45,7 +49,26 @@ COLUMNS: dict[str, Mapping[str, object]] = {
         "suffix": "x",
         "format": "{:,.1f}",
     },
-    "duplicates": {"title": "Duplicates", "description": "Of mapped reads", **PERCENT},
+}
+
+
+class Plot(NamedTuple):
+    kind: str
+    title: str
+    description: str
+    x: str | None
+    y: str
+
+
+PLOTS = {
+    "reads": Plot("bargraph", "Mapping rates", "What became of each read.", None, "Reads"),
+    "mapq": Plot("linegraph", "Mapping quality", "Of primary alignments.", "MAPQ", "Reads (%)"),
+    "inserts": Plot(
+        "linegraph", "Insert sizes", "Of proper pairs.", "Template length", "Pairs (%)"
+    ),
+    "mismatches": Plot(
+        "linegraph", "Mismatch rates", "True variants count too.", "Cycle", "Aligned bases (%)"
+    ),
 }
 
 
@@ -75,27 +98,39 @@ def _figures(stats: MapStats) -> dict[str, float]:
     figures = {name: part / whole for name, (part, whole) in ratios.items() if whole}
     if stats.insert_sizes:
         figures["insert"] = _median(stats.insert_sizes)
-    if stats.duplication:
-        figures["duplicates"] = 100 * duplicate_share(stats.duplication["libraries"].values())
     return {"reads": stats.reads, **figures}
 
 
-def _plot(
-    kind: str, title: str, description: str, axes: Mapping[str, object], data: object
-) -> Section:
-    return {
+def _section(plot: Plot, data: Mapping[str, object]) -> Section | None:
+    section: Section = {
         "parent_id": "gpuseeds",
         "parent_name": "gpuseeds",
         "parent_description": "Maps short reads with adaptive seeds.",
-        "section_name": title,
-        "description": description,
-        "plot_type": kind,
-        "pconfig": {"title": f"gpuseeds: {title}", **axes},
+        "section_name": plot.title,
+        "description": plot.description,
+        "plot_type": plot.kind,
+        "pconfig": {"title": f"gpuseeds: {plot.title}", "xlab": plot.x, "ylab": plot.y},
         "data": data,
     }
+    return section if data else None
 
 
-def _sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section]]:
+def _shares(histogram: Mapping[int, int], values: Iterable[int]) -> Points:
+    total = max(sum(histogram.values()), 1)
+    return [(value, 100 * histogram.get(value, 0) / total) for value in values]
+
+
+def _mismatch_rates(sample: str, stats: MapStats) -> Iterator[tuple[str, Points]]:
+    for mate, rows in enumerate(
+        zip(stats.mismatches_by_cycle, stats.aligned_by_cycle, strict=True), 1
+    ):
+        cycles = enumerate(zip(*rows, strict=True), 1)
+        if rates := [(cycle, 100 * wrong / bases) for cycle, (wrong, bases) in cycles if bases]:
+            yield f"{sample} read {mate}", rates
+
+
+def _sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section | None]]:
+    """None for one that has no data."""
     headers = [{name: {**column, "namespace": "gpuseeds"}} for name, column in COLUMNS.items()]
     yield (
         "summary",
@@ -106,60 +141,12 @@ def _sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section]]:
         "Mapped otherwise": stats.mapped - stats.properly_paired,
         "Unmapped": stats.reads - stats.mapped,
     }
-    yield (
-        "reads",
-        _plot(
-            "bargraph",
-            "Mapping rates",
-            "What became of each read.",
-            {"ylab": "Reads"},
-            {sample: fates},
-        ),
-    )
-    qualities = {
-        quality: stats.mapq.get(quality, 0) for quality in range(max(stats.mapq, default=0) + 1)
-    }
-    yield (
-        "mapq",
-        _plot(
-            "linegraph",
-            "Mapping quality",
-            "Of primary alignments.",
-            {"xlab": "MAPQ", "ylab": "Reads"},
-            {sample: qualities},
-        ),
-    )
-    if stats.insert_sizes:
-        axes = {"xlab": "Template length", "ylab": "Pairs"}
-        yield (
-            "inserts",
-            _plot(
-                "linegraph", "Insert sizes", "Of proper pairs.", axes, {sample: stats.insert_sizes}
-            ),
-        )
-    rates = {
-        f"{sample} read {mate}": {
-            cycle: 100 * wrong / bases
-            for cycle, (wrong, bases) in enumerate(zip(*rows, strict=True), 1)
-            if bases
-        }
-        for mate, rows in enumerate(
-            zip(stats.mismatches_by_cycle, stats.aligned_by_cycle, strict=True), 1
-        )
-        if rows[0]
-    }
-    if rates:
-        axes = {"xlab": "Cycle", "ylab": "Mismatches (%)"}
-        yield (
-            "mismatches",
-            _plot(
-                "linegraph",
-                "Mismatch rates",
-                "Of aligned bases, true variants included.",
-                axes,
-                rates,
-            ),
-        )
+    qualities = _shares(stats.mapq, range(MAX_QUALITY + 1))
+    sizes = _shares(stats.insert_sizes, range(max(stats.insert_sizes, default=-1) + 1))
+    yield "reads", _section(PLOTS["reads"], {sample: fates})
+    yield "mapq", _section(PLOTS["mapq"], {sample: qualities})
+    yield "inserts", _section(PLOTS["inserts"], {sample: sizes} if sizes else {})
+    yield "mismatches", _section(PLOTS["mismatches"], dict(_mismatch_rates(sample, stats)))
 
 
 def _write(path: PathLike, content: bytes) -> None:
@@ -197,12 +184,10 @@ class Reports:
         if self.qc is None:
             return
         for name, stats in samples.items():
-            files = {"duplicate_metrics.txt": metrics.get(name)} | dict.fromkeys(
-                ["inserts_mqc.json", "mismatches_mqc.json"]
-            )
+            files = {"duplicate_metrics.txt": metrics.get(name)}
             for kind, section in _sections(name, stats):
-                content = {"id": f"gpuseeds_{kind}", **section}
-                files[f"{kind}_mqc.json"] = json.dumps(content).encode() + b"\n"
+                text = section and json.dumps({"id": f"gpuseeds_{kind}", **section})
+                files[f"{kind}_mqc.json"] = f"{text}\n".encode() if text else None
             stem = re.sub(r"^\.|[/\x00-\x1f]", "_", name)[:200]
             for suffix, data in files.items():
                 if data:

@@ -30,8 +30,8 @@ def test_the_figures_are_those_of_the_records(world):
                 aligned[cycle] += 1
                 wrong[cycle] += (letter or "").islower()
     assert stats.gaps == sum(kind in (1, 2) for each in found for kind, _ in each.cigartuples or ())
-    assert data_in("run 1.mismatches")["run 1 read 2"] == {
-        str(cycle): pytest.approx(100 * wrong[mate, cycle] / count)
+    assert dict(data_in("run 1.mismatches")["run 1 read 2"]) == {
+        cycle: pytest.approx(100 * wrong[mate, cycle] / count)
         for (mate, cycle), count in aligned.items()
         if mate
     }
