@@ -178,6 +178,16 @@ def test_being_killed_while_writing_an_index(world):
     assert Path("out.gsi").read_text() == "earlier"
 
 
+def test_being_killed_while_marking_leaves_nothing_under_a_final_name(world):
+    options = "--mark-duplicates --sort-memory 1M --duplicate-metrics m.txt -o out.bam"
+    with start("map", world.fasta, "-", *options.split(), stdin=subprocess.PIPE) as process:
+        process.stdin.write(world.files[0].read_bytes() * 20)
+        process.stdin.flush()
+        wait_for(left_over)
+        process.kill()
+    assert sorted(os.listdir()) == sorted(left_over())
+
+
 def test_an_exception_in_a_worker(world):
     script = "import gpuseeds.mapping.files as f, gpuseeds.cli as c; f.tally_batch = None; c.run()"
     command = [sys.executable, "-c", script, "map", world.fasta, *world.files, "-o", "out.sam"]
