@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Concatenate, ParamSpec, TypeVar, TypeVarTuple, cast, overload
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar, TypeVarTuple, cast, overload
 
 from gpuseeds.arrays import (
     AnyArray,
@@ -14,16 +14,32 @@ from gpuseeds.arrays import (
 )
 from gpuseeds.devices.compilation import Entry
 from gpuseeds.running.stopwatch import Stopwatch
-from gpuseeds_kernels.language import Array, Int16, Int64
+from gpuseeds_kernels.language import Array, Int16, Int64, UInt16
 from gpuseeds_kernels.language.layout import Group, dtype_of, parameters_of
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.language.primitives import TILE
+from gpuseeds_kernels.language.teams import flag_heavy
 
 Arguments = ParamSpec("Arguments")
 Leading = TypeVarTuple("Leading")
 Item = TypeVar("Item")
 Tree = TypeVar("Tree")
 """An array, an integer, or a tuple of trees."""
+
+
+class Teams(NamedTuple):
+    """The tasks of a kernel that allows teams. Neither the teams nor the order changes a result."""
+
+    tasks: int
+    heavy: int  # So many of the first have a team each.
+    order: Array[Int64] | None = None
+
+
+Tasks = int | Teams
+
+
+def count_of(tasks: Tasks) -> int:
+    return tasks.tasks if isinstance(tasks, Teams) else tasks
 
 
 def map_arrays(function: Callable[[Any], object], tree: Tree) -> Tree:
@@ -48,6 +64,8 @@ class Device(ABC):
     name: str
     hides_latency = False
     """Whether it runs other tasks while one waits on memory."""
+    room_for_teams = 0
+    """How many teams it runs at once. Without any, each task has one thread."""
 
     def __init__(self) -> None:
         self.stopwatch = Stopwatch()
@@ -77,12 +95,12 @@ class Device(ABC):
     def download(self, tree: Tree) -> Tree: ...
 
     @abstractmethod
-    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None: ...
+    def run(self, kernel: Entry, tasks: Tasks, arguments: tuple[object, ...]) -> None: ...
 
     def launch(
         self,
         kernel: Callable[Concatenate[int, Arguments], None],
-        tasks: int,
+        tasks: Tasks,
         /,
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
@@ -128,14 +146,38 @@ class Device(ABC):
         """Memory that only one launch uses, and whose content may depend on the device."""
         return self.empty(count, item)
 
-    def workers(self, tasks: int, tile_bytes: int) -> int:
-        """How many tasks a lane kernel should have in hand at once."""
-        return TILE * min(-(-tasks // TILE), self.resident_tiles(tile_bytes))
-
     def tiles(self, tasks: int, tile_cells: int, more_bytes: int = 0) -> tuple[int, Array[Int16]]:
-        """Workers, and the 16-bit cells of their tiles. Each tile may need more besides."""
-        workers = self.workers(tasks, 2 * tile_cells + more_bytes)
-        return workers, self.scratch(workers // TILE * tile_cells, Int16)
+        """How many tasks a lane kernel should have in hand at once, and their tiles' 16-bit cells.
+
+        Each tile may need more besides.
+        """
+        count = min(-(-tasks // TILE), self.resident_tiles(2 * tile_cells + more_bytes))
+        return count * TILE, self.scratch(count * tile_cells, Int16)
+
+    def count_heavy(self, keys: Array[UInt16], least_weight: int) -> int:
+        """How many tasks should have teams: all if there is room, or else those of some weight."""
+        if len(keys) <= self.room_for_teams or not self.room_for_teams:
+            return min(len(keys), self.room_for_teams)
+        flags = self.empty(len(keys) + 1, Int64)
+        self.launch(flag_heavy, len(keys), keys, least_weight, flags)
+        return self.accumulate(flags)
+
+    def teams(
+        self,
+        weigh: Callable[[int, *Leading, Array[UInt16]], None],
+        tasks: int,
+        least_weight: int,
+        *args: *Leading,
+    ) -> Teams:
+        """Teams for the heavy tasks, by the keys that a kernel writes to its last argument.
+
+        The others go in order of weight, so that the threads of a warp have like work.
+        """
+        if tasks <= self.room_for_teams or not self.room_for_teams:
+            return Teams(tasks, min(tasks, self.room_for_teams))
+        keys = self.empty(tasks, UInt16)
+        self.run(weigh, tasks, (*args, keys))
+        return Teams(tasks, self.count_heavy(keys, least_weight), self.order(keys))
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
         """The same, for a kernel whose every task has all the lanes."""
@@ -146,23 +188,23 @@ class Device(ABC):
     def counted(
         self,
         kernel: Callable[[int, *Leading, Array[Int64]], None],
-        tasks: int,
+        tasks: Tasks,
         item: type[Item],
         *args: *Leading,
     ) -> Lists[Item]:
         """Unfilled lists, of the lengths that a kernel writes to its last argument."""
-        starts = self.empty(tasks + 1, Int64)
+        starts = self.empty(count_of(tasks) + 1, Int64)
         self.run(kernel, tasks, (*args, starts))
         return Lists(starts, self.empty(self.accumulate(starts), item))
 
     def lists(
-        self, kernel: Callable[[int, *Leading, Lists[Item]], None], tasks: int, *args: *Leading
+        self, kernel: Callable[[int, *Leading, Lists[Item]], None], tasks: Tasks, *args: *Leading
     ) -> Lists[Item]:
         """The lists that are a kernel's last argument: count, sum, then fill."""
         layout = parameters_of(kernel)[-1]
         assert isinstance(layout, Group)
         dtype = cast(Dtype, layout.fields[1])
-        starts = self.empty(tasks + 1, Int64)
+        starts = self.empty(count_of(tasks) + 1, Int64)
         self.run(kernel, tasks, (*args, Lists(starts, self.allocate(0, dtype))))
         lists = Lists(starts, self.allocate(self.accumulate(starts), dtype))
         if len(lists.items):

@@ -15,7 +15,7 @@ from gpuseeds.arrays import (
 )
 from gpuseeds.devices import host
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds.devices.base import Device, Item, Tree
+from gpuseeds.devices.base import Device, Item, Tasks, Tree, count_of
 from gpuseeds.devices.compilation import Entry
 from gpuseeds.errors import OutOfMemoryError
 from gpuseeds_kernels.language import Array
@@ -50,9 +50,9 @@ class CpuDevice(Device):
     def download(self, tree: Tree) -> Tree:
         return tree
 
-    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None:
-        if tasks:
-            host.run(kernel, tasks, self._flattener.flatten(kernel, arguments))
+    def run(self, kernel: Entry, tasks: Tasks, arguments: tuple[object, ...]) -> None:
+        if count := count_of(tasks):
+            host.run(kernel, count, self._flattener.flatten(kernel, arguments))
 
     def accumulate(self, starts: Array[int]) -> int:
         starts[0], sums = 0, as_integers(starts)

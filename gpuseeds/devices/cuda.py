@@ -13,7 +13,7 @@ from gpuseeds.arrays import (
     Dtype,
 )
 from gpuseeds.devices.arguments import Flattener
-from gpuseeds.devices.base import Device, Gpu, Item, Tree, arrays_in, map_arrays
+from gpuseeds.devices.base import Device, Gpu, Item, Tasks, Teams, Tree, arrays_in, map_arrays
 from gpuseeds.devices.cards import (
     Card,
     DeviceArray,
@@ -23,7 +23,8 @@ from gpuseeds.devices.cards import (
     translating,
 )
 from gpuseeds.devices.compilation import Entry
-from gpuseeds_kernels.language import Array, Int64
+from gpuseeds_kernels.language import TEAMING, Array, Int64, Teaming
+from gpuseeds_kernels.language.primitives import TEAM
 
 BLOCK_THREADS = 128
 """Whole tiles, and few enough that a block fits whatever registers a kernel takes."""
@@ -53,6 +54,13 @@ def _own(array: Array[object]) -> DeviceArray:
     return array
 
 
+def _part_of(order: Array[Int64] | None, part: range) -> list[int]:
+    """As an array's two words."""
+    if order is None:
+        return [0, 0]
+    return [int(_own(order).memory.ptr) + part.start * _own(order).dtype.itemsize, len(part)]
+
+
 def _view(array: DeviceArray) -> Any:
     return cupy.ndarray((array.count,), array.dtype, array.memory)
 
@@ -69,7 +77,7 @@ class CudaDevice(Gpu):
         self._flattener = Flattener(_address_of)
         self._in_transit: list[AnyArray] = []
         self._stages: list[tuple[str, Any, Any]] = []
-        self._share = 0
+        self._share, self.room_for_teams = 0, RESIDENT_WARPS * card.multiprocessors
 
     def configuration(self) -> bytes:
         return self._card.configuration()
@@ -131,12 +139,22 @@ class CudaDevice(Gpu):
         self._done.synchronize()
         self._in_transit.clear()
 
-    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None:
-        if tasks:
-            # As NumPy scalars, each is passed in exactly eight bytes.
-            words = np.array([tasks, *self._flattener.flatten(kernel, arguments)], np.int64)
-            blocks = -(-tasks // BLOCK_THREADS)
-            self._card.function(kernel)((blocks,), (BLOCK_THREADS,), tuple(words))
+    def run(self, kernel: Entry, tasks: Tasks, arguments: tuple[object, ...]) -> None:
+        count, heavy, order = tasks if isinstance(tasks, Teams) else Teams(tasks, 0)
+        teaming, words = TEAMING.get(kernel), self._flattener.flatten(kernel, arguments)
+        heavy = {None: 0, Teaming.ALWAYS: count}.get(teaming, heavy)
+        assert order is not None or heavy in (0, count)
+        for part, is_in_teams in (range(heavy), True), (range(heavy, count), False):
+            numbers = _part_of(order, part) if teaming is Teaming.AS_LAUNCHED else []
+            if part:
+                self._launch(kernel, len(part), is_in_teams, [*numbers, *words])
+
+    def _launch(self, kernel: Entry, tasks: int, is_in_teams: bool, words: list[int]) -> None:
+        blocks = tasks if is_in_teams else -(-tasks // BLOCK_THREADS)
+        threads = TEAM if is_in_teams else BLOCK_THREADS
+        # As NumPy scalars, each is passed in exactly eight bytes.
+        parameters = tuple(np.array([tasks, *words], np.int64))
+        self._card.function(kernel)((blocks,), (threads,), parameters)
 
     def accumulate(self, starts: Array[int]) -> int:
         array = _own(starts)

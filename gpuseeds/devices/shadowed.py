@@ -8,7 +8,7 @@ import numpy as np
 from gpuseeds.arrays import (
     Dtype,
 )
-from gpuseeds.devices.base import Device, Item, Tree, arrays_in, map_arrays
+from gpuseeds.devices.base import Device, Item, Tasks, Tree, arrays_in, map_arrays
 from gpuseeds.devices.compilation import Entry
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.errors import SelfCheckError
@@ -23,6 +23,9 @@ def _same(ours: object, theirs: object) -> bool:
 
 class ShadowedDevice(Device):
     """It notices a stage that goes wrong even if a later one would hide that."""
+
+    room_for_teams = 4
+    """Few, so that a small job has tasks both with and without teams."""
 
     def __init__(self, gpu: Device) -> None:
         super().__init__()
@@ -55,7 +58,7 @@ class ShadowedDevice(Device):
     def download(self, tree: Tree) -> Tree:
         return self._gpu.download(tree)
 
-    def run(self, kernel: Entry, tasks: int, arguments: tuple[object, ...]) -> None:
+    def run(self, kernel: Entry, tasks: Tasks, arguments: tuple[object, ...]) -> None:
         arrays = {id(each): each for each in arrays_in(arguments) if id(each) not in self._on_host}
         copies = dict(zip(arrays, self.download(tuple(arrays.values())), strict=True))
 

@@ -1,6 +1,6 @@
 """Runs banded extensions on a device."""
 
-from gpuseeds.devices.base import Device
+from gpuseeds.devices.base import Device, Teams
 from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt16, UInt32
@@ -27,9 +27,12 @@ def extend(
     work = banded.Work(extensions, device.order(sizes), operations or no_operations)
     tile_cells, *offsets = banded.scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
-    workers, cells = device.tiles(len(extensions), tile_cells, tile_moves)
-    moves = device.scratch(workers // TILE * tile_moves, UInt8)
-    scratch = banded.Scratch(workers, cells, moves, tile_cells, tile_moves, *offsets)
     kernel = banded.trace_extensions if operations else banded.score_extensions
-    device.launch(kernel, workers, *texts, scoring, work, scratch)
+    wide = device.count_heavy(sizes, banded.WIDE)
+    for begin, end, has_teams in (0, wide, True), (wide, len(extensions), False):
+        workers, cells = device.tiles(end - begin, tile_cells, tile_moves)
+        moves = device.scratch(workers // TILE * tile_moves, UInt8)
+        sizes_and_offsets = tile_cells, tile_moves, *offsets
+        scratch = banded.Scratch(workers, begin, end, cells, moves, *sizes_and_offsets)
+        device.launch(kernel, Teams(workers, workers * has_teams), *texts, scoring, work, scratch)
     return work

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gpuseeds.arrays import (
     as_records,
 )
-from gpuseeds.devices.base import Device
+from gpuseeds.devices.base import Device, Teams
 from gpuseeds.devices.halving import free_failed_attempt
 from gpuseeds.errors import OutOfMemoryError
 from gpuseeds.index.search import search
@@ -39,6 +39,7 @@ class BatchMapping:
         device.launch(choice.list_reads, len(reads), reads, findings)
         self.round = Round(target.reference, rules, effort, target.runs, text, reads, findings)
         self._spans = device.empty(len(reads), Span)
+        self._teams = Teams(len(reads), 0)  # For the slots of the round, by their latest lists.
         self._found: list[Array[Alignment]] = []
 
     @property
@@ -82,7 +83,7 @@ class BatchMapping:
         try:
             arguments = self.round, self._place(), self._spans, sum(map(len, self._found))
             with device.stage("choice"):
-                found = device.lists(choice.report_alignments, self.slots, *arguments)
+                found = device.lists(choice.report_alignments, self._teams, *arguments)
         except OutOfMemoryError:
             if len(findings) <= 2:
                 raise
@@ -107,7 +108,7 @@ class BatchMapping:
             if merged:
                 self._try_gaps(placements := merged)
         with device.stage("choice"):
-            device.launch(choice.choose_alignments, self.slots, self.round, searched, placements)
+            device.launch(choice.choose_alignments, self._teams, self.round, searched, placements)
         return placements
 
     def _search_seeds(self) -> Lists[Seed]:
@@ -118,26 +119,33 @@ class BatchMapping:
 
     def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:
         device, suffixes = self.device, self.target.table.suffixes
-        found = device.counted(hits.count_hits, self.slots, hits.Hit, self.round, searched)
-        seen = device.empty(2 * len(found.items), Int32)
-        device.launch(hits.collect_hits, self.slots, self.round, suffixes, searched, seen, found)
+        matches = device.counted(hits.count_hits, self.slots, Int64, self.round, searched)
+        teams = device.teams(hits.weigh_matches, self.slots, hits.MANY_MATCHES, searched, matches)
+        self._teams, seen = teams, device.scratch(2 * len(matches.items), Int32)
+        arguments = self.round, suffixes, searched, seen, matches
+        found = device.counted(hits.collect_hits, teams, hits.Hit, *arguments)
+        device.launch(hits.start_hits, teams, self.round, matches, found)
         device.launch(hits.score_hits, len(found.items), self.round, found.items)
         return found
 
     def _shortlist(self, searched: Lists[Seed], found: Lists[hits.Hit]) -> Lists[Placement]:
-        device, loci = self.device, Lists(found.starts, self.device.empty(len(found.items), Int64))
-        arguments = self.round, searched, found, loci.items
-        placements = device.counted(shortlist.shortlist_hits, self.slots, Placement, *arguments)
-        device.launch(shortlist.place_loci, self.slots, self.round, loci, placements)
+        device, count = self.device, len(found.items)
+        contenders, loci = device.empty(count, Int64), device.empty(2 * count, Int64)
+        arguments = self.round, searched, found, contenders, loci
+        placements = device.counted(shortlist.shortlist_hits, self._teams, Placement, *arguments)
+        self._teams = device.teams(
+            pairing.weigh_placements, self.slots, pairing.MANY_PLACEMENTS, self.round, placements
+        )
+        device.launch(shortlist.place_loci, self._teams, self.round, found, loci, placements)
         return placements
 
     def _try_gaps(self, placements: Lists[Placement]) -> None:
         device = self.device
-        device.launch(pairing.rate_pairs, self.slots, self.round, placements)
-        extensions = device.lists(gaps.plan_extensions, self.slots, self.round, placements)
+        device.launch(pairing.rate_pairs, self._teams, self.round, placements)
+        extensions = device.lists(gaps.plan_extensions, self._teams, self.round, placements)
         self._extend(extensions.items)
-        device.launch(gaps.adopt_extensions, self.slots, extensions, placements)
-        device.launch(pairing.rate_pairs, self.slots, self.round, placements)
+        device.launch(gaps.adopt_extensions, self._teams, extensions, placements)
+        device.launch(pairing.rate_pairs, self._teams, self.round, placements)
 
     def _extend(
         self, extensions: Array[Extension], operations: Lists[UInt32] | None = None
@@ -147,7 +155,7 @@ class BatchMapping:
 
     def _rescue(self, placements: Lists[Placement]) -> Lists[Placement] | None:
         device, round, inserts = self.device, self.round, self.round.rules.inserts
-        windows = device.lists(rescue.plan_windows, self.slots, round, placements)
+        windows = device.lists(rescue.plan_windows, self._teams, round, placements)
         if not len(windows.items):
             return None
         tile_cells, rolling = rescue.scratch_layout(inserts.high - min(inserts.low, 0) + 1)
@@ -157,8 +165,8 @@ class BatchMapping:
         texts = round.reference.text, round.text
         device.launch(rescue.search_windows, workers, *texts, windows.items, scratch, loci)
         rescued = placements, windows, loci
-        merged = device.counted(rescue.sift_rescued, self.slots, Placement, *rescued)
-        device.launch(rescue.merge_rescued, self.slots, round, *rescued, merged)
+        merged = device.counted(rescue.sift_rescued, self._teams, Placement, *rescued)
+        device.launch(rescue.merge_rescued, self._teams, round, *rescued, merged)
         return merged
 
     def _trace(self, alignments: Array[Alignment]) -> Lists[UInt32]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gpuseeds.devices import compilation
 from gpuseeds_kernels.compiler.cubins import Cubin
-from gpuseeds_kernels.language.layout import Group, Layout, parameters_of
+from gpuseeds_kernels.language.layout import Group, Layout, gpu_parameters_of
 from simulator.ptx.decoding import Program, decode
 
 ARCHITECTURE = "sm_80"
@@ -33,4 +33,4 @@ def code_of(name: str) -> Code:
     kernels = compilation.declared_kernels()
     [kernel] = [each for each in kernels if each.__name__ == name]
     cubin = compilation.cubin_store(ARCHITECTURE).get(kernel, kernels)
-    return Code(cubin, _decode(cubin.ptx), [0, *_item_sizes(parameters_of(kernel))])
+    return Code(cubin, _decode(cubin.ptx), [0, *_item_sizes(gpu_parameters_of(kernel))])

@@ -1,4 +1,4 @@
-"""Loads and stores. Each must be aligned and within one of the launch's arrays."""
+"""Loads, stores and swaps. Each must be aligned and within one of the launch's arrays."""
 
 from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.language.primitives import load_word, shift_right, store_word, trailing_zeros
@@ -8,17 +8,20 @@ from simulator.ptx.state import (
     NO_FAULT,
     OUT_OF_BOUNDS,
     RACE,
+    SWAP,
     UNSET,
     WARP,
     Instruction,
     Machine,
+    Outcome,
     Region,
     Shadow,
     widen,
 )
 
-SEVERAL = -1
-"""In a shadow, for more threads than one."""
+SEVERAL, ATOMIC = -1, -2
+"""In a shadow: more lanes than one, and any that swap, which do not race with each other."""
+WRITTEN, READ = 1, 2
 PADDING = 8
 """Every access reads a whole word, so the host's copy of an array needs so many more bytes."""
 
@@ -40,14 +43,25 @@ def _find_region(machine: Machine, instruction: Instruction, address: int, size:
 
 
 @inline
-def _races(shadow: Shadow, thread: int, is_load: bool, changes: bool) -> bool:
+def _catch_up(shadow: Shadow, outcome: Outcome) -> None:
+    """A barrier orders the accesses of its own warp, and of no other."""
+    if shadow.epoch != outcome.epoch:
+        shadow.earlier |= WRITTEN * (shadow.writer != 0) | READ * (shadow.reader != 0)
+        if shadow.epoch < outcome.first_epoch:
+            shadow.foreign, shadow.earlier = shadow.foreign | shadow.earlier, 0
+        shadow.epoch, shadow.writer, shadow.reader = outcome.epoch, 0, 0
+
+
+@inline
+def _races(shadow: Shadow, lane: int, is_load: bool, changes: bool) -> bool:
     """Note an access to a byte. Threads may write one at once if they all write the same."""
-    other_wrote, other_read = shadow.writer not in (0, thread), shadow.reader not in (0, thread)
+    other_wrote, other_read = shadow.writer not in (0, lane), shadow.reader not in (0, lane)
+    was_written = other_wrote or shadow.foreign & WRITTEN != 0
     if is_load:
-        shadow.reader = SEVERAL if other_read else thread
-        return other_wrote
-    shadow.writer = SEVERAL if other_wrote else thread
-    return other_read or (other_wrote and changes)
+        shadow.reader = SEVERAL if other_read else lane
+        return was_written
+    shadow.writer = SEVERAL if other_wrote else lane
+    return other_read or shadow.foreign & READ != 0 or (was_written and changes)
 
 
 @inline
@@ -62,15 +76,18 @@ def _access_lane(machine: Machine, instruction: Instruction, thread: int) -> int
     region, is_load = machine.regions[instruction.region], instruction.operation == LOAD
     offset = address - region.begin
     word, changed = load_word(machine.memory, region.host + offset), 0
-    if is_load:
-        loaded = widen(word, instruction.bits, instruction.is_signed)
-        values[WARP * instruction.target + lane] = loaded
-    else:
-        changed = widen(word ^ values[WARP * instruction.b.register + lane], 8 * size, False)
+    given, who = values[WARP * instruction.b.register + lane], lane + 1
+    if instruction.operation == SWAP:
+        is_expected = widen(word ^ given, 8 * size, False) == 0
+        given, who = values[WARP * instruction.c.register + lane] if is_expected else word, ATOMIC
+    if not is_load:
+        changed = widen(word ^ given, 8 * size, False)
         store_word(machine.memory, region.host + offset, word ^ changed)
+    values[WARP * instruction.target + lane] = widen(word, instruction.bits, instruction.is_signed)
     for i in range(size if len(machine.shadows) else 0):
-        changes = shift_right(changed, 8 * i) & 255 != 0
-        if _races(machine.shadows[region.shadow + offset + i], thread + 1, is_load, changes):
+        shadow = machine.shadows[region.shadow + offset + i]
+        _catch_up(shadow, machine.outcome[0])
+        if _races(shadow, who, is_load, shift_right(changed, 8 * i) & 255 != 0):
             return RACE
     return NO_FAULT
 
@@ -80,6 +97,7 @@ def access(machine: Machine, instruction: Instruction, mask: int, first_thread: 
     """Returns the first fault, and leaves the thread that made it in the outcome."""
     registers = machine.registers
     unset = registers[instruction.a.register].unset | registers[instruction.b.register].unset
+    unset |= registers[instruction.c.register].unset
     registers[instruction.target].unset &= ~mask
     while mask:
         lane = trailing_zeros(mask)

@@ -22,6 +22,7 @@ REGISTER = re.compile(r"%(p|rs|r|rd)\d+|%?(te?mp|lhs|rhs|amt)\w*")
 ADDRESS = re.compile(r"\[(%?\w+)(?:\+(-?\d+))?\]")
 ACCESS = re.compile(r"(ld|st)(?:\.global)?\.([usb](?:8|16|32|64))")
 CONVERSION = re.compile(r"cvt\.([us](?:8|16|32|64))\.([us](?:8|16|32|64))")
+SHUFFLES = {"shfl.sync.idx.b32": state.SHUFFLE, "shfl.sync.up.b32": state.SHUFFLE_UP}
 EXIT = -1
 
 
@@ -87,6 +88,28 @@ def _accessing(name: str, type: Type, operands: list[str]) -> Step:
     return Step(state.STORE, "_", [(base, Type(64)), (value, type)], *rest)
 
 
+def _together(opcode: str, operands: list[str]) -> Step | None:
+    """An instruction through which threads work together. A shuffle's predicate is left unset."""
+    word = Type(32)
+    if opcode in ("atom.cas.b32", "atom.global.cas.b32"):
+        target, place, expected, value = operands
+        step = _accessing("st", word, [place, expected])
+        return step._replace(
+            operation=state.SWAP, target=target, sources=[*step.sources, (value, word)]
+        )
+    if opcode in SHUFFLES:
+        target, value, source, limits, mask = operands
+        sources = [(each, word) for each in (value, source, limits, mask)]
+        return Step(SHUFFLES[opcode], target.partition("|")[0], sources, word, 1)
+    if opcode == "vote.sync.ballot.b32":
+        operation, [target, vote, mask] = state.BALLOT, operands
+    elif opcode == "bar.warp.sync":
+        operation, target, vote, [mask] = state.BARRIER, "_", "0", operands
+    else:
+        return None
+    return Step(operation, target, [(vote, Type(1)), *[("0", word)] * 2, (mask, word)], word, 1)
+
+
 def _halves(operand: str) -> list[str]:
     low, high = operand.strip("{}").split(",")
     return [low.strip(), high.strip()]
@@ -96,7 +119,11 @@ def _steps(opcode: str, operands: list[str]) -> list[Step]:
     """ValueError if it is not an instruction that we know."""
     if access := ACCESS.fullmatch(opcode):
         return [_accessing(access[1], Type.named(access[2]), operands)]
+    if together := _together(opcode, operands):
+        return [together]
     target, *sources = operands
+    if opcode == "cvt.sat.s16.s32":
+        return [_computing("saturate.s32", *operands)]
     if opcode.startswith("ld.param."):
         [parameter] = sources
         type_name = opcode.removeprefix("ld.param.")

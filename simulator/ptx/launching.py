@@ -29,6 +29,7 @@ COMPLAINTS = {
     state.MISALIGNED: "is misaligned",
     state.RACE: "races with another thread",
     state.ENDLESS: "does not end",
+    state.APART: "is not reached by just the threads that it needs",
 }
 
 
@@ -90,7 +91,8 @@ class Processor:
         require(len(launch.parameters) == program.parameter_count, "the parameters do not fit")
         require(launch.block_size % WARP == 0, "a block is not of whole warps")
         threads = launch.blocks * launch.block_size
-        l1 = timing.l1_share(registers, threads // WARP, launch.block_size // WARP)
+        resident = timing.resident_warps(registers, launch.block_size // WARP)
+        l1 = timing.l1_share(resident, threads // WARP, launch.block_size // WARP)
         machine: Any = self._machine(program, launch, l1)
         arguments = machine, threads, launch.block_size, program.unset, self.most_cycles
         fault = _loader().run(run_warps, 1, Flattener(_address_of).flatten(run_warps, arguments))
@@ -108,7 +110,7 @@ class Processor:
             outcome["sectors"],
             demand.l2_sectors,
             demand.dram_sectors,
-            *timing.seconds_for(demand, registers),
+            *timing.seconds_for(demand, resident),
         )
 
     def _machine(self, program: Program, launch: Launch, l1_sectors: int) -> Machine:

@@ -89,6 +89,12 @@ def convert(x: Operands) -> int:
     return widen(x.a, x.bits, x.is_signed)
 
 
+@means("saturate", "s32", "=")
+def saturate(x: Operands) -> int:
+    """`cvt.sat` to 16 bits."""
+    return min(max(x.a, -(1 << 15)), (1 << 15) - 1)
+
+
 @means("pack", LONG_BITS, "hh")
 def pack(x: Operands) -> int:
     """`mov` from two halves."""

@@ -6,15 +6,16 @@ Constants and parameters have registers too. A *mask* has a bit for each lane, t
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline
+from gpuseeds_kernels.language import Array, Int8, Int32, Int64, Record, UInt8, inline
 from gpuseeds_kernels.language.primitives import choose, shift_right
 
 WARP = 32
 EVERY_LANE = (1 << WARP) - 1
 
 ZERO, THREAD_ID, BLOCK_SIZE, BLOCK_ID, DISCARD, FIRST_PARAMETER = range(6)  # Registers.
-LOAD, STORE = -1, -2  # Operations. The others are numbered by `meanings.OPERATIONS`.
-NO_FAULT, UNSET, OUT_OF_BOUNDS, MISALIGNED, RACE, ENDLESS = range(6)
+LOAD, STORE, SWAP, SHUFFLE, SHUFFLE_UP, BALLOT, BARRIER = range(-1, -8, -1)
+"""Operations: accesses, then those between threads. `meanings.OPERATIONS` numbers the others."""
+NO_FAULT, UNSET, OUT_OF_BOUNDS, MISALIGNED, RACE, ENDLESS, APART = range(7)
 
 
 class Operand(Record):
@@ -37,7 +38,7 @@ class Instruction(Record):
     a: Operand
     b: Operand
     c: Operand
-    d: Operand
+    d: Operand  # Between threads: the mask of those that take part.
     guard: Guard
     region: Int32  # The one that it last accessed, which it most likely will again.
     bits: UInt8  # Its type.
@@ -75,10 +76,13 @@ class Region(Record):
 
 
 class Shadow(Record):
-    """The threads that have touched a byte, counted from one."""
+    """What has touched a byte. An *epoch* lasts from one barrier of a warp to the next."""
 
-    writer: Int32
-    reader: Int32
+    epoch: Int32  # The last in which anything did.
+    writer: Int8  # The lanes that did then, counted from one.
+    reader: Int8
+    earlier: UInt8  # How that warp had used it before.
+    foreign: UInt8  # How other warps have.
 
 
 class Outcome(Record):
@@ -91,6 +95,8 @@ class Outcome(Record):
     fault: Int64
     culprit: Int64  # An instruction, or the complement of the block whose jump it is.
     thread: Int64
+    epoch: Int64
+    first_epoch: Int64  # Of the warp in hand.
 
 
 class Caches(NamedTuple):

@@ -23,6 +23,8 @@ L1_SECTORS, L2_SECTORS = 4096, 20 << 15
 L1_CYCLES, L2_CYCLES, DRAM_CYCLES, LINE_CYCLES = 33, 220, 500, 2
 L2_SECTORS_PER_CYCLE = 80
 DRAM_SECTORS_PER_CYCLE = 800 / 64  # Scattered reads get 800 bytes a cycle, and fetch 64 at a time.
+EXCHANGE_CYCLES, MOST_BLOCKS = L1_CYCLES, 32
+"""A shuffle or vote takes as long as a load that hits. A multiprocessor holds so many blocks."""
 
 
 def weight_of(opcode: str, bits: int) -> int:
@@ -37,15 +39,16 @@ def weight_of(opcode: str, bits: int) -> int:
     return 4 if name in ("min", "max", "abs", "clz", "popc") else 2
 
 
-def resident_warps(registers: int) -> int:
+def resident_warps(registers: int, block_warps: int) -> int:
     """On a multiprocessor, if each thread has so many registers. They are given out in eights."""
-    return min(SCHEDULERS * (SCHEDULER_REGISTERS // (-(-registers // 8) * 8 * WARP)), MOST_WARPS)
+    by_registers = SCHEDULERS * (SCHEDULER_REGISTERS // (-(-registers // 8) * 8 * WARP))
+    return min(by_registers, MOST_WARPS, MOST_BLOCKS * block_warps)
 
 
-def l1_share(registers: int, warps: int, block_warps: int) -> int:
+def l1_share(resident: int, warps: int, block_warps: int) -> int:
     """The sectors of L1 for each warp of a launch, in whole lines."""
     neighbours = -(-warps // (block_warps * MULTIPROCESSORS)) * block_warps
-    return L1_SECTORS // min(resident_warps(registers), neighbours, warps) & -LINE_SECTORS
+    return L1_SECTORS // min(resident, neighbours, warps) & -LINE_SECTORS
 
 
 class Demand(NamedTuple):
@@ -59,11 +62,11 @@ class Demand(NamedTuple):
     dram_sectors: int
 
 
-def seconds_for(demand: Demand, registers: int) -> tuple[float, float]:
+def seconds_for(demand: Demand, resident: int) -> tuple[float, float]:
     """The whole card's time by throughput; and the stream's, which waits for the slowest warp."""
     busy = max(
         demand.machine_instructions * ISSUE_CYCLES / (MULTIPROCESSORS * SCHEDULERS),
-        demand.cycles / (MULTIPROCESSORS * resident_warps(registers)),
+        demand.cycles / (MULTIPROCESSORS * resident),
         demand.lines / MULTIPROCESSORS,
         demand.l2_sectors / L2_SECTORS_PER_CYCLE,
         demand.dram_sectors / DRAM_SECTORS_PER_CYCLE,
@@ -109,7 +112,7 @@ def _coalesce(addresses: Array[Int64], mask: int) -> tuple[int, int]:
 
 @inline
 def access_cycles(machine: Machine, mask: int, is_load: bool) -> int:
-    """Take the access in hand through the caches. Stores write through L1."""
+    """Take the access in hand through the caches. Stores and swaps go through L1 to L2."""
     outcome, cycles = machine.outcome[0], L1_CYCLES
     sectors, lines = _coalesce(machine.addresses, mask)
     outcome.sectors += sectors

@@ -4,13 +4,14 @@ from gpuseeds_kernels.language import Array, Int64, inline, routine
 from gpuseeds_kernels.language.primitives import popcount, trailing_zeros
 from simulator.ptx.accesses import access
 from simulator.ptx.arithmetic import calculate
+from simulator.ptx.exchanges import exchange
 from simulator.ptx.state import (
     BLOCK_ID,
     BLOCK_SIZE,
     ENDLESS,
     EVERY_LANE,
     LOAD,
-    STORE,
+    SWAP,
     THREAD_ID,
     UNSET,
     WARP,
@@ -21,7 +22,13 @@ from simulator.ptx.state import (
     View,
     lanes_equal,
 )
-from simulator.ptx.timing import BRANCH_CYCLES, access_cycles, after_issuing, arithmetic_cycles
+from simulator.ptx.timing import (
+    BRANCH_CYCLES,
+    EXCHANGE_CYCLES,
+    access_cycles,
+    after_issuing,
+    arithmetic_cycles,
+)
 
 
 @inline
@@ -48,8 +55,11 @@ def _step(
     start = max(start, registers[instruction.b.register].ready)
     start = max(start, registers[instruction.c.register].ready)
     cycles = arithmetic_cycles(instruction.weight)
-    if instruction.operation not in (LOAD, STORE):
+    if instruction.operation >= 0:
         calculate(machine, instruction, mask)
+    elif mask and instruction.operation < SWAP:
+        machine.outcome[0].fault = exchange(machine, instruction, mask, first_thread)
+        cycles = EXCHANGE_CYCLES
     elif mask:
         machine.outcome[0].fault = access(machine, instruction, mask, first_thread)
         cycles = access_cycles(machine, mask, instruction.operation == LOAD)
@@ -87,7 +97,8 @@ def _start_warp(machine: Machine, first_thread: int, block_size: int, unset: Arr
         machine.values[WARP * THREAD_ID + lane] = first_thread % block_size + lane
         machine.values[WARP * BLOCK_SIZE + lane] = block_size
         machine.values[WARP * BLOCK_ID + lane] = first_thread // block_size
-    machine.waiting[0] = EVERY_LANE
+    machine.waiting[0], outcome = EVERY_LANE, machine.outcome[0]
+    outcome.epoch = outcome.first_epoch = outcome.epoch + 1
 
 
 @routine

@@ -13,9 +13,10 @@ from numba import extending, types
 from numba.core.typing import templates
 
 from gpuseeds_kernels.compiler import entries
+from gpuseeds_kernels.compiler.instructions import Emitter
 from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.language import ROLES, Role
-from gpuseeds_kernels.language.layout import symbol_of
+from gpuseeds_kernels.language.layout import parameters_of, symbol_of
 
 OPTIONS = {
     "_nrt": False,
@@ -33,7 +34,7 @@ class CpuCompiler:
         features = llvm.get_host_cpu_features()
         # As many as fill a vector register. Tests check bounds, and so cover the other width too.
         lanes = 32 if features.get("avx512bw") and not checks_bounds else 16
-        self.target = Target(extending, templates, lanes, checks_bounds=checks_bounds)
+        self.target = Target(extending, templates, Emitter, lanes, checks_bounds=checks_bounds)
         self.machine = llvm.Target.from_default_triple().create_target_machine(
             llvm.get_host_cpu_name(), features.flatten(), opt=3, codemodel="jitdefault", jit=True
         )
@@ -54,7 +55,7 @@ class CpuCompiler:
         return bytes(self.machine.emit_object(module))
 
     def _loop(self, entry: Callable[..., Any]) -> Callable[..., Any]:
-        unpack = entries.unpacker(self.target, entry)
+        unpack = entries.unpacker(self.target, parameters_of(entry))
         step = self.target.lanes if ROLES[entry] is Role.LANE_KERNEL else 1
 
         def call_once(first: int, end: int, words: Any) -> Any:

@@ -18,14 +18,23 @@ from numba.cuda.typing import templates
 from gpuseeds_kernels.compiler import entries, loops
 from gpuseeds_kernels.compiler.cubins import Cubin, assemble
 from gpuseeds_kernels.compiler.values import Target
-from gpuseeds_kernels.language.layout import parameters_of, word_count
+from gpuseeds_kernels.compiler.warps import WarpEmitter, with_teaming
+from gpuseeds_kernels.language import TEAMING, Teaming
+from gpuseeds_kernels.language.layout import gpu_parameters_of, word_count
+from gpuseeds_kernels.language.primitives import TEAM, team_size
 
 PTX_CAPABILITY = (7, 5)
 """The kernels use nothing newer, so one PTX serves every later card. Only assembly differs."""
 
 
-def _compile_ir(modules: list[str], original: Any = nvvm.compile_ir, **options: Any) -> Any:
-    return original(list(map(loops.with_hints, modules)), **options)
+def _edited(teaming: Teaming, original: Any = nvvm.compile_ir) -> Callable[..., Any]:
+    """NVVM's compiler, given IR with our changes."""
+
+    def compile_ir(modules: list[str], **options: Any) -> Any:
+        edited = [loops.with_hints(with_teaming(each, teaming)) for each in modules]
+        return original(edited, **options)
+
+    return compile_ir
 
 
 class CudaCompiler:
@@ -34,7 +43,7 @@ class CudaCompiler:
         vars(np).setdefault("row_stack", np.vstack)
         self.architecture = architecture
         self.capability = min(divmod(int(architecture.removeprefix("sm_")), 10), PTX_CAPABILITY)
-        self.target = Target(extending, templates, lanes=1, is_cuda=True)
+        self.target = Target(extending, templates, WarpEmitter, lanes=1, is_cuda=True)
         # To compile a helper, numba-cuda asks the current device for its compute capability.
         device = SimpleNamespace(compute_capability=self.capability)
         mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device).start()
@@ -43,19 +52,26 @@ class CudaCompiler:
 
     def thread_of(self, kernel: Callable[..., Any]) -> tuple[Callable[..., None], Any]:
         """What one CUDA thread runs, and its signature."""
-        unpack = entries.unpacker(self.target, kernel)
+        layouts = gpu_parameters_of(kernel)
+        unpack = entries.unpacker(self.target, layouts)
 
         def thread(count: int, words: Any) -> None:
-            task = cuda.grid(1)
+            task = cuda.blockIdx.x if team_size() == TEAM else cuda.grid(1)
             if task < count:
                 kernel(task, *unpack(words))
 
-        words = types.UniTuple(types.int64, word_count(parameters_of(kernel)))
-        return thread, types.void(types.int64, words)
+        def ordered_thread(count: int, words: Any) -> None:
+            place, given = cuda.blockIdx.x if team_size() == TEAM else cuda.grid(1), unpack(words)
+            if place < count:
+                kernel(given[0][place] if len(given[0]) else place, *given[1:])
+
+        signature = types.void(types.int64, types.UniTuple(types.int64, word_count(layouts)))
+        is_ordered = TEAMING.get(kernel) is Teaming.AS_LAUNCHED
+        return ordered_thread if is_ordered else thread, signature
 
     def compile(self, kernel: Callable[..., Any]) -> Cubin:
         thread, signature = self.thread_of(kernel)
-        with mock.patch.object(nvvm, "compile_ir", _compile_ir):
+        with mock.patch.object(nvvm, "compile_ir", _edited(TEAMING.get(kernel, Teaming.NEVER))):
             ptx, _ = cuda.compile(thread, signature, device=False, abi="numba", cc=self.capability)
         # numba's name for the entry spells out every type. Profilers should show the kernel's.
         mangled = re.findall(r"\.entry (\w+)", ptx)[0]

@@ -8,7 +8,7 @@ from numba import types
 from gpuseeds_kernels.compiler import instructions, values
 from gpuseeds_kernels.compiler.values import BYTE, WORD, Target, numba_type
 from gpuseeds_kernels.language import ROLES
-from gpuseeds_kernels.language.layout import Group, Layout, parameters_of, word_count
+from gpuseeds_kernels.language.layout import Group, Layout, word_count
 
 
 def install(target: Target, **options: Any) -> None:
@@ -19,9 +19,8 @@ def install(target: Target, **options: Any) -> None:
         target.extending.register_jitable(forceinline=True, **options)(function)
 
 
-def unpacker(target: Target, entry: Callable[..., Any]) -> Callable[[Any], tuple[Any, ...]]:
-    """A compiled function from words (a tuple on CUDA, else a pointer) to `entry`'s arguments."""
-    layouts = parameters_of(entry)
+def unpacker(target: Target, layouts: tuple[Layout, ...]) -> Callable[[Any], tuple[Any, ...]]:
+    """A compiled function from words (a tuple on CUDA, else a pointer) to arguments."""
     result = types.Tuple(list(map(numba_type, layouts)))
 
     def unpack(words: Any) -> tuple[Any, ...]:

@@ -1,4 +1,7 @@
-"""The LLVM instructions behind each primitive. Vectors are LLVM's portable ones."""
+"""The LLVM instructions behind each primitive. Vectors are LLVM's portable ones.
+
+`warps` has what differs on a GPU.
+"""
 
 import operator
 import typing
@@ -9,7 +12,9 @@ from llvmlite import ir
 from numba import types
 
 from gpuseeds_kernels.compiler.values import (
+    BIT,
     BYTE,
+    INT16,
     INT32,
     LANES,
     MASK,
@@ -21,9 +26,8 @@ from gpuseeds_kernels.compiler.values import (
     define,
 )
 from gpuseeds_kernels.language import primitives
-from gpuseeds_kernels.language.primitives import BYTE_RUN, LANE_MAX, LANE_MIN, TILE, Lanes, Mask
+from gpuseeds_kernels.language.primitives import BYTE_RUN, TILE, Lanes, Mask
 
-INT16, BIT = ir.IntType(16), ir.IntType(1)
 SCALAR_TYPES = {int: types.int64, bool: types.boolean, Lanes: LANES, Mask: MASK}
 
 
@@ -66,22 +70,19 @@ class Emitter:
 
     def choose(self, condition: Any, then: Any, otherwise: Any) -> Any:
         chosen = self.ir.select(condition, then, otherwise)
-        if not self.target.is_cuda:
-            chosen.set_metadata("unpredictable", self.ir.module.add_metadata([]))
+        chosen.set_metadata("unpredictable", self.ir.module.add_metadata([]))
         return chosen
 
     def prefetch(self, array: Memory, index: Any) -> None:
-        if not self.target.is_cuda:
-            for_reading, keep, is_data = INT32(0), INT32(3), INT32(1)
-            address = array.address(index)
-            self.call("llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep, is_data)
+        for_reading, keep, is_data = INT32(0), INT32(3), INT32(1)
+        address = array.address(index)
+        self.call("llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep, is_data)
 
     def lane_count(self) -> Any:
         return WORD(self.target.lanes)
 
     def splat(self, value: Any) -> Any:
-        value = self.ir.trunc(value, INT16)
-        return value if self.target.is_cuda else self.broadcast(value, self.target.lanes)
+        return self.broadcast(self.ir.trunc(value, INT16), self.target.lanes)
 
     def load(self, array: Memory, index: Any) -> Any:
         pointer = array.pointer(index, self.lane_count(), self.target.vector(INT16))
@@ -103,14 +104,11 @@ class Emitter:
         return self.ir.select(condition, then, otherwise)
 
     def largest(self, values: Any) -> Any:
-        if not self.target.is_cuda:
-            values = self.call(f"llvm.vector.reduce.smax.v{self.target.lanes}i16", INT16, values)
-        return self.ir.sext(values, WORD)
+        name = f"llvm.vector.reduce.smax.v{self.target.lanes}i16"
+        return self.ir.sext(self.call(name, INT16, values), WORD)
 
     def look_up(self, table: Memory, at: Any, codes: Any) -> Any:
         count, builder = self.target.lanes, self.ir
-        if self.target.is_cuda:
-            return self.load(table, builder.add(at, builder.zext(codes, WORD)))
         # LLVM turns this into a permutation of each register's worth of the table.
         places, found = builder.and_(codes, self.splat(WORD(count - 1))), None
         for start in range(0, TILE, count):
@@ -122,12 +120,32 @@ class Emitter:
             found = picked if found is None else builder.select(is_earlier, found, picked)
         return found
 
+    def team_size(self) -> Any:
+        return WORD(1)
+
+    def member(self) -> Any:
+        return WORD(0)
+
+    def from_member(self, word: Any, source: Any) -> Any:
+        return word
+
+    def team_bits(self, condition: Any) -> Any:
+        return self.ir.zext(condition, WORD)
+
+    def team_sync(self) -> None:
+        pass
+
+    def claim(self, cells: Memory, index: Any, value: Any) -> Any:
+        pointer = cells.pointer(index, WORD(1), INT32)
+        is_free = self.ir.icmp_signed("==", self.ir.load(pointer), INT32(-1))
+        with self.ir.if_then(is_free):
+            self.ir.store(self.ir.trunc(value, INT32), pointer)
+        return is_free
+
     def lane_bits(self, condition: Any) -> Any:
         return self.ir.zext(self.ir.bitcast(condition, ir.IntType(self.target.lanes)), WORD)
 
     def shuffle(self, values: Any, lanes: list[int]) -> Any:
-        if self.target.is_cuda:
-            return values
         return self.ir.shuffle_vector(values, values, ir.VectorType(INT32, len(lanes))(lanes))
 
     def running_largest(self, values: Any) -> Any:
@@ -139,8 +157,6 @@ class Emitter:
         return values
 
     def shift_lanes(self, earlier: Any, values: Any) -> Any:
-        if self.target.is_cuda:
-            return earlier
         count = self.target.lanes
         sources = ir.VectorType(INT32, count)(list(range(count - 1, 2 * count - 1)))
         return self.ir.shuffle_vector(earlier, values, sources)
@@ -149,11 +165,13 @@ class Emitter:
         return self.shuffle(values, [self.target.lanes - 1] * self.target.lanes)
 
     def saturating(self, operation: str, a: Any, b: Any) -> Any:
-        if not self.target.is_cuda:
-            return self.call(f"llvm.s{operation}.sat.v{self.target.lanes}i16", a.type, a, b)
-        wide = getattr(self.ir, operation)(self.ir.sext(a, INT32), self.ir.sext(b, INT32))
-        clamped = self.smaller(self.larger(wide, INT32(LANE_MIN)), INT32(LANE_MAX))
-        return self.ir.trunc(clamped, INT16)
+        return self.call(f"llvm.s{operation}.sat.v{self.target.lanes}i16", a.type, a, b)
+
+    def lanes_up(self, values: Any, bits: Any) -> Any:
+        return self.ir.shl(values, bits)
+
+    def lanes_down(self, values: Any, bits: Any) -> Any:
+        return self.ir.lshr(values, bits)
 
     def compare_bytes(self, relation: str, data: Memory, at: Any, value: Any) -> Any:
         run = self.ir.load(data.pointer(at, WORD(BYTE_RUN), ir.VectorType(BYTE, BYTE_RUN)), align=1)
@@ -185,8 +203,8 @@ LANE_OPERATORS: dict[Any, tuple[Any, Callable[[Emitter, Any, Any], Any]]] = {
     operator.sub: (LANES, lambda emit, a, b: emit.saturating("sub", a, b)),
     operator.and_: (LANES, lambda emit, a, b: emit.ir.and_(a, b)),
     operator.or_: (LANES, lambda emit, a, b: emit.ir.or_(a, b)),
-    operator.lshift: (LANES, lambda emit, a, b: emit.ir.shl(a, b)),
-    operator.rshift: (LANES, lambda emit, a, b: emit.ir.lshr(a, b)),
+    operator.lshift: (LANES, lambda emit, a, b: emit.lanes_up(a, b)),
+    operator.rshift: (LANES, lambda emit, a, b: emit.lanes_down(a, b)),
     operator.eq: (MASK, lambda emit, a, b: emit.ir.icmp_signed("==", a, b)),
     operator.lt: (MASK, lambda emit, a, b: emit.ir.icmp_signed("<", a, b)),
     operator.gt: (MASK, lambda emit, a, b: emit.ir.icmp_signed(">", a, b)),
@@ -196,7 +214,9 @@ LANE_OPERATORS: dict[Any, tuple[Any, Callable[[Emitter, Any, Any], Any]]] = {
 def install(target: Target) -> None:
     @target.extending.lower_cast(types.Integer, LanesType)  # type: ignore[untyped-decorator]
     def to_lanes(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
-        return Emitter(target, builder).splat(context.cast(builder, value, source, types.int64))
+        return target.emitter(target, builder).splat(
+            context.cast(builder, value, source, types.int64)
+        )
 
     for name, function in vars(primitives).items():
         if not name.startswith("_") and hasattr(Emitter, name):
@@ -219,7 +239,7 @@ def _install_primitive(target: Target, function: Callable[..., Any]) -> None:
             Memory(target, context, builder, kind, value) if isinstance(kind, ArrayType) else value
             for kind, value in zip(signature.args, values, strict=True)
         ]
-        value = getattr(Emitter(target, builder), function.__name__)(*operands)
+        value = getattr(target.emitter(target, builder), function.__name__)(*operands)
         return context.get_dummy_value() if value is None else value
 
     define(target, function, resolve, emit, *[types.Any] * len(hints))
@@ -230,7 +250,7 @@ def _install_operator(target: Target, function: Any, result: Any, instruction: A
         return result(LANES, LANES) if LANES in given else None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return instruction(Emitter(target, builder), *values)
+        return instruction(target.emitter(target, builder), *values)
 
     define(target, function, resolve, emit, LanesType, LanesType)
 
@@ -245,7 +265,7 @@ def _install_extreme(target: Target, function: Any, instruction: Any) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         words = [context.cast(builder, value, kind, types.int64) for value, kind in pairs]
-        return instruction(Emitter(target, builder), *words)
+        return instruction(target.emitter(target, builder), *words)
 
     for kinds in (truth, number), (number, truth), (truth, truth):
 

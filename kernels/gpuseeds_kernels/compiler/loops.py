@@ -1,7 +1,8 @@
 """How loops reach NVVM.
 
 numba's step of a `for` loop branches on whether an item is left, and yields zero if none is. NVVM
-keeps that as three selections in every turn, and finds no induction variable. Ours has no branch.
+keeps that as three selections in every turn, and finds no induction variable. Ours has no branch,
+and needs no count of turns, which takes a division.
 
 Only loops of a known length are unrolled. Most others take a turn or two, and unrolling them
 doubles the code, with copies that the self-check cannot reach.
@@ -33,9 +34,10 @@ def install(target: Target) -> None:
 def _step(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The next item, and whether there is one. Nothing reads the item if there is not."""
     iterator = context.make_helper(builder, signature.args[0], values[0])
-    item, left = builder.load(iterator.iter), builder.load(iterator.count)
+    item = builder.load(iterator.iter)
     builder.store(builder.add(item, iterator.step), iterator.iter)
-    builder.store(builder.sub(left, WORD(1)), iterator.count)
+    below, above = (builder.icmp_signed(relation, item, iterator.stop) for relation in "<>")
+    is_rising = builder.icmp_signed(">", iterator.step, WORD(0))
     pair = context.make_helper(builder, signature.return_type)
-    pair.first, pair.second = item, builder.icmp_signed(">", left, WORD(0))
+    pair.first, pair.second = item, builder.select(is_rising, below, above)
     return pair._getvalue()

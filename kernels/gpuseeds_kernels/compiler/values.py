@@ -15,7 +15,7 @@ from numba import types
 
 from gpuseeds_kernels.language.layout import Group, Layout
 
-BYTE, INT32, WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+BIT, BYTE, INT16, INT32, WORD = map(ir.IntType, (1, 8, 16, 32, 64))
 GLOBAL_MEMORY = 1  # CUDA's address space. Naming it lets NVVM use global loads and stores.
 
 
@@ -23,12 +23,18 @@ GLOBAL_MEMORY = 1  # CUDA's address space. Naming it lets NVVM use global loads 
 class Target:
     extending: Any  # numba.extending, or its twin in numba-cuda
     templates: Any
+    emitter: Any  # `instructions.Emitter`, or a subclass.
     lanes: int
     is_cuda: bool = False
     checks_bounds: bool = False
 
     def vector(self, item: Any) -> Any:
         return item if self.is_cuda else ir.VectorType(item, self.lanes)
+
+    @property
+    def lanes_type(self) -> Any:
+        """A GPU has no 16-bit registers, and would extend such a value after every step."""
+        return INT32 if self.is_cuda else self.vector(INT16)
 
 
 class DtypeType(types.Type):  # type: ignore[misc]
@@ -142,8 +148,8 @@ def _install_models(target: Target) -> None:
     shapes = {
         ArrayType: ir.LiteralStructType([BYTE.as_pointer(), WORD]),
         RecordType: BYTE.as_pointer(),
-        LanesType: target.vector(ir.IntType(16)),
-        MaskType: target.vector(ir.IntType(1)),
+        LanesType: target.lanes_type,
+        MaskType: target.vector(BIT),
     }
     model = target.extending.models.PrimitiveModel
     for kind, shape in shapes.items():

@@ -4,12 +4,25 @@ An extension starts at a fixed point and goes one way. Row i has used i query le
 diagonal: its cell has used `i + j - insertions` reference letters, so column `insertions` has no
 net gap. Lanes share the loops, and cells outside a lane's own band or rows are masked, so that no
 result depends on the other tasks of its tile.
+
+The members of a team take a row each, and go along them two columns apart.
 """
 
 from typing import NamedTuple
 
 from gpuseeds_kernels.extension.scoring import Scoring
-from gpuseeds_kernels.extension.tiles import fill_rows, stage, staged_letter, staged_rows
+from gpuseeds_kernels.extension.tiles import (
+    below,
+    fill_rows,
+    get,
+    load_row,
+    place_of,
+    put,
+    stage,
+    staged_letter,
+    staged_rows,
+    store_row,
+)
 from gpuseeds_kernels.language import (
     Array,
     Int8,
@@ -20,6 +33,7 @@ from gpuseeds_kernels.language import (
     UInt8,
     UInt16,
     UInt32,
+    allows_teams,
     inline,
     kernel,
     lane_kernel,
@@ -33,11 +47,15 @@ from gpuseeds_kernels.language.primitives import (
     larger,
     largest,
     load,
+    member,
     smaller,
     splat,
     store,
+    team_size,
+    team_sync,
     where,
 )
+from gpuseeds_kernels.language.teams import is_leader, key_for, own, team_max, turns
 from gpuseeds_kernels.sequences.text import Text
 
 MATCH, INSERTION, DELETION = 0, 1, 2  # As in BAM, where an operation is `length << 4 | kind`.
@@ -47,6 +65,11 @@ LETTER = -1000
 """Bases are coded from here up, and an unknown reference letter as minus its cost. The larger of a
 reference letter and a row's mismatch score is then the pair's score, if they differ."""
 UNKNOWN_IN_QUERY = LETTER - 1
+
+WIDE = 32 >> 2 << 8
+"""The weight of an extension that is worth a team. See `size_extensions`."""
+STRETCH = 4
+"""So many cells go in one turn of a loop."""
 
 # Rows at the top of a tile's scratch, through which lanes take their tasks and give their results.
 LETTERS, ROOM, INSERTIONS, WIDTH, BONUS, SCORE, BEST_ROW, BEST_COLUMN, HEADER_ROWS = range(9)
@@ -75,9 +98,11 @@ class Work(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Memory for `workers` tasks at a time. Offsets count items from the top of a tile."""
+    """Memory for `workers` tasks at a time. Offsets count rows from the top of a tile."""
 
     workers: int
+    begin: int  # The part of `Work.order` that they take.
+    end: int
     cells: Array[Int16]
     moves: Array[UInt8]
     tile_cells: int
@@ -88,122 +113,188 @@ class Scratch(NamedTuple):
     band: int  # For each column, its score and its insertion score.
 
 
+class Row(NamedTuple):
+    """What the cells of a row share. The positions are those of column 0."""
+
+    letter: Lanes
+    if_different: Lanes
+    limit: Lanes  # The columns from here on are outside the band, or past the reference.
+    band: int
+    target: int
+    moves: int  # Negative if they are not kept.
+
+
+class Sweep(NamedTuple):
+    """What each cell of a row hands to the next."""
+
+    diagonal: Lanes
+    deletion: Lanes
+    deletion_move: Lanes
+    best: Lanes  # Of the cells so far that end on a pair.
+    best_column: Lanes
+
+
 def scratch_layout(letters: int, width: int) -> tuple[int, int, int, int, int]:
     """`Scratch.tile_cells` and the four offsets, for extensions up to a size."""
     staged_target = HEADER_ROWS + staged_rows(letters)
     target = staged_target + staged_rows(letters + width)
     band = target + letters + width
     rows = band + 2 * (width + 1)
-    return rows * TILE, HEADER_ROWS * TILE, staged_target * TILE, target * TILE, band * TILE
+    return rows * TILE, HEADER_ROWS, staged_target, target, band
 
 
 @kernel
 def size_extensions(task: int, extensions: Array[Extension], sizes: Array[UInt16]) -> None:
-    """A key to order by. Large ones come first, so that a GPU does not end on them."""
+    """By width, and then by length."""
     extension = extensions[task]
     width = extension.insertions + extension.deletions
-    sizes[task] = ~(min(width >> 2, 255) << 8 | min(extension.letters >> 3, 255))
+    sizes[task] = key_for(min(width >> 2, 255) << 8 | min(extension.letters >> 3, 255))
 
 
 @inline
 def _take(extension: Extension, reference: Text, query: Text, scratch: Scratch, at: int) -> None:
     cells, direction = scratch.cells, extension.direction
     width = extension.insertions + extension.deletions + 1
-    cells[at + LETTERS * TILE] = extension.letters
-    cells[at + ROOM * TILE] = extension.room
-    cells[at + INSERTIONS * TILE] = extension.insertions
-    cells[at + WIDTH * TILE] = width
-    cells[at + BONUS * TILE] = extension.clip
+    put(cells, at, LETTERS, extension.letters)
+    put(cells, at, ROOM, extension.room)
+    put(cells, at, INSERTIONS, extension.insertions)
+    put(cells, at, WIDTH, width)
+    put(cells, at, BONUS, extension.clip)
     start = extension.query_position
-    stage(cells, at + scratch.staged_query, query, start, direction, extension.letters)
+    stage(cells, below(at, scratch.staged_query), query, start, direction, extension.letters)
     start = extension.reference_position - direction * extension.insertions
     count = min(extension.letters + extension.deletions, extension.room) + extension.insertions
-    stage(cells, at + scratch.staged_target, reference, start, direction, count)
+    stage(cells, below(at, scratch.staged_target), reference, start, direction, count)
 
 
 @inline
 def _start_band(scoring: Scoring, scratch: Scratch, at: int, columns: int) -> None:
     """Row 0: the starting point, and the deletions that lead off it."""
     cells = scratch.cells
-    origin = load(cells, at + INSERTIONS * TILE)
-    limit = smaller(load(cells, at + WIDTH * TILE), origin + load(cells, at + ROOM * TILE) + 1)
-    fill_rows(cells, at + scratch.band, 2 * (columns + 1), LANE_MIN)
+    origin = load_row(cells, at, INSERTIONS)
+    limit = smaller(load_row(cells, at, WIDTH), origin + load_row(cells, at, ROOM) + 1)
+    fill_rows(cells, below(at, scratch.band), 2 * (columns + 1), LANE_MIN)
     deletion = splat(LANE_MIN)
-    for j in range(columns):
+    for j in range(columns if is_leader() else 0):
         score = where(origin == j, 0, where(limit > j, deletion, LANE_MIN))
         deletion = larger(deletion, score - scoring.deletion_open) - scoring.deletion_extend
-        store(cells, at + scratch.band + 2 * j * TILE, score)
+        store_row(cells, at, scratch.band + 2 * j, score)
+    team_sync()
 
 
 @inline
-def _fill_row(
-    scoring: Scoring, scratch: Scratch, at: int, i: int, columns: int, limit: Lanes, moves_at: int
-) -> tuple[Lanes, Lanes]:
-    """Returns the best score of a cell that ends on a pair, and its first column."""
-    cells = scratch.cells
-    letter = staged_letter(cells, at + scratch.staged_query, i - 1, LETTER, UNKNOWN_IN_QUERY)
+def _if_inside(row: Row, column: Lanes, score: Lanes) -> Lanes:
+    """A lane that has the loop to itself never goes past its limit."""
+    return score if lane_count() == 1 else where(column < row.limit, score, LANE_MIN)
+
+
+@inline
+def _fill_cell(
+    scoring: Scoring, scratch: Scratch, row: Row, j: int, stride: int, sweep: Sweep
+) -> Sweep:
+    cells, cell, column = scratch.cells, row.band + 2 * j * stride, splat(j)
+    target, above = load(cells, row.target + j * stride), load(cells, cell + 2 * stride)
+    opened, continued = above - scoring.insertion_open, load(cells, cell + 3 * stride)
+    pair = where(target == row.letter, scoring.match, larger(target, row.if_different))
+    paired, deletion = _if_inside(row, column, sweep.diagonal + pair), sweep.deletion
+    insertion = larger(opened, continued) - scoring.insertion_extend
+    undeleted = larger(paired, insertion)
+    store(cells, cell, _if_inside(row, column, larger(undeleted, deletion)))
+    store(cells, cell + stride, insertion)
+    if row.moves >= 0:
+        source = where(insertion > paired, INSERTION, MATCH)
+        source = where(deletion > undeleted, DELETION, source)
+        move = source | sweep.deletion_move | where(opened > continued, 0, INSERTION_GOES_ON)
+        store(scratch.moves, row.moves + j * stride, move)
+    opened = undeleted - scoring.deletion_open
+    return Sweep(
+        above,
+        larger(opened, deletion) - scoring.deletion_extend,
+        where(opened > deletion, 0, DELETION_GOES_ON),
+        larger(sweep.best, paired),
+        where(paired > sweep.best, column, sweep.best_column),
+    )
+
+
+@inline
+def _start_sweep(diagonal: Lanes) -> Sweep:
+    return Sweep(diagonal, splat(LANE_MIN), splat(0), splat(LANE_MIN), splat(0))
+
+
+@inline
+def _fill_row(scoring: Scoring, scratch: Scratch, row: Row, columns: int) -> Sweep:
+    sweep, whole = _start_sweep(load(scratch.cells, row.band)), columns & -STRETCH
+    for first in range(0, whole, STRETCH):
+        for k in range(STRETCH):
+            sweep = _fill_cell(scoring, scratch, row, first + k, TILE, sweep)
+    for j in range(whole, columns):
+        sweep = _fill_cell(scoring, scratch, row, j, TILE, sweep)
+    return sweep
+
+
+@inline
+def _fill_rows(scoring: Scoring, scratch: Scratch, row: Row, columns: int) -> Sweep:
+    """A team's. Each member finds the row above in the band, where the one before has left it."""
+    sweep, lag = _start_sweep(splat(LANE_MIN)), 2 * member()
+    for j in range(-lag, team_max(columns + lag if columns else 0) - lag):
+        if 0 <= j < columns:
+            _, deletion, move, best, column = sweep
+            sweep = Sweep(load(scratch.cells, row.band + 2 * j), deletion, move, best, column)
+            sweep = _fill_cell(scoring, scratch, row, j, 1, sweep)
+        team_sync()
+    return sweep
+
+
+@inline
+def _row_of(
+    scoring: Scoring, scratch: Scratch, at: int, i: int, limit: Lanes, moves_at: int
+) -> Row:
+    query = below(at, scratch.staged_query)
+    letter = staged_letter(scratch.cells, query, i - 1, LETTER, UNKNOWN_IN_QUERY)
     if_different = where(letter == UNKNOWN_IN_QUERY, -scoring.unknown, -scoring.mismatch)
-    cell, target_at = at + scratch.band, at + scratch.target + (i - 1) * TILE
-    diagonal = load(cells, cell)
-    best = deletion = splat(LANE_MIN)
-    best_column = column = deletion_move = splat(0)
-    for j in range(columns):
-        target, above = load(cells, target_at + j * TILE), load(cells, cell + 2 * TILE)
-        is_inside = column < limit
-        pair = where(target == letter, scoring.match, larger(target, if_different))
-        paired = where(is_inside, diagonal + pair, LANE_MIN)
-        opened, continued = above - scoring.insertion_open, load(cells, cell + 3 * TILE)
-        insertion = larger(opened, continued) - scoring.insertion_extend
-        undeleted = larger(paired, insertion)
-        store(cells, cell, where(is_inside, larger(undeleted, deletion), LANE_MIN))
-        store(cells, cell + TILE, insertion)
-        if moves_at >= 0:
-            source = where(insertion > paired, INSERTION, MATCH)
-            source = where(deletion > undeleted, DELETION, source)
-            move = source | deletion_move | where(opened > continued, 0, INSERTION_GOES_ON)
-            store(scratch.moves, moves_at + j * TILE, move)
-        opened = undeleted - scoring.deletion_open
-        deletion_move = where(opened > deletion, 0, DELETION_GOES_ON)
-        deletion = larger(opened, deletion) - scoring.deletion_extend
-        best_column = where(paired > best, column, best_column)
-        best = larger(best, paired)
-        diagonal, column, cell = above, column + 1, cell + 2 * TILE
-    return best, best_column
+    band, target = below(at, scratch.band), below(at, scratch.target + i - 1)
+    return Row(letter, if_different, limit, band, target, moves_at)
 
 
 @inline
 def _fill(scoring: Scoring, scratch: Scratch, at: int, moves_at: int, is_traced: bool) -> int:
     """Fill the lanes' bands, and return how many columns a row of moves has."""
     cells = scratch.cells
-    letters, width = load(cells, at + LETTERS * TILE), load(cells, at + WIDTH * TILE)
-    past_room = load(cells, at + INSERTIONS * TILE) + load(cells, at + ROOM * TILE) + 1
-    bonus = load(cells, at + BONUS * TILE)
+    letters, width = load_row(cells, at, LETTERS), load_row(cells, at, WIDTH)
+    past_room = load_row(cells, at, INSERTIONS) + load_row(cells, at, ROOM) + 1
+    bonus, best_column = load_row(cells, at, BONUS), load_row(cells, at, INSERTIONS)
     rows, columns = largest(letters), largest(width)
-    for x in range(rows + columns - 1):
-        letter = staged_letter(cells, at + scratch.staged_target, x, LETTER, -scoring.unknown)
-        store(cells, at + scratch.target + x * TILE, letter)
+    for x in own(0, rows + columns - 1):
+        letter = staged_letter(cells, below(at, scratch.staged_target), x, LETTER, -scoring.unknown)
+        store_row(cells, at, scratch.target + x, letter)
     _start_band(scoring, scratch, at, columns)
     best, best_row = where(letters == 0, bonus, 0), splat(0)
-    best_column = load(cells, at + INSERTIONS * TILE)
-    for i in range(1, rows + 1):
-        limit = where(letters < i, 0, smaller(width, past_room - i))
-        row_at = moves_at + (i - 1) * columns * TILE if is_traced else -1
-        score, column = _fill_row(scoring, scratch, at, i, columns, limit, row_at)
-        score = score + where(letters == i, bonus, 0)
+    for i in turns(1, rows + 1):
+        limit = where(letters < i, 0, larger(smaller(width, past_room - i), 0))
+        row_at = max(below(moves_at, (i - 1) * columns), 0) if is_traced else -1
+        row = _row_of(scoring, scratch, at, min(i, rows), limit, row_at)
+        if team_size() == 1:
+            sweep = _fill_row(scoring, scratch, row, largest(limit))
+        else:
+            sweep = _fill_rows(scoring, scratch, row, largest(limit))
+        score = sweep.best + where(letters == i, bonus, 0)
         best_row = where(score > best, i, best_row)
-        best_column = where(score > best, column, best_column)
+        best_column = where(score > best, sweep.best_column, best_column)
         best = larger(best, score)
-    store(cells, at + SCORE * TILE, best - bonus)
-    store(cells, at + BEST_ROW * TILE, best_row)
-    store(cells, at + BEST_COLUMN * TILE, best_column)
+    merit = (largest(best) << 16) - largest(best_row)
+    if merit == team_max(merit):
+        store_row(cells, at, SCORE, best - bonus)
+        store_row(cells, at, BEST_ROW, best_row)
+        store_row(cells, at, BEST_COLUMN, best_column)
+    team_sync()
     return columns
 
 
 @inline
 def _give(extension: Extension, cells: Array[Int16], at: int) -> None:
-    extension.score = cells[at + SCORE * TILE]
-    extension.query_used = cells[at + BEST_ROW * TILE]
-    shift = cells[at + BEST_COLUMN * TILE] - extension.insertions
+    extension.score = get(cells, at, SCORE)
+    extension.query_used = get(cells, at, BEST_ROW)
+    shift = get(cells, at, BEST_COLUMN) - extension.insertions
     extension.reference_used = extension.query_used + shift
 
 
@@ -228,7 +319,7 @@ def _walk_back(work: Work, task: int, moves: Array[UInt8], at: int, columns: int
     begin = end = work.operations.starts[task]
     state, length, is_free = MATCH, 0, False
     while i > 0:
-        move = moves[at + ((i - 1) * columns + j) * TILE]
+        move = moves[below(at, (i - 1) * columns + j)]
         if is_free and move & SOURCE != state:
             end = append_operation(operations, begin, end, state, length)
             state, length = move & SOURCE, 0
@@ -251,21 +342,23 @@ def _run(
     scratch: Scratch,
     is_traced: bool,
 ) -> None:
-    tile, lane = worker // TILE, worker % TILE
-    at, moves_at = tile * scratch.tile_cells + lane, tile * scratch.tile_moves + lane
-    for first in range(worker, len(work.order), scratch.workers):
-        tasks = min(lane_count(), len(work.order) - first)
+    at, moves_at = place_of(worker, scratch.tile_cells), place_of(worker, scratch.tile_moves)
+    for first in range(scratch.begin + worker, scratch.end, scratch.workers):
+        tasks = min(lane_count(), scratch.end - first)
         fill_rows(scratch.cells, at, HEADER_ROWS, 0)
         for k in range(tasks):
             _take(work.extensions[work.order[first + k]], reference, query, scratch, at + k)
+        team_sync()
         columns = _fill(scoring, scratch, at, moves_at, is_traced)
-        for k in range(tasks):
+        for k in range(tasks if is_leader() else 0):
             task = work.order[first + k]
             _give(work.extensions[task], scratch.cells, at + k)
             if is_traced:
                 _walk_back(work, task, scratch.moves, moves_at + k, columns)
+        team_sync()
 
 
+@allows_teams
 @lane_kernel
 def score_extensions(
     worker: int, reference: Text, query: Text, scoring: Scoring, work: Work, scratch: Scratch
@@ -273,6 +366,7 @@ def score_extensions(
     _run(worker, reference, query, scoring, work, scratch, False)
 
 
+@allows_teams
 @lane_kernel
 def trace_extensions(
     worker: int, reference: Text, query: Text, scoring: Scoring, work: Work, scratch: Scratch

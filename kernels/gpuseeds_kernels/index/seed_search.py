@@ -37,10 +37,13 @@ from gpuseeds_kernels.language import (
 from gpuseeds_kernels.language.primitives import (
     choose,
     leading_zeros,
+    member,
     prefetch,
     shift_right,
+    team_bits,
     trailing_zeros,
 )
+from gpuseeds_kernels.language.teams import turns
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.sequences.text import Text, prefetch_letters
 
@@ -105,13 +108,21 @@ def start_mutant(seed: Seed, suffixes: SuffixArray, bases: int, position: int, r
 
 
 @inline
+def _count_sharing(shared: Array[UInt8], at: int, step: int, length: int, most: int) -> int:
+    """How many entries in a row share a length with their neighbours, up to a limit."""
+    for k in turns(0, most):
+        stops = team_bits(shared[min(max(at + step * k, 0), len(shared) - 1)] < length)
+        if stops:
+            return min(k - member() + trailing_zeros(stops), most)
+    return max(most, 0)
+
+
+@inline
 def longest_matches(suffixes: SuffixArray, seed: Seed, most: int) -> tuple[int, int]:
     """The entries that a crowded seed's own are a sample of, or up to `most` of them."""
     begin, end = seed.first, seed.first + seed.count
-    while end - begin < most and suffixes.shared[begin] >= seed.length - 1:
-        begin -= 1
-    while end - begin < most and suffixes.shared[end] >= seed.length - 1:
-        end += 1
+    begin -= _count_sharing(suffixes.shared, begin, -1, seed.length - 1, most - (end - begin))
+    end += _count_sharing(suffixes.shared, end, 1, seed.length - 1, most - (end - begin))
     return begin, end
 
 

@@ -51,7 +51,16 @@ class Role(Enum):
     LANE_KERNEL = auto()
 
 
+class Teaming(Enum):
+    """Whether a GPU gives a kernel's tasks a team of threads each."""
+
+    NEVER = auto()
+    AS_LAUNCHED = auto()
+    ALWAYS = auto()
+
+
 ROLES: dict[Callable[..., Any], Role] = {}
+TEAMING: dict[Callable[..., Any], Teaming] = {}
 APPROXIMATE: set[Callable[..., Any]] = set()
 
 
@@ -76,6 +85,18 @@ def kernel(function: Function) -> Function:
 def lane_kernel(function: Function) -> Function:
     """A kernel that does `lane_count()` tasks per call, starting with the one it is given."""
     ROLES[function] = Role.LANE_KERNEL
+    return function
+
+
+def allows_teams(function: Function) -> Function:
+    """A kernel whose heavy tasks may have a team each. See `language.teams`."""
+    TEAMING[function] = Teaming.AS_LAUNCHED
+    return function
+
+
+def needs_teams(function: Function) -> Function:
+    """A kernel whose every task has a team, on a device that has teams."""
+    TEAMING[function] = Teaming.ALWAYS
     return function
 
 

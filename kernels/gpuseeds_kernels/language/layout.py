@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpuseeds_kernels.language import ROLES, Array, Record, Role
+from gpuseeds_kernels.language import ROLES, TEAMING, Array, Record, Role, Teaming
 
 
 class Group(NamedTuple):
@@ -60,6 +60,12 @@ def parameters_of(entry: Callable[..., Any]) -> tuple[Layout, ...]:
     hints = typing.get_type_hints(entry, include_extras=True)
     layouts = tuple(layout_of(hint) for name, hint in hints.items() if name != "return")
     return layouts if ROLES[entry] is Role.ROUTINE else layouts[1:]
+
+
+def gpu_parameters_of(kernel: Callable[..., Any]) -> tuple[Layout, ...]:
+    """A kernel that allows teams is first given its tasks' numbers, or none if they count up."""
+    is_ordered = TEAMING.get(kernel) is Teaming.AS_LAUNCHED
+    return (np.dtype(np.int64),) * is_ordered + parameters_of(kernel)
 
 
 def word_count(layouts: tuple[Layout, ...]) -> int:

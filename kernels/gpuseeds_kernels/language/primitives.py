@@ -5,7 +5,9 @@ Each body here states the meaning; `compiler.instructions` has the machine code.
 
 `Lanes` holds one signed 16-bit integer per task: a vector on the CPU, a scalar in a CUDA thread.
 On lanes, `+` and `-` saturate, `<<` drops what overflows, `>>` brings in zeros, and `&`, `|`, `==`,
-`<` and `>` work lane by lane. A plain integer stands for itself in every lane.
+`<` and `>` work lane by lane. A plain integer that fits stands for itself in every lane. A GPU has
+32 bits for a lane, and saturates only when it stores one. So a result must not depend on how far
+past a limit a value went.
 """
 
 from typing import Annotated
@@ -18,6 +20,9 @@ Bytes = Array[int]
 
 TILE = 32
 """Tasks are interleaved in tiles this wide: a coalesced access per warp, whole vectors on a CPU."""
+
+TEAM = 32
+"""The threads of a team on a GPU, which are one warp."""
 
 LANE_MIN, LANE_MAX = -(1 << 15), (1 << 15) - 1
 BYTE_RUN = 32
@@ -84,7 +89,7 @@ def lane_count() -> int:
 
 
 def splat(value: int) -> Lanes:
-    return (value - LANE_MIN) % (1 << 16) + LANE_MIN
+    return value
 
 
 def load(array: Array[int], index: int) -> Lanes:
@@ -119,7 +124,42 @@ def look_up(table: Array[int], at: int, codes: Lanes) -> Lanes:
     return int(table[at + codes])
 
 
-# Across lanes, for a task whose lanes are consecutive cells. No result may depend on how many.
+# Teams. Every member must reach the same `from_member`, `team_bits` or `team_sync`.
+
+
+def team_size() -> int:
+    """How many threads do this task together: one, or `TEAM`."""
+    return 1
+
+
+def member() -> int:
+    """Which of them this one is."""
+    return 0
+
+
+def from_member(word: int, source: int) -> int:
+    """The word that another member gives."""
+    return word
+
+
+def team_bits(condition: bool) -> int:
+    """One bit for each member, the first one lowest."""
+    return int(condition)
+
+
+def team_sync() -> None:
+    """What any member has read or written so far comes before what any does next."""
+
+
+def claim(cells: Array[int], index: int, value: int) -> bool:
+    """Write a 32-bit cell if it holds -1. Of members that try at once, only one succeeds."""
+    if is_free := cells[index] == -1:
+        cells[index] = value
+    return is_free
+
+
+# Across lanes, for a task whose lanes are consecutive cells. In a team they go on from one member
+# to the next. No result may depend on how many there are.
 
 
 def lane_bits(condition: Mask) -> int:

@@ -1,9 +1,16 @@
 """Chooses each read's alignments, and judges what the search can have missed of each."""
 
 from gpuseeds_kernels.index.seed_search import Seed
-from gpuseeds_kernels.language import Array, inline, kernel
-from gpuseeds_kernels.language.lists import Lists, indices, is_filling, report_length
-from gpuseeds_kernels.language.primitives import quotient
+from gpuseeds_kernels.language import Array, allows_teams, inline, kernel
+from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
+from gpuseeds_kernels.language.primitives import (
+    member,
+    quotient,
+    team_bits,
+    team_sync,
+    trailing_zeros,
+)
+from gpuseeds_kernels.language.teams import is_leader, own_indices, team_best, team_sum, turns
 from gpuseeds_kernels.mapping.pairing import with_tie_break
 from gpuseeds_kernels.mapping.quality import (
     LOOSE,
@@ -36,6 +43,7 @@ from gpuseeds_kernels.mapping.state import (
 )
 
 MAX_SUPPLEMENTARY = 3
+PARTS = 1 << PRIMARY | 1 << SUPPLEMENTARY
 TIE = FINE
 """Pairs this close differ only in their insert sizes, and by too little to trust."""
 PERCENT_PER_COPY = 12
@@ -48,44 +56,62 @@ towards it. This is the phred-scaled chance of that, per mismatch of difference.
 @inline
 def _best_supported(round: Round, slot: int, placements: Lists[Placement]) -> int:
     read, best, best_value = read_in(round, slot), -1, FINE * NO_SCORE << 33
-    for i in indices(placements, slot):
+    for i in own_indices(placements, slot):
         placement = placements.items[i]
         is_paired = placement.partner >= 0
         value = with_tie_break(2 * placement.support + is_paired, read, placement)
         if value > best_value and (is_paired or is_reportable(round.rules, placement, read.length)):
             best, best_value = i, value
-    return best
+    return team_best(best_value, best)
+
+
+@inline
+def _give_role(placement: Placement, role: int) -> None:
+    team_sync()
+    placement.role = role
+    team_sync()
+
+
+@inline
+def _next_in_role(placements: Lists[Placement], slot: int, begin: int, roles: int) -> int:
+    """The first from `begin` on whose role has a bit in `roles`, or -1."""
+    end = placements.starts[slot + 1]
+    for i in turns(begin, end):
+        found = team_bits(i < end and roles >> placements.items[i].role & 1 != 0)
+        if found:
+            return i - member() + trailing_zeros(found)
+    return -1
 
 
 @inline
 def _is_uncovered(
-    placements: Lists[Placement], slot: int, placement: Placement, length: int
+    items: Array[Placement], parts: tuple[int, int, int], placement: Placement, length: int
 ) -> bool:
-    for i in indices(placements, slot):
-        other = placements.items[i]
-        if other.role in (PRIMARY, SUPPLEMENTARY) and compete(placement, other, length):
-            return False
-    return True
+    first, second, third = items[parts[0]], items[parts[1]], items[parts[2]]
+    is_covered = compete(placement, first, length) or compete(placement, second, length)
+    return not (is_covered or compete(placement, third, length))
 
 
 @inline
-def _add_supplementary(round: Round, slot: int, placements: Lists[Placement]) -> None:
-    read = read_in(round, slot)
+def _add_supplementary(round: Round, slot: int, placements: Lists[Placement], primary: int) -> None:
+    read, parts = read_in(round, slot), (primary, primary, primary)
     for _ in range(MAX_SUPPLEMENTARY):
         best, best_value = -1, NO_SCORE << 32
-        for i in indices(placements, slot):
+        for i in own_indices(placements, slot):
             placement = placements.items[i]
             value = with_tie_break(placement.score, read, placement)
             if (
                 placement.role == CANDIDATE
                 and value > best_value
                 and raw_score(round.rules, placement, read.length) >= round.rules.min_score
-                and _is_uncovered(placements, slot, placement, read.length)
+                and _is_uncovered(placements.items, parts, placement, read.length)
             ):
                 best, best_value = i, value
+        best = team_best(best_value, best)
         if best < 0:
             return
-        placements.items[best].role = SUPPLEMENTARY
+        _give_role(placements.items[best], SUPPLEMENTARY)
+        parts = best, parts[0], parts[1]
 
 
 @inline
@@ -95,11 +121,11 @@ def _count_copies(
     """The other places that align nearly as well as a part, and those whose pairs tie with its."""
     length, bar = read_in(round, slot).length, part.score - 2 * round.rules.margin
     copies = ties = 0
-    for i in indices(placements, slot):
+    for i in own_indices(placements, slot):
         other = placements.items[i]
         if other.role == CANDIDATE and other.score >= bar and compete(part, other, length):
             copies, ties = copies + 1, ties + (other.support + TIE >= part.support)
-    return copies, ties
+    return team_sum(copies), team_sum(ties)
 
 
 @inline
@@ -118,12 +144,14 @@ def _judge(
     round: Round, slot: int, seeds: Lists[Seed], placements: Lists[Placement], part: Placement
 ) -> None:
     """What the search can have missed of one part of a read, by that part's letters alone."""
+    copies, ties = _count_copies(round, slot, placements, part)
+    if not is_leader():
+        return
     findings, rules, length = round.findings[slot], round.rules, read_in(round, slot).length
     begin, end = forward_letters(part, length)
     raw = raw_score(rules, part, length)
     rate = error_rate(rules, raw, end - begin, LOOSE)
     coverage = coverage_of(round, slot, seeds, (begin, end), rate)
-    copies, ties = _count_copies(round, slot, placements, part)
     part.repetitive = min(max(coverage.repetitive, PERCENT_PER_COPY * copies), 100)
     ahead = max(raw - best_unseen(rules, end - begin, coverage.complete), 0)
     coincidence = quotient(COINCIDENCE * ahead, rules.scoring.match + rules.scoring.mismatch)
@@ -138,18 +166,21 @@ def _judge(
 def _adopt(
     round: Round, slot: int, seeds: Lists[Seed], placements: Lists[Placement], primary: int
 ) -> None:
-    round.findings[slot].primary, round.findings[slot].is_hopeless = primary, False
+    if is_leader():
+        round.findings[slot].primary, round.findings[slot].is_hopeless = primary, False
     if primary < 0:
         return
-    placements.items[primary].role = PRIMARY
+    _give_role(placements.items[primary], PRIMARY)
     begin, end = query_range(placements.items[primary])
     if end - begin < read_in(round, slot).length:
-        _add_supplementary(round, slot, placements)
-    for i in indices(placements, slot):
-        if placements.items[i].role in (PRIMARY, SUPPLEMENTARY):
-            _judge(round, slot, seeds, placements, placements.items[i])
+        _add_supplementary(round, slot, placements, primary)
+    i = _next_in_role(placements, slot, placements.starts[slot], PARTS)
+    while i >= 0:
+        _judge(round, slot, seeds, placements, placements.items[i])
+        i = _next_in_role(placements, slot, i + 1, PARTS)
 
 
+@allows_teams
 @kernel
 def choose_alignments(
     slot: int, round: Round, seeds: Lists[Seed], placements: Lists[Placement]
@@ -165,6 +196,8 @@ def choose_alignments(
         if k:
             primary = partner if is_proper else _best_supported(round, slot + k, placements)
         _adopt(round, slot + k, seeds, placements, primary)
+    if not is_leader():
+        return
     first, second = round.findings[slot], round.findings[slot + step]
     first.is_proper = second.is_proper = is_proper
     if step and not is_proper and not round.effort.is_sparse:
@@ -183,18 +216,12 @@ def _report(
     alignment.placement = placement
     alignment.raw_score = raw_score(round.rules, placement, read_in(round, slot).length)
     alignment.is_proper = round.findings[slot].is_proper
-    alignment.quality = alignment.rival_score = 0
-    if placement.role != CANDIDATE:
-        alignment.quality, alignment.rival_score = mapping_quality(round, slot, placements, i)
+    is_part = placement.role != CANDIDATE
+    judged = mapping_quality(round, slot, placements, i) if is_part else (0, 0)
+    alignment.quality, alignment.rival_score = judged
 
 
-@inline
-def _is_wanted(round: Round, placement: Placement, role: int, length: int) -> bool:
-    if placement.role != role:
-        return False
-    return role != CANDIDATE or is_reportable(round.rules, placement, length)
-
-
+@allows_teams
 @kernel
 def report_alignments(
     slot: int,
@@ -209,12 +236,14 @@ def report_alignments(
     if findings.is_settled and findings.primary >= 0:
         for turn in range(3 if round.rules.reports_secondary else 2):
             role = (PRIMARY, SUPPLEMENTARY, CANDIDATE)[turn]
-            for i in indices(placements, slot):
-                is_wanted = _is_wanted(round, placements.items[i], role, length)
+            i = _next_in_role(placements, slot, placements.starts[slot], 1 << role)
+            while i >= 0:
+                placement = placements.items[i]
+                is_wanted = role != CANDIDATE or is_reportable(round.rules, placement, length)
                 if is_wanted and is_filling(alignments):
                     alignment = alignments.items[alignments.starts[slot] + count]
                     _report(round, slot, placements, i, alignment)
-                count += is_wanted
+                count, i = count + is_wanted, _next_in_role(placements, slot, i + 1, 1 << role)
     spans[findings.read].first = earlier + alignments.starts[slot] if is_filling(alignments) else 0
     spans[findings.read].count = count
     report_length(alignments, slot, count)

@@ -1,9 +1,10 @@
 """Tries gaps on the sides where they could change a read's result."""
 
 from gpuseeds_kernels.extension.banded import Extension
-from gpuseeds_kernels.language import Array, inline, kernel
+from gpuseeds_kernels.language import Array, allows_teams, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, bounds, indices, is_filling, report_length
 from gpuseeds_kernels.language.primitives import quotient
+from gpuseeds_kernels.language.teams import own, rank, turns
 from gpuseeds_kernels.mapping.pairing import DRIFT, leaders
 from gpuseeds_kernels.mapping.settings import FINE
 from gpuseeds_kernels.mapping.shortlist import extent_of
@@ -18,7 +19,6 @@ from gpuseeds_kernels.mapping.state import (
     compete,
     query_range,
     raw_score,
-    read_in,
     reference_range,
     side_of,
     strand_start,
@@ -65,30 +65,38 @@ def _band_for(round: Round, placement: Placement, leader: Placement) -> int:
     return min(max(affordable, LEAST_BAND), WIDEST_BAND)
 
 
+@inline
+def _is_worth_gaps(round: Round, placement: Placement, leader: Placement, support: int) -> bool:
+    if placement.role == DUPLICATE or PENDING not in (placement.left.state, placement.right.state):
+        return False
+    is_behind = placement.hope < support - FINE * round.rules.hope_margin
+    is_behind &= placement.support < support - FINE * round.rules.margin
+    return not (is_behind and compete(placement, leader, round.reads[placement.read].length))
+
+
+@allows_teams
 @kernel
 def plan_extensions(
     slot: int, round: Round, placements: Lists[Placement], extensions: Lists[Extension]
 ) -> None:
-    items, length, count = placements.items, read_in(round, slot).length, 0
+    if is_filling(extensions) and not len(indices(extensions, slot)):
+        return
+    items, (begin, end), count = placements.items, bounds(placements, slot), 0
     leader, support = leaders(placements, slot)
-    for i in indices(placements, slot):
-        placement = items[i]
-        states = placement.left.state, placement.right.state
-        if placement.role == DUPLICATE or PENDING not in states:
-            continue
-        is_behind = placement.hope < support - FINE * round.rules.hope_margin
-        is_behind &= placement.support < support - FINE * round.rules.margin
-        if is_behind and compete(placement, items[leader], length):
-            continue
-        for direction in range(LEFT, RIGHT + 1, 2):
-            if side_of(placement, direction).state != PENDING:
-                continue
-            if is_filling(extensions):
-                extension = extensions.items[extensions.starts[slot] + count]
-                side_of(placement, direction).band = _band_for(round, placement, items[leader])
-                describe(round, placement, direction, extension)
-                extension.owner = i
-            count += 1
+    for i in turns(begin, end):
+        placement = items[min(i, end - 1)]
+        is_worth_it = i < end and _is_worth_gaps(round, placement, items[leader], support)
+        lefts = rank(is_worth_it and placement.left.state == PENDING)
+        rights = rank(is_worth_it and placement.right.state == PENDING)
+        if is_worth_it and is_filling(extensions):
+            at = extensions.starts[slot] + count + lefts[0] + rights[0]
+            band = _band_for(round, placement, items[leader])
+            first = LEFT if placement.left.state == PENDING else RIGHT
+            for direction in range(first, RIGHT + (placement.right.state == PENDING), 2):
+                side_of(placement, direction).band = band
+                describe(round, placement, direction, extensions.items[at])
+                extensions.items[at].owner, at = i, at + 1
+        count += lefts[1] + rights[1]
     report_length(extensions, slot, count)
 
 
@@ -143,9 +151,22 @@ def _mark_duplicates(items: Array[Placement], begin: int, end: int) -> None:
                 items[i if items[i].score < items[j].score else j].role = DUPLICATE
 
 
+@allows_teams
 @kernel
 def adopt_extensions(slot: int, extensions: Lists[Extension], placements: Lists[Placement]) -> None:
-    begin, end = bounds(placements, slot)
-    for i in indices(extensions, slot):
-        _adopt(placements.items, begin, end, extensions.items[i])
-    _mark_duplicates(placements.items, begin, end)
+    """A placement depends on no other that lies further than `DRIFT` from it, so each member takes
+    whole clusters of them."""
+    items, (begin, end) = placements.items, bounds(placements, slot)
+    e, last = bounds(extensions, slot)
+    for first in own(begin, end):
+        if first > begin and items[first].diagonal <= items[first - 1].diagonal + DRIFT:
+            continue
+        past = first + 1
+        while past < end and items[past].diagonal <= items[past - 1].diagonal + DRIFT:
+            past += 1
+        while e < last and extensions.items[e].owner < first:
+            e += 1
+        while e < last and extensions.items[e].owner < past:
+            _adopt(items, first, past, extensions.items[e])
+            e += 1
+        _mark_duplicates(items, first, past)

@@ -9,11 +9,14 @@ from gpuseeds_kernels.language import (
     Int32,
     Int64,
     Record,
+    UInt16,
+    allows_teams,
     inline,
     kernel,
 )
 from gpuseeds_kernels.language.lists import Lists, bounds, indices
-from gpuseeds_kernels.language.primitives import LANE_MIN, shift_right
+from gpuseeds_kernels.language.primitives import LANE_MIN, claim, shift_right, team_size, team_sync
+from gpuseeds_kernels.language.teams import key_for, own, own_indices, rank, turns
 from gpuseeds_kernels.language.words import GOLDEN_RATIO, low_bits
 from gpuseeds_kernels.mapping.homopolymers import DIAGONALS, NO_RUN, run_for
 from gpuseeds_kernels.mapping.seeds import seeds_of
@@ -32,11 +35,13 @@ from gpuseeds_kernels.sequences.text import LEFT, RIGHT, is_clean, sequence_boun
 
 OFFSET_BITS = 12
 AHEAD = 12
+MANY_MATCHES = 48 << 6
+"""The weight of a read that is worth a team. See `weigh_matches`."""
 
 
 class Hit(Record):
     locus: Int64  # See `locus_of`.
-    read: Int32  # Negative for the spare items that follow a read's distinct hits.
+    read: Int32
     score: Int16
     promise: Int16  # `NO_SCORE` if the hit is too weak to tell from chance.
     begin: Int16  # The forward range of the read that it aligns.
@@ -76,32 +81,59 @@ def count_hits(slot: int, round: Round, seeds: Lists[Seed], starts: Array[Int64]
     starts[slot + 1] = count
 
 
+@kernel
+def weigh_matches(
+    slot: int, seeds: Lists[Seed], matches: Lists[Int64], keys: Array[UInt16]
+) -> None:
+    """By their number, and then by how many are on the forward strand."""
+    forward = 0
+    for i in indices(seeds, 2 * slot):
+        forward += seeds.items[i].count
+    keys[slot] = key_for(len(indices(matches, slot)) << 6 | min(forward, 63))
+
+
 @inline
-def _place_for(seen: Array[Int32], hits: Lists[Hit], slot: int, locus: int, free: int) -> int:
-    """A diagonal's hit, by the read's hash table, which has two cells for each possible hit."""
-    begin, end = bounds(hits, slot)
-    key = locus >> 2 * OFFSET_BITS
+def _next_cell(cell: int, span: tuple[int, int]) -> int:
+    return cell + 1 if cell + 1 < 2 * span[1] else 2 * span[0]
+
+
+@inline
+def _cell_for(seen: Array[Int32], matches: Array[Int64], span: tuple[int, int], locus: int) -> int:
+    """A diagonal's place in the read's hash table, which has two cells for each match."""
+    key, (begin, end) = locus >> 2 * OFFSET_BITS, span
     cell = 2 * begin + (shift_right(key * GOLDEN_RATIO, 33) * 2 * (end - begin) >> 31)
-    while seen[cell] >= 0:
-        if hits.items[seen[cell]].locus >> 2 * OFFSET_BITS == key:
-            return seen[cell]
-        cell = cell + 1 if cell + 1 < 2 * end else 2 * begin
-    seen[cell] = free
-    return free
+    while seen[cell] >= 0 and matches[seen[cell]] >> 2 * OFFSET_BITS != key:
+        cell = _next_cell(cell, span)
+    return cell
 
 
 @inline
 def _add(
-    round: Round, slot: int, seen: Array[Int32], hits: Lists[Hit], locus: int, free: int
+    seen: Array[Int32],
+    matches: Array[Int64],
+    span: tuple[int, int],
+    locus: int,
+    is_there: bool,
+    free: int,
 ) -> int:
-    """Note a match, and return the next free item."""
-    i = _place_for(seen, hits, slot, locus, free)
-    hits.items[i].end = parts_of(locus)[2]
-    if i == free:
-        hits.items[i].locus, hits.items[i].read = locus, round.findings[slot].read
-    return free + (i == free)
+    """Note a match, if there is one, and return the next free item. Members' diagonals differ."""
+    cell = _cell_for(seen, matches, span, locus) if is_there else 2 * span[0]
+    i, last = seen[cell], parts_of(locus)[2] << OFFSET_BITS
+    before, count = rank(is_there and i < 0)
+    team_sync()
+    if is_there and i < 0:
+        matches[free + before] = locus | last
+        while team_size() > 1 and not claim(seen, cell, free + before):
+            cell = _next_cell(cell, span)
+        if team_size() == 1:
+            seen[cell] = free
+    elif is_there:
+        matches[i] = matches[i] & ~(low_bits(OFFSET_BITS) << OFFSET_BITS) | last
+    team_sync()
+    return free + count
 
 
+@allows_teams
 @kernel
 def collect_hits(
     slot: int,
@@ -109,28 +141,42 @@ def collect_hits(
     suffixes: SuffixArray,
     seeds: Lists[Seed],
     seen: Array[Int32],
-    hits: Lists[Hit],
+    matches: Lists[Int64],
+    starts: Array[Int64],
 ) -> None:
-    read, (place, end) = read_in(round, slot), bounds(hits, slot)
-    for cell in range(2 * place, 2 * end):
+    """Write the first locus on each diagonal, with the last one's offset in place of a cut."""
+    read, span = read_in(round, slot), bounds(matches, slot)
+    for cell in own(2 * span[0], 2 * span[1]):
         seen[cell] = -1
+    team_sync()
+    free, middle = span[0], read.length // 2
     for is_reverse in range(2):
         start = strand_start(read, is_reverse)
         for i in indices(seeds, 2 * slot + is_reverse):
             prefetch_entry(suffixes, seeds.items[min(i + 2 * AHEAD, len(seeds.items) - 1)].first)
             seed = seeds.items[i]
-            offset = seed.position - start
+            offset, count = seed.position - start, seed.count
             # By name, so that equal copies share the reads.
-            low, high, entry = entries_of(suffixes, seed, read.name_hash)
-            for _ in range(seed.count):
+            low, high, first = entries_of(suffixes, seed, read.name_hash)
+            for k in turns(0, count):
+                entry = first + k if first + k < high else min(first + k - high + low, high - 1)
                 locus = locus_of(position_at(suffixes, entry) - offset, is_reverse, offset)
-                place = _add(round, slot, seen, hits, locus, place)
-                entry = entry + 1 if entry + 1 < high else low
-        run, middle = run_for(round, read, is_reverse), read.length // 2
-        for diagonal in range(run - middle, run - middle + DIAGONALS * (run != NO_RUN)):
-            place = _add(round, slot, seen, hits, locus_of(diagonal, is_reverse, middle), place)
-    for spare in range(place, end):
-        hits.items[spare].locus, hits.items[spare].read = 0, -1
+                free = _add(seen, matches.items, span, locus, k < count, free)
+        run = run_for(round, read, is_reverse)
+        for k in turns(0, DIAGONALS * (run != NO_RUN)):
+            locus = locus_of(run - middle + k, is_reverse, middle)
+            free = _add(seen, matches.items, span, locus, k < DIAGONALS, free)
+    starts[slot + 1] = free - span[0]
+
+
+@allows_teams
+@kernel
+def start_hits(slot: int, round: Round, matches: Lists[Int64], hits: Lists[Hit]) -> None:
+    read, shift = round.findings[slot].read, matches.starts[slot] - hits.starts[slot]
+    for i in own_indices(hits, slot):
+        hit, match = hits.items[i], matches.items[i + shift]
+        hit.locus, hit.read = match & ~(low_bits(OFFSET_BITS) << OFFSET_BITS), read
+        hit.end = match >> OFFSET_BITS & low_bits(OFFSET_BITS)
 
 
 @inline
@@ -193,8 +239,6 @@ def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     ahead, _, ahead_offset = parts_of(hits[min(task + AHEAD, len(hits) - 1)].locus)
     prefetch_read(round.reference.text, ahead + ahead_offset - 64)
     hit = hits[task]
-    if hit.read < 0:
-        return
     locus, last = hit.locus, with_offset(hit.locus, hit.end)
     hit.score, hit.second_part = LANE_MIN, -1
     first, first_end, first_raw = locus, 0, 0

@@ -1,7 +1,9 @@
 """Gives each placement the score of the best pair that it can be part of."""
 
-from gpuseeds_kernels.language import Array, inline, kernel
+from gpuseeds_kernels.language import Array, UInt16, allows_teams, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.primitives import LANE_MIN
+from gpuseeds_kernels.language.teams import key_for, own, own_indices, team_best, team_max
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.mapping.settings import FINE, Rules
 from gpuseeds_kernels.mapping.state import (
@@ -23,6 +25,8 @@ WORST_INSERT = 8
 """The most matches' worth that an odd insert size costs: real distributions have heavy tails."""
 DRIFT = 256
 """How far gaps can move a read's ends from its diagonal."""
+MANY_PLACEMENTS = 16 << 8
+"""The weight of a read that is worth a team. See `weigh_placements`."""
 IMPROPER = -1
 NOT_FACING = 1 << 40
 """The insert size of mates on one strand, or on two sequences."""
@@ -68,10 +72,10 @@ def _best_alone(
     rules: Rules, placements: Array[Placement], begin: int, end: int, length: int
 ) -> int:
     best = NO_SCORE
-    for i in range(begin, end):
+    for i in own(begin, end):
         if placements[i].score > best and is_reportable(rules, placements[i], length):
             best = placements[i].score
-    return best
+    return team_max(best)
 
 
 @inline
@@ -90,7 +94,7 @@ def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
     reach = max(rules.inserts.high, -rules.inserts.low) + longer + DRIFT
     nearby, end = bounds(placements, slot + read.mate)
     alone = FINE * max(_best_alone(rules, items, nearby, end, mate.length) - rules.unpaired, 0)
-    for i in indices(placements, slot):
+    for i in own_indices(placements, slot):
         ours = items[i]
         while nearby < end and items[nearby].diagonal < ours.diagonal - reach:
             nearby += 1
@@ -111,12 +115,23 @@ def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
 
 
 @kernel
+def weigh_placements(
+    slot: int, round: Round, placements: Lists[Placement], keys: Array[UInt16]
+) -> None:
+    """By the larger number of the read's and its mate's, then by its own, then by which it is."""
+    mate = read_in(round, slot).mate
+    ours, theirs = len(indices(placements, slot)), len(indices(placements, slot + mate))
+    keys[slot] = key_for(max(ours, theirs) << 8 | min(ours, 127) << 1 | (mate < 0))
+
+
+@allows_teams
+@kernel
 def rate_pairs(slot: int, round: Round, placements: Lists[Placement]) -> None:
     """Each read's placements must be in order of diagonal."""
     if read_in(round, slot).mate:
         _pair_up(round, slot, placements)
         return
-    for i in indices(placements, slot):
+    for i in own_indices(placements, slot):
         placement = placements.items[i]
         placement.support, placement.hope = FINE * placement.score, FINE * placement.promise
         placement.partner = -1
@@ -125,9 +140,9 @@ def rate_pairs(slot: int, round: Round, placements: Lists[Placement]) -> None:
 @inline
 def leaders(placements: Lists[Placement], slot: int) -> tuple[int, int]:
     """The read's placement with the best score, and the best support of any."""
-    items, best, support = placements.items, placements.starts[slot], FINE * NO_SCORE
-    for i in indices(placements, slot):
-        if items[i].score > items[best].score:
-            best = i
+    items, best, score, support = placements.items, 0, LANE_MIN - 1, FINE * NO_SCORE
+    for i in own_indices(placements, slot):
+        if items[i].score > score:
+            best, score = i, items[i].score
         support = max(support, items[i].support)
-    return best, support
+    return team_best(score, best), team_max(support)

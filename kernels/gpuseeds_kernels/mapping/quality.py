@@ -1,8 +1,9 @@
 """Mapping quality: the chance that a rival, seen or not, is the read's true place."""
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.language.lists import Lists, indices
+from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.language.primitives import choose, quotient
+from gpuseeds_kernels.language.teams import own_indices, team_max, team_min, team_sum
 from gpuseeds_kernels.mapping.settings import CERTAIN, FINE, PHRED_STEPS, RATE_STEPS, Odds, Rules
 from gpuseeds_kernels.mapping.state import (
     DUPLICATE,
@@ -125,8 +126,8 @@ def mapping_quality(
     rate = error_rate(rules, ungapped, end - begin, FIRM)
     # A match too short to follow up may always exist by chance.
     lead = FINE * (raw - rules.min_piece + _is_paired(round, slot, ours) * rules.unpaired)
-    rivals, rival_score = _probability(rules.odds, phred_steps(rules, rate, lead)), 0
-    for j in indices(placements, slot):
+    by_chance, rivals, rival_score = _probability(rules.odds, phred_steps(rules, rate, lead)), 0, 0
+    for j in own_indices(placements, slot):
         theirs = placements.items[j]
         if j == i or theirs.role == DUPLICATE or not compete(ours, theirs, length):
             continue
@@ -134,7 +135,8 @@ def mapping_quality(
         gap = choose(ours.role == PRIMARY, ours.support - theirs.support, alone)
         rivals += _probability(rules.odds, phred_steps(rules, rate, gap))
         rival_score, lead = max(rival_score, raw_score(rules, theirs, length)), min(lead, gap)
-    if lead <= 0:
+    rivals, rival_score = by_chance + team_sum(rivals), team_max(rival_score)
+    if team_min(lead) <= 0:
         return 0, rival_score
     cap = cap_for_unseen(round, slot, placements, i)
     if ours.repetitive == 0 and rival_score == 0:

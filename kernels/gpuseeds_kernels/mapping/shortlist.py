@@ -2,9 +2,21 @@
 
 from gpuseeds_kernels.extension.gapless import Diagonal, best_stretch, longest_run
 from gpuseeds_kernels.index.seed_search import Seed
-from gpuseeds_kernels.language import Array, Int64, inline, kernel
+from gpuseeds_kernels.language import Array, Int64, allows_teams, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, bounds, indices
-from gpuseeds_kernels.language.words import sort_words
+from gpuseeds_kernels.language.primitives import LANE_MIN, team_sync
+from gpuseeds_kernels.language.teams import (
+    is_leader,
+    own,
+    own_indices,
+    rank,
+    team_best,
+    team_max,
+    team_min,
+    team_sum,
+    turns,
+)
+from gpuseeds_kernels.language.words import low_bits, sort_words
 from gpuseeds_kernels.mapping.hits import (
     Hit,
     extend_side,
@@ -19,7 +31,6 @@ from gpuseeds_kernels.mapping.state import (
     GAPLESS,
     NO_SCORE,
     PENDING,
-    Findings,
     Placement,
     Round,
     clip_cost,
@@ -39,54 +50,68 @@ ELSEWHERE_SHARE = 2
 
 
 @inline
-def _best_hit(hits: Array[Hit], begin: int, end: int) -> tuple[int, int]:
-    """The best hit, and the end of the distinct ones."""
-    best = begin
-    for i in range(begin, end):
-        if hits[i].read < 0:
-            return best, i
-        if hits[i].score > hits[best].score:
-            best = i
-    return best, end
+def _best_hit(hits: Lists[Hit], slot: int) -> Hit:
+    best, score = 0, LANE_MIN - 1
+    for i in own_indices(hits, slot):
+        if hits.items[i].score > score:
+            best, score = i, hits.items[i].score
+    return hits.items[team_best(score, best)]
 
 
 @inline
-def _is_elsewhere(findings: Findings, hit: Hit) -> bool:
-    return not overlap_mostly((findings.best_begin, findings.best_end), (hit.begin, hit.end))
+def _contender(i: int, hit: Hit, is_elsewhere: bool) -> int:
+    """A word with all that the caps go by."""
+    return (hit.score + hit.promise) << 33 | is_elsewhere << 32 | i
 
 
 @inline
-def _keep_contenders(round: Round, slot: int, hits: Array[Hit], begin: int, end: int) -> int:
-    """Move to the front those that could rival the best or align another part of the read."""
-    best, end = _best_hit(hits, begin, end)
-    findings, rules = round.findings[slot], round.rules
-    findings.best_begin, findings.best_end = hits[best].begin, hits[best].end
-    bar = hits[best].score - (rules.unpaired if read_in(round, slot).mate else 0)
-    kept = begin
-    for i in range(begin, end):
-        hit = hits[i]
-        is_close = hit.score >= bar - rules.margin or hit.promise >= bar - rules.hope_margin
-        if hit.promise > NO_SCORE and (is_close or _is_elsewhere(findings, hit)):
-            hits[kept] = hit
-            kept += 1
+def _standing(contender: int) -> tuple[int, int]:
+    """Its merit, and whether it aligns other letters than the best hit."""
+    return contender >> 33, contender >> 32 & 1
+
+
+@inline
+def _hit_of(hits: Lists[Hit], contender: int) -> Hit:
+    return hits.items[contender & low_bits(32)]
+
+
+@inline
+def _list_contenders(
+    round: Round, slot: int, hits: Lists[Hit], best: Hit, contenders: Array[Int64]
+) -> int:
+    """Those that could rival the best or align another part of the read. Returns their end."""
+    rules, (kept, end) = round.rules, bounds(hits, slot)
+    bar = best.score - (rules.unpaired if read_in(round, slot).mate else 0)
+    for i in turns(kept, end):
+        hit = hits.items[min(i, end - 1)]
+        is_close = (hit.score >= bar - rules.margin) | (hit.promise >= bar - rules.hope_margin)
+        is_elsewhere = not overlap_mostly((best.begin, best.end), (hit.begin, hit.end))
+        is_kept = (i < end) & (hit.promise > NO_SCORE) & (is_close | is_elsewhere)
+        before, count = rank(is_kept)
+        if is_kept:
+            contenders[kept + before] = _contender(i, hit, is_elsewhere)
+        kept += count
+    team_sync()
     return kept
 
 
 @inline
 def _bar_for(
-    findings: Findings, hits: Array[Hit], span: tuple[int, int], is_elsewhere: bool, room: int
+    contenders: Array[Int64], span: tuple[int, int], kind: int, room: int
 ) -> tuple[int, int]:
     """The lowest merit that no more than `room` hits of one kind exceed, and how many do."""
     low, high, above = -2 * NO_SCORE, 2 * NO_SCORE, 0
-    for i in range(span[0], span[1]):
-        if _is_elsewhere(findings, hits[i]) == is_elsewhere:
-            merit = hits[i].score + hits[i].promise
+    for i in own(span[0], span[1]):
+        merit, its_kind = _standing(contenders[i])
+        if its_kind == kind:
             low, high = min(low, merit - 1), max(high, merit)
+    low, high = team_min(low), team_max(high)
     while low < high:
         middle, count = (low + high) >> 1, 0
-        for i in range(span[0], span[1]):
-            is_above = hits[i].score + hits[i].promise > middle
-            count += is_above & (_is_elsewhere(findings, hits[i]) == is_elsewhere)
+        for i in own(span[0], span[1]):
+            merit, its_kind = _standing(contenders[i])
+            count += (merit > middle) & (its_kind == kind)
+        count = team_sum(count)
         if count > room:
             low = middle + 1
         else:
@@ -96,33 +121,39 @@ def _bar_for(
 
 @inline
 def _apply_cap(
-    findings: Findings, hits: Array[Hit], span: tuple[int, int], is_elsewhere: bool, room: int
+    hits: Lists[Hit], contenders: Array[Int64], span: tuple[int, int], kind: int, room: int
 ) -> tuple[int, int]:
     """Leave room for so many hits of one kind. Returns the new end, and the best score dropped."""
-    bar, above = _bar_for(findings, hits, span, is_elsewhere, room)
-    kept, ties, dropped = span[0], room - above, NO_SCORE
-    for i in range(span[0], span[1]):
-        merit = hits[i].score + hits[i].promise
-        is_spared = _is_elsewhere(findings, hits[i]) != is_elsewhere
-        ties -= merit == bar and not is_spared
-        if is_spared or merit > bar or (merit == bar and ties >= 0):
-            hits[kept] = hits[i]
-            kept += 1
-        else:
-            dropped = max(dropped, hits[i].score)
-    return kept, dropped
+    bar, above = _bar_for(contenders, span, kind, room)
+    (kept, end), ties, dropped = span, room - above, NO_SCORE
+    for i in turns(kept, end):
+        contender = contenders[min(i, end - 1)]
+        merit, its_kind = _standing(contender)
+        ties_before, new_ties = rank((i < end) & (its_kind == kind) & (merit == bar))
+        stays = (its_kind != kind) | (merit > bar) | ((merit == bar) & (ties_before < ties))
+        before, count = rank(stays & (i < end))
+        team_sync()
+        if i < end and stays:
+            contenders[kept + before] = contender
+        elif i < end:
+            dropped = max(dropped, _hit_of(hits, contender).score)
+        kept, ties = kept + count, ties - new_ties
+    team_sync()
+    return kept, team_max(dropped)
 
 
 @inline
-def _select(round: Round, slot: int, hits: Array[Hit], begin: int, end: int) -> int:
+def _select(round: Round, slot: int, hits: Lists[Hit], contenders: Array[Int64]) -> int:
     """The best hit's rivals and the hits for other letters have a cap each, so that a part in a
     repeat cannot crowd out one that is unique."""
-    findings, room = round.findings[slot], round.effort.max_placements
-    end = _keep_contenders(round, slot, hits, begin, end)
+    findings, room, begin = round.findings[slot], round.effort.max_placements, hits.starts[slot]
+    best = _best_hit(hits, slot)
+    findings.best_begin, findings.best_end = best.begin, best.end
+    end = _list_contenders(round, slot, hits, best, contenders)
     for is_elsewhere in range(2):
         share = room // ELSEWHERE_SHARE if is_elsewhere else room
         if end - begin > share:
-            end, dropped = _apply_cap(findings, hits, (begin, end), is_elsewhere != 0, share)
+            end, dropped = _apply_cap(hits, contenders, (begin, end), is_elsewhere, share)
             if is_elsewhere:
                 findings.dropped_elsewhere = dropped
             else:
@@ -130,16 +161,8 @@ def _select(round: Round, slot: int, hits: Array[Hit], begin: int, end: int) -> 
     return end
 
 
-@kernel
-def shortlist_hits(
-    slot: int,
-    round: Round,
-    seeds: Lists[Seed],
-    hits: Lists[Hit],
-    loci: Array[Int64],
-    starts: Array[Int64],
-) -> None:
-    """Write the read's loci, in order, where its hits start, and their number to `starts`."""
+@inline
+def _start_findings(round: Round, slot: int, seeds: Lists[Seed]) -> None:
     findings, length = round.findings[slot], read_in(round, slot).length
     coverage = coverage_of(round, slot, seeds, (0, length), round.rules.usual_rate)
     findings.assurance = min(coverage.phred, 255)
@@ -147,17 +170,37 @@ def shortlist_hits(
     findings.complete_seeds, findings.repetitive = min(coverage.complete, 255), coverage.repetitive
     findings.dropped = findings.dropped_elsewhere = findings.unrescued = NO_SCORE
     findings.best_begin, findings.best_end = 0, length
+    team_sync()
+
+
+@allows_teams
+@kernel
+def shortlist_hits(
+    slot: int,
+    round: Round,
+    seeds: Lists[Seed],
+    hits: Lists[Hit],
+    contenders: Array[Int64],
+    loci: Array[Int64],
+    starts: Array[Int64],
+) -> None:
+    """Write the read's loci in order, and their number to `starts`. Each hit has room for two."""
+    _start_findings(round, slot, seeds)
     begin, end = bounds(hits, slot)
-    written = begin
-    for i in range(begin, _select(round, slot, hits.items, begin, end) if begin < end else end):
-        hit = hits.items[i]
-        loci[written] = hit.locus
-        written += 1
-        if hit.second_part >= 0:  # It took a second seed, which left a spare item.
-            loci[written] = with_offset(hit.locus, hit.second_part)
-            written += 1
-    sort_words(loci, begin, written)
-    starts[slot + 1] = written - begin
+    end = _select(round, slot, hits, contenders) if begin < end else end
+    written = begin + end
+    for i in turns(begin, end):
+        hit = _hit_of(hits, contenders[min(i, end - 1)])
+        before, count = rank(i < end and hit.second_part >= 0)
+        if i < end:
+            loci[begin + i] = hit.locus
+            if hit.second_part >= 0:
+                loci[written + before] = with_offset(hit.locus, hit.second_part)
+        written += count
+    team_sync()
+    if is_leader():
+        sort_words(loci, 2 * begin, written)
+    starts[slot + 1] = written - 2 * begin
 
 
 @inline
@@ -217,13 +260,16 @@ def place(
     placement.promise = placement.score + left + right
 
 
+@allows_teams
 @kernel
-def place_loci(slot: int, round: Round, loci: Lists[Int64], placements: Lists[Placement]) -> None:
-    """`loci` is laid out like the hits, and has as many in use as there are placements."""
+def place_loci(
+    slot: int, round: Round, hits: Lists[Hit], loci: Array[Int64], placements: Lists[Placement]
+) -> None:
+    """`loci` is as `shortlist_hits` left it."""
     ahead = min(slot + AHEAD, len(round.findings) - 1)
     for i in indices(placements, ahead):
-        origin, _, _ = parts_of(loci.items[i + loci.starts[ahead] - placements.starts[ahead]])
+        origin, _, _ = parts_of(loci[i + 2 * hits.starts[ahead] - placements.starts[ahead]])
         prefetch_read(round.reference.text, origin)
-    shift = loci.starts[slot] - placements.starts[slot]
-    for i in indices(placements, slot):
-        place(round, round.findings[slot].read, loci.items[i + shift], True, placements.items[i])
+    shift = 2 * hits.starts[slot] - placements.starts[slot]
+    for i in own_indices(placements, slot):
+        place(round, round.findings[slot].read, loci[i + shift], True, placements.items[i])
