@@ -17,7 +17,7 @@ from gpuseeds.running.stopwatch import Stopwatch
 from gpuseeds_kernels.language import Array, Int16, Int64, UInt16
 from gpuseeds_kernels.language.layout import Group, dtype_of, parameters_of
 from gpuseeds_kernels.language.lists import Lists
-from gpuseeds_kernels.language.primitives import TILE
+from gpuseeds_kernels.language.primitives import TEAM, TILE
 from gpuseeds_kernels.language.teams import flag_heavy
 
 Arguments = ParamSpec("Arguments")
@@ -28,7 +28,7 @@ Tree = TypeVar("Tree")
 
 
 class Teams(NamedTuple):
-    """The tasks of a kernel that allows teams. Neither the teams nor the order changes a result."""
+    """The tasks of a kernel that allows teams or an order. Neither changes a result."""
 
     tasks: int
     heavy: int  # So many of the first have a team each.
@@ -155,12 +155,16 @@ class Device(ABC):
         return count * TILE, self.scratch(count * tile_cells, Int16)
 
     def count_heavy(self, keys: Array[UInt16], least_weight: int) -> int:
-        """How many tasks should have teams: all if there is room, or else those of some weight."""
-        if len(keys) <= self.room_for_teams or not self.room_for_teams:
-            return min(len(keys), self.room_for_teams)
+        """How many tasks have some weight, by their keys."""
         flags = self.empty(len(keys) + 1, Int64)
         self.launch(flag_heavy, len(keys), keys, least_weight, flags)
         return self.accumulate(flags)
+
+    def count_teams(self, keys: Array[UInt16], least_weight: int) -> int:
+        """How many tasks should have teams: all if there is room, or else the heavy ones."""
+        if len(keys) <= self.room_for_teams or not self.room_for_teams:
+            return min(len(keys), self.room_for_teams)
+        return self.count_heavy(keys, least_weight)
 
     def teams(
         self,
@@ -178,6 +182,16 @@ class Device(ABC):
         keys = self.empty(tasks, UInt16)
         self.run(weigh, tasks, (*args, keys))
         return Teams(tasks, self.count_heavy(keys, least_weight), self.order(keys))
+
+    def in_order(
+        self, weigh: Callable[[int, *Leading, Array[UInt16]], None], tasks: int, *args: *Leading
+    ) -> Teams:
+        """The same order, for tasks that are too small for teams."""
+        if tasks <= TEAM * self.room_for_teams // 4 or not self.room_for_teams:
+            return Teams(tasks, 0)
+        keys = self.empty(tasks, UInt16)
+        self.run(weigh, tasks, (*args, keys))
+        return Teams(tasks, 0, self.order(keys))
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
         """The same, for a kernel whose every task has all the lanes."""

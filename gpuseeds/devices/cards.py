@@ -6,6 +6,7 @@ them. docs/gpu.md lists the other behaviour of CuPy that this relies on.
 
 import logging
 import os
+import queue
 import tempfile
 import threading
 import weakref
@@ -165,7 +166,7 @@ class Card:
                     self._functions[kernel] = module.get_function(kernel.__name__)
             return self._functions[kernel]
 
-    def keep(self, arrays: Sequence[AnyArray], stream: Any) -> dict[int, DeviceArray]:
+    def keep(self, arrays: Sequence[AnyArray]) -> dict[int, DeviceArray]:
         """Copies of host arrays, by their `id`, that last as long as those do.
 
         They are complete on return, so that any stream may use them.
@@ -173,17 +174,24 @@ class Card:
         with self._loading:
             missing = {id(array): array for array in arrays if id(array) not in self._kept}
             if missing:
-                for key, copy in self._copy(missing, stream).items():
+                for key, copy in self._copy(missing).items():
                     self._kept[key] = copy
                     weakref.finalize(missing[key], self._kept.pop, key).atexit = False
             return self._kept
 
-    def _copy(self, arrays: dict[int, AnyArray], stream: Any) -> dict[int, DeviceArray]:
+    @cached_property
+    def _copying(self) -> Any:
+        """The stream for kept arrays."""
+        return cupy.cuda.Stream(non_blocking=True)
+
+    def _copy(self, arrays: dict[int, AnyArray]) -> dict[int, DeviceArray]:
         needed, (free, _) = sum(array.nbytes for array in arrays.values()), self.memory()
         try:
-            with self.selected(), stream:
+            with self.selected(), self._copying:
                 staging = pinned_array(min(needed, STAGING_BYTES), np.uint8)
-                return {key: _staged_copy(each, staging, stream) for key, each in arrays.items()}
+                return {
+                    key: _staged_copy(each, staging, self._copying) for key, each in arrays.items()
+                }
         except OutOfMemoryError:
             raise DeviceError(
                 f"the index needs {needed / 1e6:,.1f} MB, "
@@ -206,6 +214,35 @@ class Card:
             with self._vacancy:
                 self._users -= 1
                 self._vacancy.notify_all()
+
+
+class Streams:
+    """The few streams of one job on one card. Its threads take turns on them, a batch at a time.
+
+    CuPy pools memory by stream, so fewer streams leave each room for larger batches.
+    """
+
+    def __init__(self, card: Card, count: int) -> None:
+        self.card, self.count = card, count
+        with card.selected():
+            self.all = [cupy.cuda.Stream(non_blocking=True) for _ in range(count)]
+        self._idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for stream in self.all:
+            self._idle.put(stream)
+
+    @cached_property
+    def memory_share(self) -> int:
+        """Of each. It is read at first use, which is after the index has gone up."""
+        return max(self.card.memory()[0] // self.count, 1)
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Any]:
+        stream = self._idle.get()
+        try:
+            with self.card.selected(), stream:
+                yield stream
+        finally:
+            self._idle.put(stream)
 
 
 def _staged_copy(array: AnyArray, staging: AnyArray, stream: Any) -> DeviceArray:

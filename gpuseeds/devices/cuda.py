@@ -1,4 +1,4 @@
-"""A CUDA stream as a device. Work is queued, and the host waits only for counts and results."""
+"""A card as one thread's device. Work is queued, and the host waits only for counts and results."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,25 +17,26 @@ from gpuseeds.devices.base import Device, Gpu, Item, Tasks, Teams, Tree, arrays_
 from gpuseeds.devices.cards import (
     Card,
     DeviceArray,
+    Streams,
     allocate_array,
     on_cards,
     pinned_array,
     translating,
 )
 from gpuseeds.devices.compilation import Entry
-from gpuseeds_kernels.language import TEAMING, Array, Int64, Teaming
+from gpuseeds_kernels.language import TEAMING, Array, Int64, Teaming, takes_order
 from gpuseeds_kernels.language.primitives import TEAM
 
 BLOCK_THREADS = 128
 """Whole tiles, and few enough that a block fits whatever registers a kernel takes."""
 RESIDENT_WARPS = 16
 """For each multiprocessor: enough to hide the latency of scratch memory."""
-LEAST_QUEUES = 2
-"""On each card, so that it has one batch to run while the host formats another."""
+LEAST_STREAMS, MOST_STREAMS = 2, 4
+"""On each card. One stream's short launches and waits leave room for the others' work."""
 USUAL_BATCH_BYTES = 256 << 20
 """A generous allowance for one of a job's usual batches. If it is too little, they are halved."""
-BATCHES_IN_FLIGHT, LARGEST_SCALE = 32, 8
-"""Usual batches, for a card and for one queue. More would only take host memory."""
+LARGEST_SCALE = 8
+"""Usual batches in one of a GPU's. More would only take host memory."""
 
 
 def _address_of(array: object, dtype: Dtype) -> int:
@@ -66,43 +67,36 @@ def _view(array: DeviceArray) -> Any:
 
 
 class CudaDevice(Gpu):
-    def __init__(self, card: Card, queues: int) -> None:
-        """`queues` is how many share the card."""
+    def __init__(self, streams: Streams) -> None:
         super().__init__()
-        self.name, self.model, self._card, self._queues = card.name, card.model, card, queues
+        card, self._streams = streams.card, streams
+        self.name, self.model, self._card = card.name, card.model, card
+        self._stream = streams.all[0]  # Of the batch in hand.
         with card.selected():
-            self._stream = cupy.cuda.Stream(non_blocking=True)
             # Waiting on this puts the thread to sleep. Waiting on the stream would spin a core.
             self._done = cupy.cuda.Event(block=True, disable_timing=True)
         self._flattener = Flattener(_address_of)
         self._in_transit: list[AnyArray] = []
         self._stages: list[tuple[str, Any, Any]] = []
-        self._share, self.room_for_teams = 0, RESIDENT_WARPS * card.multiprocessors
+        self.room_for_teams = RESIDENT_WARPS * card.multiprocessors
 
     def configuration(self) -> bytes:
         return self._card.configuration()
 
     @cached_property
     def for_checks(self) -> Device:
-        return CudaDevice(self._card, self._queues)
+        return CudaDevice(Streams(self._card, 1))
 
     @property
     def room_to_keep(self) -> int:
         return self._card.room_to_keep
 
     @property
-    def _memory_share(self) -> int:
-        """Read at first use, which is after the index has gone up."""
-        self._share = self._share or max(self._card.memory()[0] // self._queues, 1)
-        return self._share
-
-    @property
     def batch_scale(self) -> int:
-        wanted = min(-(-BATCHES_IN_FLIGHT // self._queues), LARGEST_SCALE)
-        return max(min(wanted, self._memory_share // USUAL_BATCH_BYTES), 1)
+        return max(min(LARGEST_SCALE, self._streams.memory_share // USUAL_BATCH_BYTES), 1)
 
     def resident_tiles(self, tile_bytes: int) -> int:
-        affordable = self._memory_share // 4 // tile_bytes
+        affordable = self._streams.memory_share // 4 // tile_bytes
         return max(min(RESIDENT_WARPS * self._card.multiprocessors, affordable), 1)
 
     def allocate(self, count: int, dtype: Dtype) -> Array[object]:
@@ -110,7 +104,7 @@ class CudaDevice(Gpu):
             return _opaque(allocate_array(count, dtype))
 
     def keep(self, tree: Tree) -> Tree:
-        copies = self._card.keep(arrays_in(tree), self._stream)
+        copies = self._card.keep(arrays_in(tree))
         return map_arrays(lambda array: copies[id(array)], tree)
 
     def upload(self, tree: Tree) -> Tree:
@@ -145,7 +139,7 @@ class CudaDevice(Gpu):
         heavy = {None: 0, Teaming.ALWAYS: count}.get(teaming, heavy)
         assert order is not None or heavy in (0, count)
         for part, is_in_teams in (range(heavy), True), (range(heavy, count), False):
-            numbers = _part_of(order, part) if teaming is Teaming.AS_LAUNCHED else []
+            numbers = _part_of(order, part) if takes_order(kernel) else []
             if part:
                 self._launch(kernel, len(part), is_in_teams, [*numbers, *words])
 
@@ -188,7 +182,7 @@ class CudaDevice(Gpu):
 
     @contextmanager
     def batch(self, needs_all_memory: bool = False) -> Iterator[None]:
-        with self._card.shared(needs_all_memory), self._card.selected(), self._stream:
+        with self._card.shared(needs_all_memory), self._streams.borrowed() as self._stream:
             try:
                 yield
             finally:
@@ -208,7 +202,12 @@ def _in_use(card: Card) -> Card:
 
 
 def open_queues(numbers: Sequence[int] | None, threads: int) -> list[Gpu]:
-    """One for each thread, the cards taking turns."""
+    """One for each worker thread, the cards taking turns.
+
+    There are more workers than cores, because those whose batches are on a card sleep.
+    """
     cards = on_cards(numbers, _in_use)
-    each = max(-(-threads // len(cards)), LEAST_QUEUES)
-    return [CudaDevice(card, each) for _ in range(each) for card in cards]
+    cores = -(-threads // len(cards))
+    count = min(max(cores, LEAST_STREAMS), MOST_STREAMS)
+    shared = [Streams(card, count) for card in cards]
+    return [CudaDevice(streams) for _ in range(cores + count - 1) for streams in shared]

@@ -3,7 +3,7 @@
 from gpuseeds.devices.base import Device
 from gpuseeds_kernels.index import seed_search
 from gpuseeds_kernels.index.suffixes import SORTED_DEPTH, Table
-from gpuseeds_kernels.language import Array
+from gpuseeds_kernels.language import Array, Int64, UInt16
 from gpuseeds_kernels.sequences.text import Text
 
 
@@ -23,4 +23,10 @@ def search(
     """Grow seeds that have been started. `rarity` is their least length and their most hits."""
     group, horizon = seed_group(device), max(horizon, rarity[0], table.suffixes.bucket_depth + 1)
     rule = seed_search.Search(table.text, table.suffixes, query, *rarity, group, horizon)
-    device.launch(seed_search.search_seeds, -(-len(seeds) // group), rule, seeds)
+    if device.hides_latency:
+        keys = device.empty(len(seeds), UInt16)
+        device.launch(seed_search.settle_seeds, len(seeds), rule, seeds, keys)
+        tasks, chosen = device.count_heavy(keys, 1), device.order(keys)
+    else:
+        tasks, chosen = -(-len(seeds) // group), device.empty(0, Int64)
+    device.launch(seed_search.search_seeds, tasks, rule, seeds, chosen)

@@ -1,6 +1,6 @@
 """Runs banded extensions on a device."""
 
-from gpuseeds.devices.base import Device, Teams
+from gpuseeds.devices.base import Device
 from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt16, UInt32
@@ -27,12 +27,14 @@ def extend(
     work = banded.Work(extensions, device.order(sizes), operations or no_operations)
     tile_cells, *offsets = banded.scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
-    kernel = banded.trace_extensions if operations else banded.score_extensions
-    wide = device.count_heavy(sizes, banded.WIDE)
-    for begin, end, has_teams in (0, wide, True), (wide, len(extensions), False):
+    alone = banded.trace_extensions if operations else banded.score_extensions
+    wide = device.count_teams(sizes, banded.WIDE)
+    for kernel, begin, end in (banded.extend_in_teams, 0, wide), (alone, wide, len(extensions)):
+        if begin == end:
+            continue
         workers, cells = device.tiles(end - begin, tile_cells, tile_moves)
         moves = device.scratch(workers // TILE * tile_moves, UInt8)
         sizes_and_offsets = tile_cells, tile_moves, *offsets
         scratch = banded.Scratch(workers, begin, end, cells, moves, *sizes_and_offsets)
-        device.launch(kernel, Teams(workers, workers * has_teams), *texts, scoring, work, scratch)
+        device.launch(kernel, workers, *texts, scoring, work, scratch)
     return work

@@ -125,7 +125,8 @@ class BatchMapping:
         arguments = self.round, suffixes, searched, seen, matches
         found = device.counted(hits.collect_hits, teams, hits.Hit, *arguments)
         device.launch(hits.start_hits, teams, self.round, matches, found)
-        device.launch(hits.score_hits, len(found.items), self.round, found.items)
+        tasks = device.in_order(hits.weigh_hits, len(found.items), found.items)
+        device.launch(hits.score_hits, tasks, self.round, found.items)
         return found
 
     def _shortlist(self, searched: Lists[Seed], found: Lists[hits.Hit]) -> Lists[Placement]:
@@ -136,7 +137,8 @@ class BatchMapping:
         self._teams = device.teams(
             pairing.weigh_placements, self.slots, pairing.MANY_PLACEMENTS, self.round, placements
         )
-        device.launch(shortlist.place_loci, self._teams, self.round, found, loci, placements)
+        device.launch(shortlist.start_placements, self._teams, self.round, found, loci, placements)
+        device.launch(shortlist.place_loci, len(placements.items), self.round, placements.items)
         return placements
 
     def _try_gaps(self, placements: Lists[Placement]) -> None:

@@ -19,7 +19,7 @@ from gpuseeds_kernels.compiler import entries, loops
 from gpuseeds_kernels.compiler.cubins import Cubin, assemble
 from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.compiler.warps import WarpEmitter, with_teaming
-from gpuseeds_kernels.language import TEAMING, Teaming
+from gpuseeds_kernels.language import TEAMING, Teaming, takes_order
 from gpuseeds_kernels.language.layout import gpu_parameters_of, word_count
 from gpuseeds_kernels.language.primitives import TEAM, team_size
 
@@ -66,8 +66,7 @@ class CudaCompiler:
                 kernel(given[0][place] if len(given[0]) else place, *given[1:])
 
         signature = types.void(types.int64, types.UniTuple(types.int64, word_count(layouts)))
-        is_ordered = TEAMING.get(kernel) is Teaming.AS_LAUNCHED
-        return ordered_thread if is_ordered else thread, signature
+        return ordered_thread if takes_order(kernel) else thread, signature
 
     def compile(self, kernel: Callable[..., Any]) -> Cubin:
         thread, signature = self.thread_of(kernel)

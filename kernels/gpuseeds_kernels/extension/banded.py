@@ -33,10 +33,10 @@ from gpuseeds_kernels.language import (
     UInt8,
     UInt16,
     UInt32,
-    allows_teams,
     inline,
     kernel,
     lane_kernel,
+    needs_teams,
 )
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.language.primitives import (
@@ -358,7 +358,6 @@ def _run(
         team_sync()
 
 
-@allows_teams
 @lane_kernel
 def score_extensions(
     worker: int, reference: Text, query: Text, scoring: Scoring, work: Work, scratch: Scratch
@@ -366,9 +365,17 @@ def score_extensions(
     _run(worker, reference, query, scoring, work, scratch, False)
 
 
-@allows_teams
 @lane_kernel
 def trace_extensions(
     worker: int, reference: Text, query: Text, scoring: Scoring, work: Work, scratch: Scratch
 ) -> None:
     _run(worker, reference, query, scoring, work, scratch, True)
+
+
+@needs_teams
+@lane_kernel
+def extend_in_teams(
+    worker: int, reference: Text, query: Text, scoring: Scoring, work: Work, scratch: Scratch
+) -> None:
+    """Either of those."""
+    _run(worker, reference, query, scoring, work, scratch, len(scratch.moves) > 0)

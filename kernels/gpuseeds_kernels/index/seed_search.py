@@ -4,7 +4,8 @@ A binary search finds where the query would sort in its bucket. Its longest matc
 neighbours there, and the lengths that adjacent entries share lead outward to ever shorter ones.
 
 The search waits on memory, so one task takes a group of seeds a step at a time, each prefetching
-for its next step. A GPU hides the wait by itself, and uses groups of one.
+for its next step. A GPU hides the wait by itself, and uses groups of one. It first settles the easy
+seeds, so that its warps can be filled with the others.
 """
 
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from gpuseeds_kernels.language import (
     Int64,
     Record,
     UInt8,
+    UInt16,
     UInt32,
     inline,
     kernel,
@@ -43,7 +45,7 @@ from gpuseeds_kernels.language.primitives import (
     team_bits,
     trailing_zeros,
 )
-from gpuseeds_kernels.language.teams import turns
+from gpuseeds_kernels.language.teams import key_for, turns
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.sequences.text import Text, prefetch_letters
 
@@ -52,6 +54,8 @@ AHEAD = 12
 """How many seeds ahead each level of the index is prefetched: about a memory latency of work."""
 SMALL_BUCKET = 16
 """Entries that the three prefetched cache lines cover."""
+STRIDE = 8
+"""Shared lengths are read so many at a time."""
 MOST_COPIES = 1024
 """A crowded seed's hits are drawn from up to so many."""
 
@@ -108,13 +112,29 @@ def start_mutant(seed: Seed, suffixes: SuffixArray, bases: int, position: int, r
 
 
 @inline
+def _least_shared(shared: Array[UInt8], first: int) -> int:
+    """Among `STRIDE` entries, or zero if they are not all there."""
+    if not 0 <= first <= len(shared) - STRIDE:
+        return 0
+    least = SORTED_DEPTH
+    for k in range(STRIDE):
+        least = min(least, shared[first + k])
+    return least
+
+
+@inline
 def _count_sharing(shared: Array[UInt8], at: int, step: int, length: int, most: int) -> int:
     """How many entries in a row share a length with their neighbours, up to a limit."""
-    for k in turns(0, most):
-        stops = team_bits(shared[min(max(at + step * k, 0), len(shared) - 1)] < length)
+    count = most
+    for k in turns(0, (most + STRIDE - 1) >> 3):
+        first = at + STRIDE * k if step > 0 else at + 1 - STRIDE * (k + 1)
+        stops = team_bits(_least_shared(shared, first) < length)
         if stops:
-            return min(k - member() + trailing_zeros(stops), most)
-    return max(most, 0)
+            count = STRIDE * (k - member() + trailing_zeros(stops))
+            break
+    while count < most and shared[at + step * count] >= length:
+        count += 1
+    return max(min(count, most), 0)
 
 
 @inline
@@ -303,8 +323,16 @@ def _search_group(search: Search, seeds: Array[Seed], base: int, wanted: int) ->
 
 
 @kernel
-def search_seeds(task: int, search: Search, seeds: Array[Seed]) -> None:
-    base = task * search.group
+def settle_seeds(task: int, search: Search, seeds: Array[Seed], keys: Array[UInt16]) -> None:
+    """Finish an easy seed, which then has no weight. Another weighs more in a larger bucket."""
+    seed = seeds[task]
+    keys[task] = key_for(0 if _look_up(search, seed) else 65 - leading_zeros(seed.count))
+
+
+@kernel
+def search_seeds(task: int, search: Search, seeds: Array[Seed], chosen: Array[Int64]) -> None:
+    """If some are chosen, a task takes one of those. Otherwise it takes a group."""
+    base = chosen[task] if len(chosen) else task * search.group
     wanted = shift_right(-1, 64 - min(search.group, len(seeds) - base))
     while wanted:
         wanted = _search_group(search, seeds, base, wanted)

@@ -55,7 +55,8 @@ class Teaming(Enum):
     """Whether a GPU gives a kernel's tasks a team of threads each."""
 
     NEVER = auto()
-    AS_LAUNCHED = auto()
+    IN_ORDER = auto()  # Never, but the launch may choose which tasks share a warp.
+    AS_LAUNCHED = auto()  # That too.
     ALWAYS = auto()
 
 
@@ -92,6 +93,16 @@ def allows_teams(function: Function) -> Function:
     """A kernel whose heavy tasks may have a team each. See `language.teams`."""
     TEAMING[function] = Teaming.AS_LAUNCHED
     return function
+
+
+def allows_order(function: Function) -> Function:
+    """A kernel whose tasks a GPU may take in an order that puts like ones together."""
+    TEAMING[function] = Teaming.IN_ORDER
+    return function
+
+
+def takes_order(kernel: Callable[..., Any]) -> bool:
+    return TEAMING.get(kernel) in (Teaming.IN_ORDER, Teaming.AS_LAUNCHED)
 
 
 def needs_teams(function: Function) -> Function:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpuseeds_kernels.language import ROLES, TEAMING, Array, Record, Role, Teaming
+from gpuseeds_kernels.language import ROLES, Array, Record, Role, takes_order
 
 
 class Group(NamedTuple):
@@ -63,9 +63,8 @@ def parameters_of(entry: Callable[..., Any]) -> tuple[Layout, ...]:
 
 
 def gpu_parameters_of(kernel: Callable[..., Any]) -> tuple[Layout, ...]:
-    """A kernel that allows teams is first given its tasks' numbers, or none if they count up."""
-    is_ordered = TEAMING.get(kernel) is Teaming.AS_LAUNCHED
-    return (np.dtype(np.int64),) * is_ordered + parameters_of(kernel)
+    """A kernel that takes an order is first given its tasks' numbers, or none if they count up."""
+    return (np.dtype(np.int64),) * takes_order(kernel) + parameters_of(kernel)
 
 
 def word_count(layouts: tuple[Layout, ...]) -> int:

@@ -10,6 +10,7 @@ from gpuseeds_kernels.language import (
     Int64,
     Record,
     UInt16,
+    allows_order,
     allows_teams,
     inline,
     kernel,
@@ -233,6 +234,14 @@ def _score(round: Round, locus: int, hit: Hit) -> tuple[int, int, int]:
     return begin, end, raw
 
 
+@kernel
+def weigh_hits(task: int, hits: Array[Hit], keys: Array[UInt16]) -> None:
+    """Hits whose first and last seeds lie alike have about as far to go, and as many flaws."""
+    first, last = parts_of(hits[task].locus)[2], hits[task].end
+    keys[task] = key_for(min((last - first) >> 5, 255) << 8 | first >> 4)
+
+
+@allows_order
 @kernel
 def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     """From the first seed, and from the last if junk or a sequence's end lies between them."""

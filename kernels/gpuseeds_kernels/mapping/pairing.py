@@ -25,7 +25,7 @@ WORST_INSERT = 8
 """The most matches' worth that an odd insert size costs: real distributions have heavy tails."""
 DRIFT = 256
 """How far gaps can move a read's ends from its diagonal."""
-MANY_PLACEMENTS = 16 << 8
+MANY_PLACEMENTS = 10 << 8
 """The weight of a read that is worth a team. See `weigh_placements`."""
 IMPROPER = -1
 NOT_FACING = 1 << 40

@@ -3,7 +3,7 @@
 from gpuseeds_kernels.extension.gapless import Diagonal, best_stretch, longest_run
 from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, Int64, allows_teams, inline, kernel
-from gpuseeds_kernels.language.lists import Lists, bounds, indices
+from gpuseeds_kernels.language.lists import Lists, bounds
 from gpuseeds_kernels.language.primitives import LANE_MIN, team_sync
 from gpuseeds_kernels.language.teams import (
     is_leader,
@@ -44,7 +44,7 @@ from gpuseeds_kernels.mapping.state import (
 )
 from gpuseeds_kernels.sequences.text import LEFT, RIGHT, sequence_bounds, sequence_of
 
-AHEAD = 3
+AHEAD = 4
 ELSEWHERE_SHARE = 2
 """Hits for other letters than the best one's get this fraction of the room that its rivals do."""
 
@@ -262,14 +262,18 @@ def place(
 
 @allows_teams
 @kernel
-def place_loci(
+def start_placements(
     slot: int, round: Round, hits: Lists[Hit], loci: Array[Int64], placements: Lists[Placement]
 ) -> None:
-    """`loci` is as `shortlist_hits` left it."""
-    ahead = min(slot + AHEAD, len(round.findings) - 1)
-    for i in indices(placements, ahead):
-        origin, _, _ = parts_of(loci[i + 2 * hits.starts[ahead] - placements.starts[ahead]])
-        prefetch_read(round.reference.text, origin)
-    shift = 2 * hits.starts[slot] - placements.starts[slot]
+    """From the loci as `shortlist_hits` left them. Until it is placed, each holds its locus."""
+    read, shift = round.findings[slot].read, 2 * hits.starts[slot] - placements.starts[slot]
     for i in own_indices(placements, slot):
-        place(round, round.findings[slot].read, loci[i + shift], True, placements.items[i])
+        placements.items[i].read, placements.items[i].diagonal = read, loci[i + shift]
+
+
+@kernel
+def place_loci(task: int, round: Round, placements: Array[Placement]) -> None:
+    origin, _, _ = parts_of(placements[min(task + AHEAD, len(placements) - 1)].diagonal)
+    prefetch_read(round.reference.text, origin)
+    placement = placements[task]
+    place(round, placement.read, placement.diagonal, True, placement)
