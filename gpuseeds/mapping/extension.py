@@ -28,8 +28,8 @@ def extend(
     tile_cells, *offsets = banded.scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
     alone = banded.trace_extensions if operations else banded.score_extensions
-    wide = device.count_teams(sizes, banded.WIDE)
-    for kernel, begin, end in (banded.extend_in_teams, 0, wide), (alone, wide, len(extensions)):
+    large = device.count_teams(sizes, banded.LARGE)
+    for kernel, begin, end in (banded.extend_in_teams, 0, large), (alone, large, len(extensions)):
         if begin == end:
             continue
         workers, cells = device.tiles(end - begin, tile_cells, tile_moves)

@@ -120,12 +120,12 @@ class BatchMapping:
     def _score_hits(self, searched: Lists[Seed]) -> Lists[hits.Hit]:
         device, suffixes = self.device, self.target.table.suffixes
         matches = device.counted(hits.count_hits, self.slots, Int64, self.round, searched)
-        teams = device.teams(hits.weigh_matches, self.slots, hits.MANY_MATCHES, searched, matches)
+        teams = device.teams(hits.weigh_matches, self.slots, hits.MANY_MATCHES, suffixes, searched)
         self._teams, seen = teams, device.scratch(2 * len(matches.items), Int32)
         arguments = self.round, suffixes, searched, seen, matches
         found = device.counted(hits.collect_hits, teams, hits.Hit, *arguments)
         device.launch(hits.start_hits, teams, self.round, matches, found)
-        tasks = device.in_order(hits.weigh_hits, len(found.items), found.items)
+        tasks = device.in_order(hits.weigh_hits, len(found.items), self.round, found.items)
         device.launch(hits.score_hits, tasks, self.round, found.items)
         return found
 

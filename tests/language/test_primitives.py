@@ -38,7 +38,7 @@ def test_lanes_at_their_limits(device):
     a, b, out = results(device, probes.probe_lanes, LANES, Int16, np.int16, probes.LANE_RESULTS)
     for x, y, row in zip(a, b, out.reshape(-1, len(a)).T.tolist(), strict=True):
         saturated = [min(max(each, p.LANE_MIN), p.LANE_MAX) for each in (x + y, x - y)]
-        shifted = [p.splat(x << 3), x % 65536 >> 3]
+        shifted = [((x << 3) - p.LANE_MIN) % 65536 + p.LANE_MIN, x % 65536 >> 3]
         assert row == [*saturated, max(x, y), x if x < y else 1, *shifted, a[y & 31]]
 
 

@@ -84,7 +84,6 @@ def test_each_diagonal_is_scored_once(searched):
     suffixes, rules = mapping.target.table.suffixes, mapping.round.rules
     for slot, found in enumerate(each_list(mapping._score_hits(searched.seeds))):
         read, expected, possible = mapping.round.reads[slot], set(), set()
-        found = found[found["read"] >= 0]
         diagonals = {hits.parts_of(each)[:2] for each in found["locus"]}
         for is_reverse, start in enumerate((read["start"], read["reverse_start"])):
             for seed in seeds[2 * slot + is_reverse]:

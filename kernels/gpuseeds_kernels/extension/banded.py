@@ -66,10 +66,10 @@ LETTER = -1000
 reference letter and a row's mismatch score is then the pair's score, if they differ."""
 UNKNOWN_IN_QUERY = LETTER - 1
 
-WIDE = 32 >> 2 << 8
-"""The weight of an extension that is worth a team. See `size_extensions`."""
+MANY_CELLS, LARGE = 3000, 1 << 15
+"""An extension with so many is worth a team, and has at least that weight."""
 STRETCH = 4
-"""So many cells go in one turn of a loop."""
+"""A lone lane reads the inputs of so many cells before it waits for any."""
 
 # Rows at the top of a tile's scratch, through which lanes take their tasks and give their results.
 LETTERS, ROOM, INSERTIONS, WIDTH, BONUS, SCORE, BEST_ROW, BEST_COLUMN, HEADER_ROWS = range(9)
@@ -114,20 +114,35 @@ class Scratch(NamedTuple):
 
 
 class Row(NamedTuple):
-    """What the cells of a row share. The positions are those of column 0."""
+    """What the cells of a row share."""
 
     letter: Lanes
     if_different: Lanes
     limit: Lanes  # The columns from here on are outside the band, or past the reference.
+    is_traced: bool
+
+
+class Place(NamedTuple):
+    """A cell's column, and where it is in the band, the target and the moves."""
+
+    column: Lanes
     band: int
     target: int
-    moves: int  # Negative if they are not kept.
+    move: int
+
+
+class Inputs(NamedTuple):
+    """What a cell reads: its reference letter, and three scores of the row above."""
+
+    target: Lanes
+    diagonal: Lanes
+    above: Lanes
+    inserting: Lanes
 
 
 class Sweep(NamedTuple):
     """What each cell of a row hands to the next."""
 
-    diagonal: Lanes
     deletion: Lanes
     deletion_move: Lanes
     best: Lanes  # Of the cells so far that end on a pair.
@@ -145,10 +160,13 @@ def scratch_layout(letters: int, width: int) -> tuple[int, int, int, int, int]:
 
 @kernel
 def size_extensions(task: int, extensions: Array[Extension], sizes: Array[UInt16]) -> None:
-    """By width, and then by length."""
+    """The large ones first, and then by width and by length."""
     extension = extensions[task]
     width = extension.insertions + extension.deletions
-    sizes[task] = key_for(min(width >> 2, 255) << 8 | min(extension.letters >> 3, 255))
+    is_large = extension.letters * (width + 1) >= MANY_CELLS
+    sizes[task] = key_for(
+        LARGE * is_large | min(width >> 2, 127) << 8 | min(extension.letters >> 3, 255)
+    )
 
 
 @inline
@@ -189,26 +207,38 @@ def _if_inside(row: Row, column: Lanes, score: Lanes) -> Lanes:
 
 
 @inline
+def _moved(place: Place, columns: int) -> Place:
+    band, target = below(place.band, 2 * columns), below(place.target, columns)
+    return Place(place.column + columns, band, target, below(place.move, columns))
+
+
+@inline
+def _inputs(cells: Array[Int16], place: Place, ahead: int) -> Inputs:
+    _, band, target, _ = _moved(place, ahead)
+    above, inserting = load_row(cells, band, 2), load_row(cells, band, 3)
+    return Inputs(load(cells, target), load(cells, band), above, inserting)
+
+
+@inline
 def _fill_cell(
-    scoring: Scoring, scratch: Scratch, row: Row, j: int, stride: int, sweep: Sweep
+    scoring: Scoring, scratch: Scratch, row: Row, place: Place, inputs: Inputs, sweep: Sweep
 ) -> Sweep:
-    cells, cell, column = scratch.cells, row.band + 2 * j * stride, splat(j)
-    target, above = load(cells, row.target + j * stride), load(cells, cell + 2 * stride)
-    opened, continued = above - scoring.insertion_open, load(cells, cell + 3 * stride)
+    cells, (column, cell, _, move_at) = scratch.cells, place
+    target, diagonal, above, continued = inputs
+    opened = above - scoring.insertion_open
     pair = where(target == row.letter, scoring.match, larger(target, row.if_different))
-    paired, deletion = _if_inside(row, column, sweep.diagonal + pair), sweep.deletion
+    paired, deletion = _if_inside(row, column, diagonal + pair), sweep.deletion
     insertion = larger(opened, continued) - scoring.insertion_extend
     undeleted = larger(paired, insertion)
     store(cells, cell, _if_inside(row, column, larger(undeleted, deletion)))
-    store(cells, cell + stride, insertion)
-    if row.moves >= 0:
+    store_row(cells, cell, 1, insertion)
+    if row.is_traced:
         source = where(insertion > paired, INSERTION, MATCH)
         source = where(deletion > undeleted, DELETION, source)
         move = source | sweep.deletion_move | where(opened > continued, 0, INSERTION_GOES_ON)
-        store(scratch.moves, row.moves + j * stride, move)
+        store(scratch.moves, move_at, move)
     opened = undeleted - scoring.deletion_open
     return Sweep(
-        above,
         larger(opened, deletion) - scoring.deletion_extend,
         where(opened > deletion, 0, DELETION_GOES_ON),
         larger(sweep.best, paired),
@@ -217,43 +247,53 @@ def _fill_cell(
 
 
 @inline
-def _start_sweep(diagonal: Lanes) -> Sweep:
-    return Sweep(diagonal, splat(LANE_MIN), splat(0), splat(LANE_MIN), splat(0))
+def _fill_stretch(scoring: Scoring, scratch: Scratch, row: Row, at: Place, sweep: Sweep) -> Sweep:
+    first, second = _inputs(scratch.cells, at, 0), _inputs(scratch.cells, at, 1)
+    third, fourth = _inputs(scratch.cells, at, 2), _inputs(scratch.cells, at, 3)
+    sweep = _fill_cell(scoring, scratch, row, at, first, sweep)
+    sweep = _fill_cell(scoring, scratch, row, _moved(at, 1), second, sweep)
+    sweep = _fill_cell(scoring, scratch, row, _moved(at, 2), third, sweep)
+    return _fill_cell(scoring, scratch, row, _moved(at, 3), fourth, sweep)
 
 
 @inline
-def _fill_row(scoring: Scoring, scratch: Scratch, row: Row, columns: int) -> Sweep:
-    sweep, whole = _start_sweep(load(scratch.cells, row.band)), columns & -STRETCH
-    for first in range(0, whole, STRETCH):
-        for k in range(STRETCH):
-            sweep = _fill_cell(scoring, scratch, row, first + k, TILE, sweep)
-    for j in range(whole, columns):
-        sweep = _fill_cell(scoring, scratch, row, j, TILE, sweep)
+def _start_sweep() -> Sweep:
+    return Sweep(splat(LANE_MIN), splat(0), splat(LANE_MIN), splat(0))
+
+
+@inline
+def _fill_row(scoring: Scoring, scratch: Scratch, row: Row, place: Place) -> Sweep:
+    cells, sweep, end = scratch.cells, _start_sweep(), below(place.target, largest(row.limit))
+    while lane_count() == 1 and largest(place.column) <= largest(row.limit - STRETCH):
+        sweep = _fill_stretch(scoring, scratch, row, place, sweep)
+        place = _moved(place, STRETCH)
+    while place.target < end:
+        sweep = _fill_cell(scoring, scratch, row, place, _inputs(cells, place, 0), sweep)
+        place = _moved(place, 1)
     return sweep
 
 
 @inline
-def _fill_rows(scoring: Scoring, scratch: Scratch, row: Row, columns: int) -> Sweep:
+def _fill_rows(scoring: Scoring, scratch: Scratch, row: Row, place: Place) -> Sweep:
     """A team's. Each member finds the row above in the band, where the one before has left it."""
-    sweep, lag = _start_sweep(splat(LANE_MIN)), 2 * member()
-    for j in range(-lag, team_max(columns + lag if columns else 0) - lag):
-        if 0 <= j < columns:
-            _, deletion, move, best, column = sweep
-            sweep = Sweep(load(scratch.cells, row.band + 2 * j), deletion, move, best, column)
-            sweep = _fill_cell(scoring, scratch, row, j, 1, sweep)
+    cells, sweep, lag, columns = scratch.cells, _start_sweep(), 2 * member(), largest(row.limit)
+    place, end = _moved(place, -lag), splat(team_max(columns + lag if columns else 0) - lag)
+    while largest(place.column) < largest(end):
+        if 0 <= largest(place.column) < columns:
+            sweep = _fill_cell(scoring, scratch, row, place, _inputs(cells, place, 0), sweep)
         team_sync()
+        place = _moved(place, 1)
     return sweep
 
 
 @inline
 def _row_of(
-    scoring: Scoring, scratch: Scratch, at: int, i: int, limit: Lanes, moves_at: int
+    scoring: Scoring, scratch: Scratch, at: int, i: int, limit: Lanes, is_traced: bool
 ) -> Row:
     query = below(at, scratch.staged_query)
     letter = staged_letter(scratch.cells, query, i - 1, LETTER, UNKNOWN_IN_QUERY)
-    if_different = where(letter == UNKNOWN_IN_QUERY, -scoring.unknown, -scoring.mismatch)
-    band, target = below(at, scratch.band), below(at, scratch.target + i - 1)
-    return Row(letter, if_different, limit, band, target, moves_at)
+    relief = where(letter == UNKNOWN_IN_QUERY, scoring.mismatch - scoring.unknown, 0)
+    return Row(letter, relief - scoring.mismatch, limit, is_traced)
 
 
 @inline
@@ -271,12 +311,13 @@ def _fill(scoring: Scoring, scratch: Scratch, at: int, moves_at: int, is_traced:
     best, best_row = where(letters == 0, bonus, 0), splat(0)
     for i in turns(1, rows + 1):
         limit = where(letters < i, 0, larger(smaller(width, past_room - i), 0))
-        row_at = max(below(moves_at, (i - 1) * columns), 0) if is_traced else -1
-        row = _row_of(scoring, scratch, at, min(i, rows), limit, row_at)
+        row = _row_of(scoring, scratch, at, min(i, rows), limit, is_traced)
+        target, move = below(at, scratch.target + i - 1), below(moves_at, (i - 1) * columns)
+        place = Place(splat(0), below(at, scratch.band), target, move)
         if team_size() == 1:
-            sweep = _fill_row(scoring, scratch, row, largest(limit))
+            sweep = _fill_row(scoring, scratch, row, place)
         else:
-            sweep = _fill_rows(scoring, scratch, row, largest(limit))
+            sweep = _fill_rows(scoring, scratch, row, place)
         score = sweep.best + where(letters == i, bonus, 0)
         best_row = where(score > best, i, best_row)
         best_column = where(score > best, sweep.best_column, best_column)

@@ -6,6 +6,7 @@ from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.language.primitives import choose, leading_zeros, trailing_zeros
 from gpuseeds_kernels.sequences.text import (
+    EVERY_LETTER,
     RIGHT,
     WORD_LETTERS,
     Text,
@@ -83,19 +84,34 @@ def extend_gapless(
 
 
 @inline
+def _longest_in(matches: int) -> tuple[int, int]:
+    """Where the first longest run of a letter mask starts, and its length if that is below 32."""
+    twos = matches & matches << 2
+    fours = twos & twos << 4
+    eights = fours & fours << 8
+    runs, starts, length = (eights & eights << 16, eights, fours, twos, matches), EVERY_LETTER, 0
+    for level in range(len(runs)):
+        longer = starts & runs[level] << 2 * length
+        starts, length = choose(longer != 0, longer, starts), length + (longer != 0) * (16 >> level)
+    return leading_zeros(starts) >> 1, length
+
+
+@inline
 def longest_run(diagonal: Diagonal, begin: int, end: int) -> tuple[int, int]:
     """The range of the first longest run of matches."""
     best_begin = best_length = 0
     run_begin = begin
     for base in range(begin, end, WORD_LETTERS):
         flaws, _ = _flaws_outward(diagonal, base, RIGHT, end - base)
-        while flaws:
-            distance, bit = _innermost(flaws, RIGHT)
-            length = base + distance - run_begin
-            best_begin = choose(length > best_length, run_begin, best_begin)
-            best_length = max(best_length, length)
-            run_begin = base + distance + 1
-            flaws ^= bit
+        if not flaws:
+            continue
+        length = base + (leading_zeros(flaws) >> 1) - run_begin
+        best_begin = choose(length > best_length, run_begin, best_begin)
+        best_length = max(best_length, length)
+        start, length = _longest_in(~flaws & EVERY_LETTER & first_letters(end - base))
+        best_begin = choose(length > best_length, base + start, best_begin)
+        best_length = max(best_length, length)
+        run_begin = base + WORD_LETTERS - (trailing_zeros(flaws) >> 1)
     if end - run_begin >= best_length + (best_length > 0):
         return run_begin, end
     return best_begin, best_begin + best_length

@@ -168,7 +168,7 @@ def _finish(seed: Seed, length: int, begin: int, end: int, is_crowded: bool) -> 
 
 
 @inline
-def _bucket_of(suffixes: SuffixArray, seed: Seed) -> tuple[int, int]:
+def bucket_of(suffixes: SuffixArray, seed: Seed) -> tuple[int, int]:
     slots = suffixes.spans[min(seed.reach, suffixes.bucket_depth)]
     return suffixes.buckets[seed.slot], suffixes.buckets[seed.slot + slots]
 
@@ -185,18 +185,35 @@ def _prefetch_ahead(suffixes: SuffixArray, seeds: Array[Seed], i: int) -> None:
 
 
 @inline
-def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
-    """Most seeds are rare at their least length, and a small bucket's tails can show that."""
+def _first_above(suffixes: SuffixArray, begin: int, end: int, shift: int, digits: int) -> int:
+    while begin < end:
+        middle = (begin + end) >> 1
+        is_above = entry_at(suffixes, middle) >> shift > digits
+        begin, end = choose(is_above, begin, middle + 1), choose(is_above, middle, end)
+    return begin
+
+
+@inline
+def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int, bisects: bool) -> bool:
+    """Most seeds are rare at their least length, and their bucket's tails can show that.
+
+    For others they narrow the range. Without bisecting, only a small bucket is looked at.
+    """
     suffixes = search.suffixes
     unused = suffixes.bucket_depth + suffixes.tail_digits - search.min_length
-    if end - begin > SMALL_BUCKET or not 0 <= unused <= suffixes.tail_digits:
+    if (end - begin > SMALL_BUCKET and not bisects) or not 0 <= unused <= suffixes.tail_digits:
         return False
     dropped = unused * suffixes.pattern.digit_bits
     ours, shift = seed.tail >> dropped, dropped + 1 + suffixes.position_bits
     first = last = begin
-    for i in range(begin, end):
-        theirs = entry_at(suffixes, i) >> shift
-        first, last = first + (theirs < ours), last + (theirs <= ours)
+    if bisects:
+        first = _first_above(suffixes, begin, end, shift, ours - 1)
+        last = _first_above(suffixes, first, end, shift, ours)
+        seed.first, seed.count = first, min(last - first, seed.count)
+    else:
+        for i in range(begin, end):
+            theirs = entry_at(suffixes, i) >> shift
+            first, last = first + (theirs < ours), last + (theirs <= ours)
     # Entries that match only by their padding sort last.
     is_doubtful = first < last and is_cut(suffixes, entry_at(suffixes, last - 1))
     if is_doubtful or last - first > search.max_hits:
@@ -206,14 +223,14 @@ def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
 
 
 @inline
-def _look_up(search: Search, seed: Seed) -> bool:
+def _look_up(search: Search, seed: Seed, bisects: bool) -> bool:
     """Finish the seed and return True, or leave in it the range that its place lies in."""
     if seed.reach < search.min_length:
         _finish(seed, search.min_length, 0, 0, False)
         return True
-    begin, end = _bucket_of(search.suffixes, seed)
+    begin, end = bucket_of(search.suffixes, seed)
     seed.first, seed.count = begin, end - begin if seed.reach > search.suffixes.bucket_depth else 0
-    return _settle_by_tails(search, seed, begin, end)
+    return _settle_by_tails(search, seed, begin, end, bisects)
 
 
 @inline
@@ -280,7 +297,7 @@ def _match_with(search: Search, seed: Seed, i: int, begin: int, end: int) -> int
 def _gather(search: Search, seed: Seed) -> None:
     """From the seed's place, take in matches from the longest down, while they are few enough."""
     shared, room = search.suffixes.shared, search.max_hits
-    begin, end = _bucket_of(search.suffixes, seed)
+    begin, end = bucket_of(search.suffixes, seed)
     low = high = seed.first
     left = _match_with(search, seed, low - 1, begin, end)
     right = _match_with(search, seed, high, begin, end)
@@ -302,13 +319,15 @@ def _gather(search: Search, seed: Seed) -> None:
 
 
 @inline
-def _search_group(search: Search, seeds: Array[Seed], base: int, wanted: int) -> int:
+def _search_group(
+    search: Search, seeds: Array[Seed], base: int, wanted: int, is_narrowed: bool
+) -> int:
     """Search the seeds with a bit in `wanted`. Returns those that have to look further."""
     unfinished = unplaced = short_sighted = 0
     while wanted:
         k = trailing_zeros(wanted)
         _prefetch_ahead(search.suffixes, seeds, base + k)
-        if not _look_up(search, seeds[base + k]):
+        if is_narrowed or not _look_up(search, seeds[base + k], False):
             unfinished |= 1 << k
             unplaced |= (seeds[base + k].count > 0) << k
         wanted &= wanted - 1
@@ -324,17 +343,18 @@ def _search_group(search: Search, seeds: Array[Seed], base: int, wanted: int) ->
 
 @kernel
 def settle_seeds(task: int, search: Search, seeds: Array[Seed], keys: Array[UInt16]) -> None:
-    """Finish an easy seed, which then has no weight. Another weighs more in a larger bucket."""
+    """Finish an easy seed, which then has no weight. Another weighs more in a larger range."""
     seed = seeds[task]
-    keys[task] = key_for(0 if _look_up(search, seed) else 65 - leading_zeros(seed.count))
+    keys[task] = key_for(0 if _look_up(search, seed, True) else 65 - leading_zeros(seed.count))
 
 
 @kernel
 def search_seeds(task: int, search: Search, seeds: Array[Seed], chosen: Array[Int64]) -> None:
-    """If some are chosen, a task takes one of those. Otherwise it takes a group."""
+    """A task takes a group, or one of those chosen among the seeds that `settle_seeds` left."""
     base = chosen[task] if len(chosen) else task * search.group
     wanted = shift_right(-1, 64 - min(search.group, len(seeds) - base))
+    is_narrowed = len(chosen) > 0
     while wanted:
-        wanted = _search_group(search, seeds, base, wanted)
+        wanted, is_narrowed = _search_group(search, seeds, base, wanted, is_narrowed), False
         reference, suffixes, query, min_length, max_hits, group, _ = search
         search = Search(reference, suffixes, query, min_length, max_hits, group, SORTED_DEPTH)

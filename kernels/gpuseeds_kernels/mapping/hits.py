@@ -1,7 +1,7 @@
 """Turns a read's seed matches into distinct diagonals, and scores each without gaps."""
 
-from gpuseeds_kernels.extension.gapless import Diagonal, extend_gapless
-from gpuseeds_kernels.index.seed_search import Seed, entries_of
+from gpuseeds_kernels.extension.gapless import Diagonal, extend_gapless, flaws_at
+from gpuseeds_kernels.index.seed_search import MOST_COPIES, Seed, bucket_of, entries_of
 from gpuseeds_kernels.index.suffixes import SuffixArray, position_at, prefetch_entry
 from gpuseeds_kernels.language import (
     Array,
@@ -16,7 +16,14 @@ from gpuseeds_kernels.language import (
     kernel,
 )
 from gpuseeds_kernels.language.lists import Lists, bounds, indices
-from gpuseeds_kernels.language.primitives import LANE_MIN, claim, shift_right, team_size, team_sync
+from gpuseeds_kernels.language.primitives import (
+    LANE_MIN,
+    claim,
+    popcount,
+    shift_right,
+    team_size,
+    team_sync,
+)
 from gpuseeds_kernels.language.teams import key_for, own, own_indices, rank, turns
 from gpuseeds_kernels.language.words import GOLDEN_RATIO, low_bits
 from gpuseeds_kernels.mapping.homopolymers import DIAGONALS, NO_RUN, run_for
@@ -32,10 +39,21 @@ from gpuseeds_kernels.mapping.state import (
     read_in,
     strand_start,
 )
-from gpuseeds_kernels.sequences.text import LEFT, RIGHT, is_clean, sequence_bounds, sequence_of
+from gpuseeds_kernels.sequences.text import (
+    LEFT,
+    RIGHT,
+    WORD_LETTERS,
+    first_letters,
+    is_clean,
+    sequence_bounds,
+    sequence_of,
+)
 
 OFFSET_BITS = 12
 AHEAD = 12
+NEAR = 160
+COPIES_PER_MATCH = 16
+"""Counting so many copies of a seed takes about as long as noting one match."""
 MANY_MATCHES = 48 << 6
 """The weight of a read that is worth a team. See `weigh_matches`."""
 
@@ -84,13 +102,16 @@ def count_hits(slot: int, round: Round, seeds: Lists[Seed], starts: Array[Int64]
 
 @kernel
 def weigh_matches(
-    slot: int, seeds: Lists[Seed], matches: Lists[Int64], keys: Array[UInt16]
+    slot: int, suffixes: SuffixArray, seeds: Lists[Seed], keys: Array[UInt16]
 ) -> None:
-    """By their number, and then by how many are on the forward strand."""
-    forward = 0
-    for i in indices(seeds, 2 * slot):
-        forward += seeds.items[i].count
-    keys[slot] = key_for(len(indices(matches, slot)) << 6 | min(forward, 63))
+    """By their number and the copies that a crowded seed may have, and then by their strand."""
+    (begin, end), weight, forward = seeds_of(seeds, slot), 0, 0
+    for i in range(begin, end):
+        seed = seeds.items[i]
+        low, high = bucket_of(suffixes, seed) if seed.is_crowded else (0, 0)
+        weight += seed.count + min(high - low, MOST_COPIES) // COPIES_PER_MATCH
+        forward += seed.count * (i < seeds.starts[2 * slot + 1])
+    keys[slot] = key_for(weight << 6 | min(forward, 63))
 
 
 @inline
@@ -235,10 +256,14 @@ def _score(round: Round, locus: int, hit: Hit) -> tuple[int, int, int]:
 
 
 @kernel
-def weigh_hits(task: int, hits: Array[Hit], keys: Array[UInt16]) -> None:
-    """Hits whose first and last seeds lie alike have about as far to go, and as many flaws."""
-    first, last = parts_of(hits[task].locus)[2], hits[task].end
-    keys[task] = key_for(min((last - first) >> 5, 255) << 8 | first >> 4)
+def weigh_hits(task: int, round: Round, hits: Array[Hit], keys: Array[UInt16]) -> None:
+    """By the flaws near the first seed, and then by where that is."""
+    read, (origin, is_reverse, offset) = round.reads[hits[task].read], parts_of(hits[task].locus)
+    start, count = strand_start(read, is_reverse), 0
+    diagonal = Diagonal(round.reference.text, round.text, origin, start, True)
+    for at in range(max(offset - NEAR, 0), min(offset + NEAR, read.length), WORD_LETTERS):
+        count += popcount(flaws_at(diagonal, at)[0] & first_letters(read.length - at))
+    keys[task] = key_for(min(count, 127) << 8 | offset >> 4)
 
 
 @allows_order
