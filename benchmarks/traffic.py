@@ -10,7 +10,7 @@ import gpuseeds
 from benchmarks.timing import print_table
 from benchmarks.workloads import READ_SETS, Data
 from gpuseeds.devices import host
-from gpuseeds.devices.base import arrays_in
+from gpuseeds.devices.base import Tasks, arrays_in, count_of
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.running.cores import tune_process
 from gpuseeds_kernels.extension import banded
@@ -23,6 +23,7 @@ BATCH_READS = 160_000
 
 class Meter(CpuDevice):
     hides_latency = True  # As a GPU does, which decides the size of batches and rounds.
+    room_for_teams = 1728  # An A100's.
 
     def __init__(self) -> None:
         super().__init__()
@@ -45,7 +46,8 @@ class Meter(CpuDevice):
         self.counts["Synchronisations"] += 1
         return super().accumulate(starts)
 
-    def run(self, kernel: Any, tasks: int, args: Any) -> None:
+    def run(self, kernel: Any, given: Tasks, args: Any) -> None:
+        tasks = count_of(given)
         self.counts["Launches"] += tasks > 0
         if kernel is seed_search.search_seeds:
             self.counts["Seeds"] += len(args[1])

@@ -183,11 +183,15 @@ class Device(ABC):
         self.run(weigh, tasks, (*args, keys))
         return Teams(tasks, self.count_heavy(keys, least_weight), self.order(keys))
 
+    def is_worth_ordering(self, tasks: int) -> bool:
+        """Whether fuller warps pay for a sort. They do not on a card that is mostly empty."""
+        return 0 < TEAM * self.room_for_teams < 4 * tasks
+
     def in_order(
         self, weigh: Callable[[int, *Leading, Array[UInt16]], None], tasks: int, *args: *Leading
     ) -> Teams:
         """The same order, for tasks that are too small for teams."""
-        if tasks <= TEAM * self.room_for_teams // 4 or not self.room_for_teams:
+        if not self.is_worth_ordering(tasks):
             return Teams(tasks, 0)
         keys = self.empty(tasks, UInt16)
         self.run(weigh, tasks, (*args, keys))

@@ -15,6 +15,8 @@ INDEX_KINDS = (
     IndexParameters(patterns=("1[AT CG]",), entry_bits=64),  # No mask of bits gives these groups.
     IndexParameters("protein"),
 )
+FEW_SEEDS = 30
+"""So few are searched without being put in order."""
 
 
 def exercise_search(device: Device) -> list[object]:
@@ -34,5 +36,6 @@ def exercise_search(device: Device) -> list[object]:
             work = functools.partial(
                 list_hits, rarity, index.tables[0], queries, is_exhaustive=is_exhaustive
             )
-            results += Crew([device]).run(work, range(queries.sample_count))
+            for numbers in range(queries.sample_count), range(40, 40 + FEW_SEEDS):
+                results += Crew([device]).run(work, numbers)
     return results

@@ -23,7 +23,7 @@ def search(
     """Grow seeds that have been started. `rarity` is their least length and their most hits."""
     group, horizon = seed_group(device), max(horizon, rarity[0], table.suffixes.bucket_depth + 1)
     rule = seed_search.Search(table.text, table.suffixes, query, *rarity, group, horizon)
-    if device.hides_latency:
+    if device.is_worth_ordering(len(seeds)):
         keys = device.empty(len(seeds), UInt16)
         device.launch(seed_search.settle_seeds, len(seeds), rule, seeds, keys)
         tasks, chosen = device.count_heavy(keys, 1), device.order(keys)

@@ -35,6 +35,9 @@ def _oddities(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
         yield "stub", plain[:LENGTH], mate
     yield "short", "", plain[:12]
     yield "run", sequences["tandem"][200:300], reverse_complement(sequences["tandem"][250:350])
+    for start in range(0, 240, 30):
+        flank, base = young[start:][:68], sequences["tandem"][200]
+        yield "tailed", flank[:34] + base * 32 + flank[34:], None
     for size in range(19, 30, 2):
         mate = reverse_complement(dice.letters(70, "AG") + "T" * size + "GCA")
         yield "trimmed", sequences["run"][:LENGTH], mate

@@ -93,7 +93,7 @@ def test_items_at_constant_distances_keep_them():
 
 def test_the_rows_that_rescue_rolls_are_evenly_spaced():
     [ptx] = compile_ptx("opaque", "gpuseeds_kernels.mapping.rescue:search_windows")
-    assert is_even(ptx, "st", 64)
+    assert is_even(ptx, "st", 2)
 
 
 def test_plain_addresses_show_the_fault():

@@ -1,8 +1,11 @@
 """Which cards a job touches, and what it sends them."""
 
+import threading
+
 import pytest
 
 import gpuseeds
+from gpuseeds.running.threads import map_in_threads
 from gpuseeds.index.model import contents_of
 from tests.tools import fasta, write
 
@@ -57,3 +60,25 @@ def test_volumes_and_masks_go_up_once_if_they_fit(gpus, world, monkeypatch, has_
     counts = {sent.count(table.suffixes.entries.ctypes.data) for table in contents_of(index).tables}
     assert len(contents_of(index).tables) > 1
     assert counts == {1} if has_room else min(counts) > 1
+
+
+def test_many_threads_share_a_few_streams_and_keep_large_batches(gpus):
+    from gpuseeds.devices.cuda import MOST_STREAMS, open_queues
+
+    gpus.capacity = 16 << 30
+    [few, *_], many = open_queues([0], 1), open_queues([1], 32)
+    assert (gpus.counts["streams on 1"], len(many) > 32) == (MOST_STREAMS, True)
+    assert many[0].batch_scale == few.batch_scale > 1
+
+    together, inside, most = threading.Barrier(MOST_STREAMS, timeout=20), set(), []
+
+    def work(device):
+        with device.batch():
+            inside.add(device)
+            together.wait()
+            most.append(len(inside))
+            together.wait()
+            inside.remove(device)
+
+    map_in_threads(work, many[:32], 32)
+    assert most == [MOST_STREAMS] * 32

@@ -52,10 +52,10 @@ def test_the_built_in_jobs_run_95_percent_of_every_kernel_without_races(gpus):
 
 
 def misplace_rolled_rows(ptx):
-    """As NVVM did: the stores of `rescue._roll` at 0, 64, 192, 384 ... for 0, 64, 128, 192 ..."""
-    base = re.search(r"st\.global\.u16\s+\[(%rd\d+)\+448\]", ptx[ptx.rindex("+448]") - 40 :])[1]
-    stores = rf"(st\.global\.u16\s+\[{base}\+)(\d+)"
-    return re.sub(stores, lambda m: f"{m[1]}{int(m[2]) * (int(m[2]) // 64 + 1) // 2}", ptx)
+    """As NVVM did: the stores of `rescue._roll` at 0, 2, 6, 12 ... for 0, 2, 4, 6 ..."""
+    rolled = r"st\.global\.u16\s+\[(%rd\d+)\+14\]"
+    stores = rf"(st\.global\.u16\s+\[{re.findall(rolled, ptx)[-1]}\+)(\d+)"
+    return re.sub(stores, lambda m: f"{m[1]}{int(m[2]) * (int(m[2]) // 2 + 1) // 2}", ptx)
 
 
 def test_a_miscompiled_rescue_is_found_though_the_reads_need_none(gpus, world, miscompile, caplog):

@@ -1,5 +1,9 @@
 """Kernels that only tests use."""
 
+from gpuseeds_kernels.language.lists import Lists, bounds
+from gpuseeds_kernels.language.teams import own_indices, rank, team_best, team_max, team_min, team_sum, turns
+from gpuseeds_kernels.language.primitives import claim, member, team_size, team_sync
+from gpuseeds_kernels.language import Int32, allows_teams, needs_teams
 from gpuseeds_kernels.language import Array, Int16, Int64, kernel, lane_kernel
 from gpuseeds_kernels.language.primitives import (
     LANE_MIN,
@@ -25,7 +29,7 @@ from gpuseeds_kernels.language.primitives import (
     where,
 )
 
-WORD_RESULTS, LANE_RESULTS = 8, 7
+WORD_RESULTS, LANE_RESULTS, TEAM_RESULTS = 8, 7, 5
 
 
 @kernel
@@ -54,12 +58,43 @@ def probe_lanes(task: int, a: Array[Int16], b: Array[Int16], out: Array[Int16]) 
     store(out, task + 6 * size, look_up(a, 0, y & 31))
 
 
+@needs_teams
 @kernel
 def probe_scan(task: int, a: Array[Int16], out: Array[Int16], signs: Array[Int64]) -> None:
-    carried, signs[0] = splat(LANE_MIN), 0
-    for at in range(0, len(a), lane_count()):
+    carried, bits = splat(LANE_MIN), 0
+    for first in range(0, len(a), lane_count() * team_size()):
+        at = first + member()
         largest = larger(running_largest(load(a, at)), carried)
         store(out, at, largest)
         store(out, len(a) + at, shift_lanes(carried, largest))
-        carried = last_lane(largest)
-        signs[0] |= lane_bits(load(a, at) < 0) << at
+        carried, bits = last_lane(largest), bits | lane_bits(load(a, at) < 0) << first
+    signs[0] = bits
+
+
+@allows_teams
+@kernel
+def probe_teams(task: int, lists: Lists[Int64], odd: Array[Int64], out: Array[Int64]) -> None:
+    items, total, least, most, best = lists.items, 0, 1 << 62, -(1 << 62), -1
+    for i in own_indices(lists, task):
+        total, least, best = total + items[i], min(least, items[i]), i if items[i] > most else best
+        most = max(most, items[i])
+    kept, end = bounds(lists, task)
+    for i in turns(kept, end):
+        before, count = rank(i < end and items[i] & 1 == 1)
+        if i < end and items[i] & 1:
+            odd[kept + before] = items[i]
+        kept += count
+    at = task * TEAM_RESULTS
+    out[at], out[at + 1], out[at + 2] = team_sum(total), team_min(least), team_max(most)
+    out[at + 3], out[at + 4] = team_best(most, best), kept
+
+
+@needs_teams
+@kernel
+def probe_claims(task: int, cells: Array[Int32]) -> None:
+    """Each number takes the first free cell."""
+    for number in turns(0, len(cells)):
+        cell = 0
+        while number < len(cells) and not claim(cells, cell, number):
+            cell += 1
+        team_sync()

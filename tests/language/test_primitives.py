@@ -1,7 +1,10 @@
 import itertools
 
 import numpy as np
+import pytest
 
+from gpuseeds_kernels.language.lists import Lists
+from gpuseeds.devices.base import Teams
 from gpuseeds_kernels.language import Int16, Int64
 from gpuseeds_kernels.language import primitives as p
 from tests.language import probes
@@ -53,3 +56,25 @@ def test_a_scan_across_lanes(device):
     expected = np.maximum.accumulate(values).tolist()
     assert largest.tolist() == [*expected, p.LANE_MIN, *expected[:-1]]
     assert int(signs[0]) % (1 << 64) == sum(1 << i for i, value in enumerate(values) if value < 0)
+
+
+@pytest.mark.parametrize("heavy", [0, 3, 6])
+def test_teams_pool_what_their_members_find(device, heavy):
+    generator, starts = np.random.default_rng(0), np.cumsum([0, 1, 31, 32, 33, 100, 7])
+    items = generator.integers(-9, 9, starts[-1]) * ((1 << 40) + 1)
+    with device.batch():
+        order, lists = device.upload((generator.permutation(6), Lists(starts, items)))
+        outputs = device.empty(len(items), Int64), device.empty(6 * probes.TEAM_RESULTS, Int64)
+        device.launch(probes.probe_teams, Teams(6, heavy, order), lists, *outputs)
+        odd, out = device.download(outputs)
+    for (begin, end), row in zip(itertools.pairwise(starts), out.reshape(6, -1), strict=True):
+        own = items[begin:end]
+        assert row[:4].tolist() == [own.sum(), own.min(), own.max(), begin + own.argmax()]
+        assert odd[begin : row[4]].tolist() == own[own % 2 == 1].tolist()
+
+
+def test_only_one_member_gets_a_cell(device):
+    with device.batch():
+        cells = device.upload(np.full(40, -1, np.int32))
+        device.launch(probes.probe_claims, 1, cells)
+        assert sorted(device.download(cells)) == list(range(40))
