@@ -1,134 +1,136 @@
-"""Sorted runs of BAM records, in memory or in a temporary file.
+"""Sorted runs of framed records, in memory or in a file.
 
-A run is cut into blocks of whole records, and knows each block's first key. So any range of keys
-can be read from it without the rest.
+A run is cut into blocks of whole records, and has an item for each: its first key and tie, its
+offset, and its size unpacked. So any range of the order can be read from it without the rest.
 """
 
 import contextlib
+import io
 import itertools
 import mmap
 import os
-import tempfile
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
 
 from gpuseeds.arrays import (
-    Buffer,
     Bytes,
     Integers,
     Records,
     as_records,
     bytes_of,
     empty_records,
-    joined_integers,
-    stable_order,
+    joined,
     starts_of,
 )
 from gpuseeds.devices.host import call
+from gpuseeds.formats.inflating import gunzipped
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, explaining
-from gpuseeds_kernels.formats.bam import NAME, Item, Listed, Slice, gather_records, list_records
+from gpuseeds_kernels.formats.frames import FRAME, Item, Listed, cut_blocks, gather_records
+from gpuseeds_kernels.formats.ordering import DIGIT_BITS, sort_items
+from gpuseeds_kernels.language import Array
+
+GZIP_FORM = 31
+"""Such blocks can be unpacked many to a call."""
 
 
 def _own_pages(size: int) -> Bytes:
     """They go back to the system when they are freed. malloc would keep them for one thread."""
-    return np.frombuffer(mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY), np.uint8)[:size]
+    pages = mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.uint8)[:size]
 
 
-def sort_records(data: Bytes, slices: Records[Slice], is_kept: bool = False) -> Listed:
-    """Those of equal keys keep their order."""
-    items = empty_records(len(data) // NAME, Item)
-    items = items[: call(list_records, data, slices, items)]
-    items = items.take(stable_order(items["key"]))
-    size = int(items["size"].sum())
+def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
+    """And where each came from."""
+    out, order = empty_records(len(items), Item), np.empty(2 * len(items), np.int32)
+    counts = np.empty(1 << DIGIT_BITS, np.int32)
+    call(sort_items, items, np.empty(len(items), np.int64), order, counts, out)
+    return out, order[: len(items)]
+
+
+def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
+    """End to end in the order of their items. `frame` is `FRAME` to frame them, or zero."""
+    size = int(as_records(records.items)["size"].sum()) + frame * len(records.items)
     out = _own_pages(size) if is_kept else np.empty(size, np.uint8)
-    call(gather_records, Listed(data, items), out)
-    return Listed(out, items)
+    call(gather_records, records, frame, out)
+    return Listed(out, records.items)
 
 
-def _cut(records: Listed, block_bytes: int) -> tuple[Integers, Integers]:
-    """The first key of each block; and its start, followed by the end of the last."""
-    items = as_records(records.items)
-    firsts = items[np.flatnonzero(np.diff(items["offset"] // block_bytes, prepend=-1))]
-    return firsts["key"].copy(), np.r_[firsts["offset"], len(records.data)]
+def _cut(framed: Listed, block_bytes: int) -> Records[Item]:
+    blocks = empty_records(len(framed.data) // block_bytes + 1, Item)
+    return blocks[: call(cut_blocks, framed, block_bytes, blocks)]
 
 
-class Run(ABC):
-    block_bytes: int
-    firsts: Integers
-    sizes: Integers  # Unpacked.
+class HeldRun:
+    block_bytes = 4 << 10
     merges = 0  # That its records have been through.
 
-    @abstractmethod
-    def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        """A range of blocks, on any thread."""
-
-
-class HeldRun(Run):
-    block_bytes = 4 << 10
-
     def __init__(self, records: Listed) -> None:
-        self.data = bytes_of(records.data)
-        self.firsts, self._starts = _cut(records, self.block_bytes)
-        self.sizes = np.diff(self._starts)
-
-    def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        return [self.data[self._starts[begin] : self._starts[end]]]
+        """On any thread. The records may be in any order."""
+        ordered = Listed(records.data, sorted_items(records.items)[0])
+        framed = gathered(ordered, FRAME, is_kept=True)
+        self.data, self.blocks = bytes_of(framed.data), _cut(framed, self.block_bytes)
 
 
 class Packed(NamedTuple):
-    """Some blocks of a `SpilledRun`."""
+    """Some blocks of a `StoredRun`, with their offsets in this data."""
 
-    firsts: Integers
-    sizes: Integers
-    packed_sizes: Integers
+    blocks: Records[Item]
     data: bytes
 
 
-class SpilledRun(Run):
-    """Its file has no name, so it goes with the process, however that ends."""
+class StoredRun:
+    """It takes a stretch of a file, which it closes."""
 
-    block_bytes = 32 << 10
+    block_bytes = 64 << 10
+    merges = 0
 
-    def __init__(self, folder: PathLike, merges: int) -> None:
-        self._folder, self.merges = folder, merges
-        self._closing = contextlib.ExitStack()
-        with explaining(folder):
-            file = self._closing.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
-        self._output = Output(file.fileno(), folder)
-        self._tables: list[Packed] = []
+    def __init__(self, file: IO[bytes], name: PathLike, blocks: Records[Item], end: int) -> None:
+        self._file, self._name, self.blocks, self._end = file, name, blocks, end
 
     @classmethod
     def pack(cls, records: Listed) -> Packed:
         """On any thread."""
-        (firsts, starts), data = _cut(records, cls.block_bytes), bytes_of(records.data).data
-        bounds = starts.tolist()
-        blocks = [isal_zlib.compress(data[a:b], 1) for a, b in itertools.pairwise(bounds)]
-        sizes = np.array([len(block) for block in blocks], np.int64)
-        return Packed(firsts, np.diff(starts), sizes, b"".join(blocks))
+        framed = gathered(records, FRAME)
+        blocks, data = _cut(framed, cls.block_bytes), bytes_of(framed.data).data
+        bounds = itertools.pairwise(starts_of(blocks["size"]).tolist())
+        packed = [isal_zlib.compress(data[begin:end], 1, GZIP_FORM) for begin, end in bounds]
+        blocks["offset"] = starts_of(list(map(len, packed)))[:-1]
+        return Packed(blocks, b"".join(packed))
 
-    def append(self, packed: Packed) -> None:
-        self._output.write(packed.data)
-        self._tables.append(packed._replace(data=b""))
-
-    def finish(self) -> None:
-        tables, self._tables = self._tables, []
-        self.firsts = joined_integers([each.firsts for each in tables])
-        self.sizes = joined_integers([each.sizes for each in tables])
-        self._starts = starts_of(joined_integers([each.packed_sizes for each in tables]))
-
-    def read(self, begin: int, end: int) -> Sequence[Buffer]:
-        start = int(self._starts[begin])
-        bounds = (self._starts[begin : end + 1] - start).tolist()
-        with explaining(self._folder):
-            data = memoryview(os.pread(self._output.descriptor, bounds[-1], start))
-        sizes = self.sizes[begin:end].tolist()
-        blocks = zip(bounds[:-1], bounds[1:], sizes, strict=True)
-        return [isal_zlib.decompress(data[a:b], bufsize=size) for a, b, size in blocks]
+    def read_into(self, out: Bytes, begin: int, end: int) -> None:
+        """A range of blocks, on any thread."""
+        offsets = self.blocks["offset"]
+        start, stop = offsets[begin], offsets[end] if end < len(offsets) else self._end
+        with explaining(self._name):
+            packed = os.pread(self._file.fileno(), stop - start, start)
+        gunzipped(io.BytesIO(packed)).readinto(out.data)
 
     def close(self) -> None:
-        self._closing.close()
+        self._file.close()
+
+
+class RunWriter:
+    """Lays runs end to end in a file."""
+
+    def __init__(self, output: Output) -> None:
+        self.output, self.end = output, 0
+        self._blocks: list[Records[Item]] = []
+
+    def append(self, packed: Packed) -> None:
+        packed.blocks["offset"] += self.end
+        self._blocks.append(packed.blocks)
+        self.write(packed.data)
+
+    def write(self, data: Bytes | bytes) -> None:
+        self.output.write(data)
+        self.end += len(data)
+
+    def end_run(self) -> tuple[Records[Item], int]:
+        """What a `StoredRun` must know."""
+        blocks, self._blocks = joined(self._blocks, Item), []
+        return blocks, self.end
