@@ -46,6 +46,13 @@ class Meter(CpuDevice):
         self.counts["Synchronisations"] += 1
         return super().accumulate(starts)
 
+    def order(self, keys: Any) -> Any:
+        self.counts.update(["Sorts"])
+        started = time.perf_counter_ns()
+        order = super().order(keys)
+        self.counts["kernel ns"] += time.perf_counter_ns() - started
+        return order
+
     def run(self, kernel: Any, given: Tasks, args: Any) -> None:
         tasks = count_of(given)
         self.counts["Launches"] += tasks > 0

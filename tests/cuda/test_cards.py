@@ -5,8 +5,8 @@ import threading
 import pytest
 
 import gpuseeds
-from gpuseeds.running.threads import map_in_threads
 from gpuseeds.index.model import contents_of
+from gpuseeds.running.threads import map_in_threads
 from tests.tools import fasta, write
 
 pytestmark = pytest.mark.cuda

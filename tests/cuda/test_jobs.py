@@ -132,7 +132,7 @@ def test_the_real_cupy_says_that_there_is_no_driver_or_card(world):
 @cuda
 def test_a_cuda_error_exits_non_zero_and_leaves_no_output(world):
     program = [sys.executable, "-m", "tests.cuda.program"]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    environment = os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}
     arguments = "map", world.fasta, *world.files, "--batch-size", 100, "-o", "out.sam"
     done = run(500, *arguments, status=1, program=program, env=environment)
     assert "the self-check passed" in done.stderr

@@ -1,13 +1,20 @@
 """Kernels that only tests use."""
 
+from gpuseeds_kernels.language import (
+    Array,
+    Int16,
+    Int32,
+    Int64,
+    allows_teams,
+    kernel,
+    lane_kernel,
+    needs_teams,
+)
 from gpuseeds_kernels.language.lists import Lists, bounds
-from gpuseeds_kernels.language.teams import own_indices, rank, team_best, team_max, team_min, team_sum, turns
-from gpuseeds_kernels.language.primitives import claim, member, team_size, team_sync
-from gpuseeds_kernels.language import Int32, allows_teams, needs_teams
-from gpuseeds_kernels.language import Array, Int16, Int64, kernel, lane_kernel
 from gpuseeds_kernels.language.primitives import (
     LANE_MIN,
     choose,
+    claim,
     join_words,
     lane_bits,
     lane_count,
@@ -16,6 +23,7 @@ from gpuseeds_kernels.language.primitives import (
     leading_zeros,
     load,
     look_up,
+    member,
     popcount,
     quotient,
     running_largest,
@@ -25,8 +33,19 @@ from gpuseeds_kernels.language.primitives import (
     splat,
     store,
     swap_bytes,
+    team_size,
+    team_sync,
     trailing_zeros,
     where,
+)
+from gpuseeds_kernels.language.teams import (
+    own_indices,
+    rank,
+    team_best,
+    team_max,
+    team_min,
+    team_sum,
+    turns,
 )
 
 WORD_RESULTS, LANE_RESULTS, TEAM_RESULTS = 8, 7, 5

@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from gpuseeds_kernels.language.lists import Lists
 from gpuseeds.devices.base import Teams
 from gpuseeds_kernels.language import Int16, Int64
 from gpuseeds_kernels.language import primitives as p
+from gpuseeds_kernels.language.lists import Lists
 from tests.language import probes
 
 WORDS = [0, 1, -1, 31, 32, 63, 1 << 31, 1 << 32, -(1 << 63), (1 << 63) - 1, 0x0123456789ABCDEF]

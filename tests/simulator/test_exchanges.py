@@ -21,10 +21,14 @@ PASS_ON = """st.u32 [%rd0], %r0; {} xor.b64 %rd1, %rd92, {}; mad.lo.s64 %rd2, %r
         ("shfl.sync.up.b32 %r1, %r0, 2, 0, -1;", [0, 1, *range(30)]),
         ("shfl.sync.up.b32 %r1, %r0, 1, 0x1000, -1;", [0, *range(15), 16, *range(16, 31)]),
         (LOW_HALF + "vote.sync.ballot.b32 %r1, %p1, -1;", [0xFFFF] * 32),
-        (LOW_HALF + "@%p1 ret; not.pred %p2, %p1; vote.sync.ballot.b32 %r1, %p2, 0xffff0000;",
-         [0] * 16 + [0xFFFF0000] * 16),
-        ("mad.lo.s32 %r2, %r0, 4000, -40000; cvt.sat.s16.s32 %rs1, %r2; cvt.u32.u16 %r1, %rs1;",
-         [min(max(4000 * lane - 40000, -32768), 32767) % 65536 for lane in LANES]),
+        (
+            LOW_HALF + "@%p1 ret; not.pred %p2, %p1; vote.sync.ballot.b32 %r1, %p2, 0xffff0000;",
+            [0] * 16 + [0xFFFF0000] * 16,
+        ),
+        (
+            "mad.lo.s32 %r2, %r0, 4000, -40000; cvt.sat.s16.s32 %rs1, %r2; cvt.u32.u16 %r1, %rs1;",
+            [min(max(4000 * lane - 40000, -32768), 32767) % 65536 for lane in LANES],
+        ),
     ],
 )
 def test_what_each_thread_gets(lines, expected):
@@ -41,8 +45,11 @@ def test_what_each_thread_gets(lines, expected):
         ("vote.sync.ballot.b32 %r1, %p1, -1;", "not set"),
         ("shfl.sync.idx.b32 %r1, %r0, %r2, 31, -1;", "not set"),
         ("shfl.sync.idx.b32 %r1|%p1, %r0, 0, 31, -1; @%p1 ret;", "not set"),
-        (LOW_HALF + "@%p1 mov.u32 %r2, 1; shfl.sync.idx.b32 %r1, %r2, 16, 31, -1;"
-         "@%p1 st.u32 [%rd0], %r1;", "not set"),
+        (
+            LOW_HALF + "@%p1 mov.u32 %r2, 1; shfl.sync.idx.b32 %r1, %r2, 16, 31, -1;"
+            "@%p1 st.u32 [%rd0], %r1;",
+            "not set",
+        ),
         ("shfl.idx.b32 %r1, %r0, 0, 31;", "unknown instruction"),
         (LOW_HALF + "vote.ballot.b32 %r1, %p1;", "unknown instruction"),
     ],

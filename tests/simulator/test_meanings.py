@@ -139,7 +139,7 @@ def test_an_instruction_at_its_limits(name):
 
 
 def test_every_meaning_has_a_case():
-    names = {opcode.rpartition(".")[0] for opcode in CASES} | {"cvt", "pack"}
+    names = {opcode.rpartition(".")[0] for opcode in CASES} | {"cvt", "pack", "saturate"}
     assert [
         each for each in MEANINGS if not any(re.fullmatch(each.opcodes, x) for x in names)
     ] == []

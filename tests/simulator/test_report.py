@@ -20,7 +20,7 @@ KEYS = [
 @pytest.mark.cuda
 def test_simulate_runs_a_command_and_counts_all_but_the_self_check(world):
     program = [sys.executable, "-m", "benchmarks", "simulate"]
-    settings = {"program": program, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
+    settings = {"program": program, "env": os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}}
     arguments = "map", world.fasta, *world.write_pairs("some", world.pairs[:100])
     Path("gpu.sam").write_bytes(run("report.json", *arguments, "-t", 1, **settings).stdout)
     run(*arguments, "-o", "cpu.sam")
