@@ -27,9 +27,14 @@ def extend(
     work = banded.Work(extensions, device.order(sizes), operations or no_operations)
     tile_cells, *offsets = banded.scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
-    workers, cells = device.tiles(len(extensions), tile_cells, tile_moves)
-    moves = device.scratch(workers // TILE * tile_moves, UInt8)
-    scratch = banded.Scratch(workers, cells, moves, tile_cells, tile_moves, *offsets)
-    kernel = banded.trace_extensions if operations else banded.score_extensions
-    device.launch(kernel, workers, *texts, scoring, work, scratch)
+    alone = banded.trace_extensions if operations else banded.score_extensions
+    large = device.count_teams(sizes, banded.LARGE)
+    for kernel, begin, end in (banded.extend_in_teams, 0, large), (alone, large, len(extensions)):
+        if begin == end:
+            continue
+        workers, cells = device.tiles(end - begin, tile_cells, tile_moves)
+        moves = device.scratch(workers // TILE * tile_moves, UInt8)
+        sizes_and_offsets = tile_cells, tile_moves, *offsets
+        scratch = banded.Scratch(workers, begin, end, cells, moves, *sizes_and_offsets)
+        device.launch(kernel, workers, *texts, scoring, work, scratch)
     return work

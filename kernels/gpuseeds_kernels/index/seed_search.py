@@ -4,7 +4,8 @@ A binary search finds where the query would sort in its bucket. Its longest matc
 neighbours there, and the lengths that adjacent entries share lead outward to ever shorter ones.
 
 The search waits on memory, so one task takes a group of seeds a step at a time, each prefetching
-for its next step. A GPU hides the wait by itself, and uses groups of one.
+for its next step. A GPU hides the wait by itself, and uses groups of one. It first settles the easy
+seeds, so that its warps can be filled with the others.
 """
 
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from gpuseeds_kernels.language import (
     Int64,
     Record,
     UInt8,
+    UInt16,
     UInt32,
     inline,
     kernel,
@@ -37,10 +39,13 @@ from gpuseeds_kernels.language import (
 from gpuseeds_kernels.language.primitives import (
     choose,
     leading_zeros,
+    member,
     prefetch,
     shift_right,
+    team_bits,
     trailing_zeros,
 )
+from gpuseeds_kernels.language.teams import key_for, turns
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.sequences.text import Text, prefetch_letters
 
@@ -49,6 +54,8 @@ AHEAD = 12
 """How many seeds ahead each level of the index is prefetched: about a memory latency of work."""
 SMALL_BUCKET = 16
 """Entries that the three prefetched cache lines cover."""
+STRIDE = 8
+"""Shared lengths are read so many at a time."""
 MOST_COPIES = 1024
 """A crowded seed's hits are drawn from up to so many."""
 
@@ -105,13 +112,37 @@ def start_mutant(seed: Seed, suffixes: SuffixArray, bases: int, position: int, r
 
 
 @inline
+def _least_shared(shared: Array[UInt8], first: int) -> int:
+    """Among `STRIDE` entries, or zero if they are not all there."""
+    if not 0 <= first <= len(shared) - STRIDE:
+        return 0
+    least = SORTED_DEPTH
+    for k in range(STRIDE):
+        least = min(least, shared[first + k])
+    return least
+
+
+@inline
+def _count_sharing(shared: Array[UInt8], at: int, step: int, length: int, most: int) -> int:
+    """How many entries in a row share a length with their neighbours, up to a limit."""
+    count = most
+    for k in turns(0, (most + STRIDE - 1) >> 3):
+        first = at + STRIDE * k if step > 0 else at + 1 - STRIDE * (k + 1)
+        stops = team_bits(_least_shared(shared, first) < length)
+        if stops:
+            count = STRIDE * (k - member() + trailing_zeros(stops))
+            break
+    while count < most and shared[at + step * count] >= length:
+        count += 1
+    return max(min(count, most), 0)
+
+
+@inline
 def longest_matches(suffixes: SuffixArray, seed: Seed, most: int) -> tuple[int, int]:
     """The entries that a crowded seed's own are a sample of, or up to `most` of them."""
     begin, end = seed.first, seed.first + seed.count
-    while end - begin < most and suffixes.shared[begin] >= seed.length - 1:
-        begin -= 1
-    while end - begin < most and suffixes.shared[end] >= seed.length - 1:
-        end += 1
+    begin -= _count_sharing(suffixes.shared, begin, -1, seed.length - 1, most - (end - begin))
+    end += _count_sharing(suffixes.shared, end, 1, seed.length - 1, most - (end - begin))
     return begin, end
 
 
@@ -137,7 +168,7 @@ def _finish(seed: Seed, length: int, begin: int, end: int, is_crowded: bool) -> 
 
 
 @inline
-def _bucket_of(suffixes: SuffixArray, seed: Seed) -> tuple[int, int]:
+def bucket_of(suffixes: SuffixArray, seed: Seed) -> tuple[int, int]:
     slots = suffixes.spans[min(seed.reach, suffixes.bucket_depth)]
     return suffixes.buckets[seed.slot], suffixes.buckets[seed.slot + slots]
 
@@ -154,18 +185,35 @@ def _prefetch_ahead(suffixes: SuffixArray, seeds: Array[Seed], i: int) -> None:
 
 
 @inline
-def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
-    """Most seeds are rare at their least length, and a small bucket's tails can show that."""
+def _first_above(suffixes: SuffixArray, begin: int, end: int, shift: int, digits: int) -> int:
+    while begin < end:
+        middle = (begin + end) >> 1
+        is_above = entry_at(suffixes, middle) >> shift > digits
+        begin, end = choose(is_above, begin, middle + 1), choose(is_above, middle, end)
+    return begin
+
+
+@inline
+def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int, bisects: bool) -> bool:
+    """Most seeds are rare at their least length, and their bucket's tails can show that.
+
+    For others they narrow the range. Without bisecting, only a small bucket is looked at.
+    """
     suffixes = search.suffixes
     unused = suffixes.bucket_depth + suffixes.tail_digits - search.min_length
-    if end - begin > SMALL_BUCKET or not 0 <= unused <= suffixes.tail_digits:
+    if (end - begin > SMALL_BUCKET and not bisects) or not 0 <= unused <= suffixes.tail_digits:
         return False
     dropped = unused * suffixes.pattern.digit_bits
     ours, shift = seed.tail >> dropped, dropped + 1 + suffixes.position_bits
     first = last = begin
-    for i in range(begin, end):
-        theirs = entry_at(suffixes, i) >> shift
-        first, last = first + (theirs < ours), last + (theirs <= ours)
+    if bisects:
+        first = _first_above(suffixes, begin, end, shift, ours - 1)
+        last = _first_above(suffixes, first, end, shift, ours)
+        seed.first, seed.count = first, min(last - first, seed.count)
+    else:
+        for i in range(begin, end):
+            theirs = entry_at(suffixes, i) >> shift
+            first, last = first + (theirs < ours), last + (theirs <= ours)
     # Entries that match only by their padding sort last.
     is_doubtful = first < last and is_cut(suffixes, entry_at(suffixes, last - 1))
     if is_doubtful or last - first > search.max_hits:
@@ -175,14 +223,14 @@ def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int) -> bool:
 
 
 @inline
-def _look_up(search: Search, seed: Seed) -> bool:
+def _look_up(search: Search, seed: Seed, bisects: bool) -> bool:
     """Finish the seed and return True, or leave in it the range that its place lies in."""
     if seed.reach < search.min_length:
         _finish(seed, search.min_length, 0, 0, False)
         return True
-    begin, end = _bucket_of(search.suffixes, seed)
+    begin, end = bucket_of(search.suffixes, seed)
     seed.first, seed.count = begin, end - begin if seed.reach > search.suffixes.bucket_depth else 0
-    return _settle_by_tails(search, seed, begin, end)
+    return _settle_by_tails(search, seed, begin, end, bisects)
 
 
 @inline
@@ -249,7 +297,7 @@ def _match_with(search: Search, seed: Seed, i: int, begin: int, end: int) -> int
 def _gather(search: Search, seed: Seed) -> None:
     """From the seed's place, take in matches from the longest down, while they are few enough."""
     shared, room = search.suffixes.shared, search.max_hits
-    begin, end = _bucket_of(search.suffixes, seed)
+    begin, end = bucket_of(search.suffixes, seed)
     low = high = seed.first
     left = _match_with(search, seed, low - 1, begin, end)
     right = _match_with(search, seed, high, begin, end)
@@ -271,13 +319,15 @@ def _gather(search: Search, seed: Seed) -> None:
 
 
 @inline
-def _search_group(search: Search, seeds: Array[Seed], base: int, wanted: int) -> int:
+def _search_group(
+    search: Search, seeds: Array[Seed], base: int, wanted: int, is_narrowed: bool
+) -> int:
     """Search the seeds with a bit in `wanted`. Returns those that have to look further."""
     unfinished = unplaced = short_sighted = 0
     while wanted:
         k = trailing_zeros(wanted)
         _prefetch_ahead(search.suffixes, seeds, base + k)
-        if not _look_up(search, seeds[base + k]):
+        if is_narrowed or not _look_up(search, seeds[base + k], False):
             unfinished |= 1 << k
             unplaced |= (seeds[base + k].count > 0) << k
         wanted &= wanted - 1
@@ -292,10 +342,19 @@ def _search_group(search: Search, seeds: Array[Seed], base: int, wanted: int) ->
 
 
 @kernel
-def search_seeds(task: int, search: Search, seeds: Array[Seed]) -> None:
-    base = task * search.group
+def settle_seeds(task: int, search: Search, seeds: Array[Seed], keys: Array[UInt16]) -> None:
+    """Finish an easy seed, which then has no weight. Another weighs more in a larger range."""
+    seed = seeds[task]
+    keys[task] = key_for(0 if _look_up(search, seed, True) else 65 - leading_zeros(seed.count))
+
+
+@kernel
+def search_seeds(task: int, search: Search, seeds: Array[Seed], chosen: Array[Int64]) -> None:
+    """A task takes a group, or one of those chosen among the seeds that `settle_seeds` left."""
+    base = chosen[task] if len(chosen) else task * search.group
     wanted = shift_right(-1, 64 - min(search.group, len(seeds) - base))
+    is_narrowed = len(chosen) > 0
     while wanted:
-        wanted = _search_group(search, seeds, base, wanted)
+        wanted, is_narrowed = _search_group(search, seeds, base, wanted, is_narrowed), False
         reference, suffixes, query, min_length, max_hits, group, _ = search
         search = Search(reference, suffixes, query, min_length, max_hits, group, SORTED_DEPTH)

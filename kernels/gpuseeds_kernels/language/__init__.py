@@ -51,7 +51,17 @@ class Role(Enum):
     LANE_KERNEL = auto()
 
 
+class Teaming(Enum):
+    """Whether a GPU gives a kernel's tasks a team of threads each."""
+
+    NEVER = auto()
+    IN_ORDER = auto()  # Never, but the launch may choose which tasks share a warp.
+    AS_LAUNCHED = auto()  # That too.
+    ALWAYS = auto()
+
+
 ROLES: dict[Callable[..., Any], Role] = {}
+TEAMING: dict[Callable[..., Any], Teaming] = {}
 APPROXIMATE: set[Callable[..., Any]] = set()
 
 
@@ -76,6 +86,28 @@ def kernel(function: Function) -> Function:
 def lane_kernel(function: Function) -> Function:
     """A kernel that does `lane_count()` tasks per call, starting with the one it is given."""
     ROLES[function] = Role.LANE_KERNEL
+    return function
+
+
+def allows_teams(function: Function) -> Function:
+    """A kernel whose heavy tasks may have a team each. See `language.teams`."""
+    TEAMING[function] = Teaming.AS_LAUNCHED
+    return function
+
+
+def allows_order(function: Function) -> Function:
+    """A kernel whose tasks a GPU may take in an order that puts like ones together."""
+    TEAMING[function] = Teaming.IN_ORDER
+    return function
+
+
+def takes_order(kernel: Callable[..., Any]) -> bool:
+    return TEAMING.get(kernel) in (Teaming.IN_ORDER, Teaming.AS_LAUNCHED)
+
+
+def needs_teams(function: Function) -> Function:
+    """A kernel whose every task has a team, on a device that has teams."""
+    TEAMING[function] = Teaming.ALWAYS
     return function
 
 
