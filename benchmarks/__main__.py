@@ -11,6 +11,7 @@ from benchmarks import (
     alignment,
     calls,
     duplicates,
+    libraries,
     mapping,
     matches,
     paper,
@@ -152,6 +153,15 @@ def duplicates_command(data: Data, folder: Path, names: tuple[str, ...]) -> None
 def parts_command(data: Data, peers: tuple[str, ...]) -> None:
     """Simulated chimeras and adapter read-through: the parts that get a high MAPQ."""
     parts.compare(data, peers)
+
+
+@command("libraries")
+@click.argument("names", nargs=-1, type=click.Choice(list(libraries.KINDS)))
+@repeats
+def libraries_command(data: Data, names: tuple[str, ...], repeats: int) -> None:
+    """ALT contigs, Hi-C, bisulfite and XA, beside bwa and minibwa."""
+    for name in names or libraries.KINDS:
+        libraries.KINDS[name](data, repeats)
 
 
 @command("traffic")

@@ -1,7 +1,7 @@
 """Chimeric reads, and pairs that read through into the adapter, simulated from chrX."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from benchmarks import agreement
@@ -26,7 +26,7 @@ class Origin(NamedTuple):
         return self.begin - agreement.TOLERANCE <= middle < self.end + agreement.TOLERANCE
 
 
-def _piece(chromosome: str, size: int, dice: random.Random) -> tuple[str, str]:
+def piece_of(chromosome: str, size: int, dice: random.Random) -> tuple[str, str]:
     """Its origin as text, and its letters on either strand."""
     while "N" in (
         letters := chromosome[(at := dice.randrange(len(chromosome) - size)) : at + size]
@@ -39,14 +39,14 @@ def _chimeras(chromosome: str, dice: Dice) -> Iterator[tuple[str, list[str]]]:
     for _ in range(TEMPLATES):
         cut = dice.randint(SHORTEST_PART, LENGTH - SHORTEST_PART)
         origins, letters = zip(
-            *(_piece(chromosome, n, dice) for n in (cut, LENGTH - cut)), strict=True
+            *(piece_of(chromosome, n, dice) for n in (cut, LENGTH - cut)), strict=True
         )
         yield "_".join(origins), ["".join(letters)]
 
 
 def _read_through(chromosome: str, dice: Dice) -> Iterator[tuple[str, list[str]]]:
     for _ in range(TEMPLATES):
-        origin, letters = _piece(chromosome, dice.randint(SHORTEST_PART, LENGTH - 10), dice)
+        origin, letters = piece_of(chromosome, dice.randint(SHORTEST_PART, LENGTH - 10), dice)
         mates = zip((letters, reverse_complement(letters)), ADAPTERS, strict=True)
         yield origin, [(mate + adapter + dice.letters(LENGTH))[:LENGTH] for mate, adapter in mates]
 
@@ -54,8 +54,12 @@ def _read_through(chromosome: str, dice: Dice) -> Iterator[tuple[str, list[str]]
 KINDS = {"chimeras": (_chimeras, 1), "read-through": (_read_through, 2)}
 
 
-def _simulate(data: Data, kind: str) -> ReadSet:
-    templates, mates = KINDS[kind]
+def simulate(
+    data: Data,
+    kind: str,
+    templates: Callable[[str, Dice], Iterator[tuple[str, list[str]]]],
+    mates: int,
+) -> ReadSet:
     paths = [data.folder / f"{kind}_{mate + 1}.fq" for mate in range(mates)]
     if not paths[-1].exists():
         dice, chromosome = Dice(22), read_fasta(data["chrX.fa"])["X"].decode().upper()
@@ -84,7 +88,7 @@ def compare(data: Data, peers: Sequence[str]) -> None:
     def rows() -> Iterator[list[object]]:
         for kind in KINDS:
             for name, cost in run_side_by_side(
-                data, kind, _simulate(data, kind), present(peers), 1
+                data, kind, simulate(data, kind, *KINDS[kind]), present(peers), 1
             ).items():
                 reads = agreement.read_parts(output_of(data, kind, name))
                 yield [kind, name, f"{cost.seconds:.1f}", *count_trusted(reads)]

@@ -202,7 +202,8 @@ def map_batch(
         reports = Reports(duplicate_metrics, qc or folder.path / QC, sam.mark_duplicates)
         reads = (path for sample in samples for lane in sample.lanes for path in lane)
         reports.check([folder.path / SUMMARY], [sheet, *files_behind(reference), *reads])
-        index = index_for_reads(reference, cores)
+        index = index_for_reads(reference, options, cores)
+        options = replace(options, alt=options.alt and os.path.abspath(options.alt))
         pending = _unfinished(samples, folder, common_recipe(index, options, sam, reading), report)
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
         if pending:

@@ -12,6 +12,7 @@ from gpuseeds.formats.inputs import display_name
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.storage import fingerprint
+from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.options import MapOptions
 
 HEAD_BYTES = 1 << 16
@@ -52,6 +53,9 @@ def common_recipe(
 ) -> Recipe:
     """All that decides a sample's records, apart from its inputs."""
     sam = replace(sam, command_line=None, sort=False, sort_memory=None, temp_dir=None)
-    chosen = _changed(options) | _changed(sam)
+    alts, options = find_alts(index, options), replace(options, alt=None, ignore_alt=False)
+    chosen = (
+        _changed(options) | _changed(sam) | ({"alt": zlib.crc32(alts.data)} if len(alts) else {})
+    )
     chosen |= {name: value for name, value in reading.items() if value}
     return {"index": fingerprint(index), "options": chosen}

@@ -6,14 +6,15 @@ from typing import Any
 
 import click
 
+from gpuseeds.cli.bwa import MappingCommand
 from gpuseeds.cli.common import FILE, command_line, log, number, take_fields
-from gpuseeds.cli.help import Command, section
+from gpuseeds.cli.help import section
 from gpuseeds.cli.map import mapping_options
 from gpuseeds.errors import GpuseedsError
 from gpuseeds.mapping.options import MapOptions
 
 
-@click.command("batch", cls=Command)
+@click.command("batch", cls=MappingCommand)
 @click.argument("reference", type=FILE)
 @click.argument("sheet", type=FILE)
 @section(

@@ -20,10 +20,11 @@ from gpuseeds.cli.help import Command
 )
 @click.option(
     "--preset",
-    type=click.Choice(["reads", "genome", "near", "protein"]),
+    type=click.Choice(["reads", "bisulfite", "genome", "near", "protein"]),
     default="reads",
     show_default=True,
-    help="What the index is for: map, or align with distant DNA, similar DNA or protein.",
+    help="What the index is for: map, map --bisulfite, or align with distant DNA, similar DNA "
+    "or protein.",
 )
 @index_options
 @threads_option

@@ -2,10 +2,12 @@
 
 import dataclasses
 import json
+import re
 from typing import Any
 
 import click
 
+from gpuseeds.cli.bwa import MappingCommand, compatible_options, max_xa_option
 from gpuseeds.cli.common import (
     FILE,
     batch_size_option,
@@ -19,8 +21,10 @@ from gpuseeds.cli.common import (
     size,
     take_fields,
 )
-from gpuseeds.cli.help import Command, options, section
+from gpuseeds.cli.help import options, section
 from gpuseeds.mapping.options import InsertSize, MapOptions
+
+LONGEST_HEADER = 1 << 28
 
 
 def costs(text: str) -> tuple[int, int]:
@@ -42,6 +46,18 @@ def shard(text: str) -> tuple[int, int]:
     return int(index), int(count)
 
 
+def header_lines(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> list[str]:
+    lines: list[str] = []
+    for each in given:
+        from gpuseeds.formats.inputs import read_text
+
+        text = each if each.startswith("@") else read_text(each, LONGEST_HEADER)
+        lines += filter(str.strip, re.split(r"\r\n?|\n|\\n(?=@)", text))
+    return lines
+
+
 mapping_options = options(
     section(
         "Input",
@@ -55,20 +71,33 @@ mapping_options = options(
     section(
         "Output",
         flag("-C", "--comments", help="Append reads' comments, which must be SAM tags."),
+        click.option(
+            "-H",
+            "--header",
+            "header_lines",
+            multiple=True,
+            callback=header_lines,
+            metavar="LINE|FILE",
+            help="Add a line that starts with '@' to the header, or such lines from a file.",
+        ),
+        number(
+            "--compression", help="The level for BAM or CRAM, from 0 to 9.  [default: 1 for BAM]"
+        ),
+    ),
+    section(
+        "Records",
         flag("-Y", "--soft-clip-supplementary", help="Soft-clip supplementary records."),
         flag(
             "-M",
             "--split-as-secondary",
             help="Flag the shorter parts of a split read as secondary.",
         ),
-        flag("-a", "--secondary", help="Also write the secondary alignments that are found."),
+        flag("-a", "--secondary", help="Write a read's other alignments as secondary records."),
+        max_xa_option,
         number(
             "-T",
             "--min-score",
             help="The least score to report.  [default: 30, less 5 per unclipped end]",
-        ),
-        number(
-            "--compression", help="The level for BAM or CRAM, from 0 to 9.  [default: 1 for BAM]"
         ),
     ),
     section(
@@ -148,20 +177,33 @@ mapping_options = options(
             metavar="FIVE[,THREE]",
             help="The cost of clipping the 5' or 3' end.  [default: 5]",
         ),
-    ),
-    running_options(
-        batch_size_option("reads"),
         number(
-            "-K", "--chunk-bases", expose_value=False, help="Accepted for bwa's sake, and ignored."
-        ),
-        number(
-            "-v", "--verbosity", expose_value=False, help="Accepted for bwa's sake, and ignored."
+            "-U", "--unpaired", help="The cost of mates that are no proper pair.  [default: 17]"
         ),
     ),
+    section(
+        "Kinds of library",
+        flag("--bisulfite", help="Map a directional bisulfite or EM-seq library."),
+        flag("-S", "--skip-rescue", help="Do not look for a read beside its mate."),
+        flag("-P", "--skip-pairing", help="Place each mate by its own score. Hi-C takes -SP."),
+        flag("-5", "--five-prime-primary", help="Make a split read's 5' part the primary record."),
+    ),
+    section(
+        "ALT contigs",
+        click.option(
+            "--alt",
+            type=FILE,
+            metavar="FILE",
+            help="The list of ALT contigs.  [default: REFERENCE.alt]",
+        ),
+        flag("-j", "--ignore-alt", help="Treat ALT contigs like any other sequence."),
+    ),
+    compatible_options,
+    running_options(batch_size_option("reads")),
 )
 
 
-@click.command("map", cls=Command)
+@click.command("map", cls=MappingCommand)
 @click.argument("reference", type=FILE)
 @click.argument("reads", type=FILE)
 @click.argument("mates", type=FILE, required=False)

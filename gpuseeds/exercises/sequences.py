@@ -68,7 +68,8 @@ def awkward_sequences(dice: Dice, alphabet: str = BASES) -> dict[str, str]:
 
 def index_of(sequences: dict[str, str], parameters: IndexParameters) -> IndexContents:
     pieces = list(pieces_from(sequences.items(), parameters.alphabet))
-    return index_sequences(pack_pieces(pieces, parameters.alphabet), parameters, 1)
+    packed = pack_pieces(pieces, parameters.alphabet, is_mirrored=parameters.bisulfite)
+    return index_sequences(packed, parameters, 1)
 
 
 def queries_of(sequences: Iterable[str], preparation: Preparation) -> Queries:

@@ -8,7 +8,7 @@ import numpy as np
 from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, zero_records
 from gpuseeds.devices.host import call
 from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT, byte_table
-from gpuseeds.formats.sam import SamOptions, read_group_fields
+from gpuseeds.formats.sam import STRAND_TAGS, SamOptions, read_group_fields
 from gpuseeds_kernels.language import Array, Int64
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.output import format_records
@@ -32,7 +32,13 @@ def _fill_in(out: Bytes, data: Bytes, reals: Integers) -> None:
 
 class Formatter:
     def __init__(
-        self, targets: Targets, options: SamOptions, is_binary: bool = False, has_tags: bool = False
+        self,
+        targets: Targets,
+        options: SamOptions,
+        alts: Bytes,
+        is_bisulfite: bool,
+        is_binary: bool = False,
+        has_tags: bool = False,
     ) -> None:
         """Reads that have BAM's tags can be formatted only in binary."""
         group = read_group_fields(options.read_group)["ID"] if options.read_group else ""
@@ -41,13 +47,17 @@ class Formatter:
             complement=COMPLEMENT,
             codes=np.concatenate([BAM_CODES, BAM_CODES[COMPLEMENT]]),
             read_group=np.frombuffer(group.encode(), np.uint8),
+            alts=alts,
+            thousandths=(np.arange(1001) / 1000).astype("<f4").view(np.uint32),
             is_binary=is_binary,
+            is_bisulfite=is_bisulfite,
             keeps_comments=options.comments or has_tags,
             copies_tags=has_tags,
             clips_softly=options.soft_clip_supplementary,
             calls_split_secondary=options.split_as_secondary,
         )
-        self._tags = np.frombuffer(b"NMMDASXSMCMQSA" + b"RG" * bool(group), np.uint16)
+        names = b"NMMDASXSMCMQSA" + b"pa" * bool(len(alts)) + STRAND_TAGS * is_bisulfite
+        self._tags = np.frombuffer(names, np.uint16)
 
     def first_bad_comment(self, batch: Reads) -> int | None:
         if not self._style.keeps_comments or self._style.copies_tags:

@@ -5,14 +5,17 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gpuseeds.arrays import Integers
-from gpuseeds.errors import InputError
+import numpy as np
+
+from gpuseeds.arrays import Bytes, Integers
+from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.sam import HEADER_FIELD, SamOptions, header_text, read_group_fields
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
 
 LONGEST_SEQUENCE = (1 << 31) - 1
 BAM_MAGIC = b"BAM\1"
+NO_FLAGS = np.zeros(0, np.uint8)
 
 
 def fields_of(line: str) -> dict[str, str]:
@@ -35,7 +38,7 @@ class Header(NamedTuple):
     names: list[bytes]
     lengths: Integers
     is_sorted: bool
-    lines: list[str]  # Those after @HD and @SQ.
+    lines: list[str]  # An @SQ line among them has only the name, and fields to add.
 
     @property
     def groups(self) -> list[dict[str, str]]:
@@ -44,9 +47,13 @@ class Header(NamedTuple):
     @property
     def text(self) -> bytes:
         lines = [b"@HD\tVN:1.6\tSO:" + (b"coordinate" if self.is_sorted else b"unsorted\tGO:query")]
-        sequences = zip(self.names, self.lengths.tolist(), strict=True)
-        lines += [b"@SQ\tSN:%s\tLN:%d" % pair for pair in sequences]
-        lines += [line.encode(errors="surrogateescape") for line in self.lines]
+        given = [line.encode(errors="surrogateescape") for line in self.lines]
+        more = dict(line[7:].split(b"\t", 1) for line in given if line.startswith(b"@SQ"))
+        for name, length in zip(self.names, self.lengths.tolist(), strict=True):
+            lines.append(
+                (b"@SQ\tSN:%s\tLN:%d\t%s" % (name, length, more.get(name, b""))).rstrip(b"\t")
+            )
+        lines += [line for line in given if not line.startswith(b"@SQ")]
         return b"\n".join([*lines, b""])
 
     def as_bam(self) -> bytes:
@@ -84,8 +91,28 @@ def _our_program(earlier: Sequence[str], command_line: str | None) -> str:
     return _line("@PG", fields)
 
 
+def _sequence_lines(
+    names: list[bytes], lengths: Integers, given: Sequence[str], alts: Bytes
+) -> Iterator[str]:
+    more = {names[i].decode(errors="surrogateescape"): {"AH": "*"} for i in np.flatnonzero(alts)}
+    if described := [fields_of(line) for line in given if line.startswith("@SQ")]:
+        ours = dict(zip(names, map(str, lengths.tolist()), strict=True))
+        for fields in described:
+            length = ours.get((name := fields.pop("SN")).encode(errors="surrogateescape"))
+            if length is None or fields.pop("LN", length) != length:
+                raise OptionError(f"the reference has no sequence like the header line's {name!a}")
+            more[name] = more.get(name, {}) | fields
+    for name, fields in more.items():
+        if fields:
+            yield "\t".join([f"@SQ\tSN:{name}", *(f"{tag}:{text}" for tag, text in fields.items())])
+
+
 def header_for(
-    names: list[bytes], lengths: Integers, options: SamOptions, carried: Sequence[str] = ()
+    names: list[bytes],
+    lengths: Integers,
+    options: SamOptions,
+    carried: Sequence[str] = (),
+    alts: Bytes = NO_FLAGS,
 ) -> Header:
     """`carried` are lines from the reads' own file. A read group that is given replaces theirs."""
     _check_sequences(names, lengths)
@@ -93,6 +120,9 @@ def header_for(
     if options.read_group:
         lines = [line for line in lines if not line.startswith("@RG\t")]
         lines.insert(0, _line("@RG", read_group_fields(options.read_group)))
+    added = [line for line in options.header_lines if not line.startswith(("@HD", "@SQ"))]
+    lines = list(united([lines, added])) if added else lines
+    lines += _sequence_lines(names, lengths, options.header_lines, alts)
     return Header(
         names, lengths, options.is_sorted, [*lines, _our_program(lines, options.command_line)]
     )
@@ -107,4 +137,4 @@ def united(lines: Sequence[Sequence[str]]) -> Iterator[str]:
         if key not in seen:
             yield seen.setdefault(key, line)
         elif line != seen[key] and line.startswith("@RG"):
-            raise InputError(f"two lanes have different read groups with the ID {key[4:]!a}")
+            raise InputError(f"two different read groups have the ID {key[4:]!a}")

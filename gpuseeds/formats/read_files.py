@@ -69,7 +69,7 @@ class ReadFiles:
         self._promised = self._last_size = 0
         self._has_warned = threading.Lock()
 
-    def start(self, fasta: Callable[[], str | None], keeps_groups: bool) -> list[str]:
+    def start(self, fasta: Callable[[], str | None], replaced_tags: bytes) -> list[str]:
         """Returns the header lines that the reads bring."""
         if not self.has_tags:
             size = PIPE_TURN_BYTES if self._has_pipes else None
@@ -78,7 +78,7 @@ class ReadFiles:
             ]
             return []
         source = unaligned.as_bam(self._inputs[0], fasta, self._stack)
-        self._bam = unaligned.BamScanner(keeps_groups)
+        self._bam = unaligned.BamScanner(replaced_tags)
         self._streams = [RecordStream(source, self._bam)]
         return unaligned.read_header(source)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpuseeds.errors import InputError, OptionError, check_ranges
@@ -10,6 +11,9 @@ from gpuseeds.formats.sequences import excerpt
 
 QUERY_NAME = re.compile(rb"[!-?A-~][!-~]{0,253}")
 BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first not '@'"
+KEY_FIELDS = {"@HD": "VN", "@SQ": "SN", "@RG": "ID", "@PG": "ID"}
+STRAND_TAGS = b"XRXGYD"
+"""Those of bisulfite reads."""
 TAG = re.compile(r"[A-Za-z][A-Za-z0-9]")
 HEADER_FIELD = re.compile(TAG.pattern + r":[^\x00-\x1f\x7f]+")
 
@@ -38,12 +42,16 @@ class SamOptions:
     """Reads that differ in this tag are no duplicates."""
     optical_distance: int | None = None
     """Duplicates within so many pixels on a tile count as optical. By default 100."""
+    header_lines: Sequence[str] = ()
+    """More @RG, @PG or @CO lines, or @SQ lines whose fields are added to ours."""
 
     def __post_init__(self) -> None:
         ranges = {"compression": (0, 9), "sort_memory": (1 << 20, 1 << 50)}
         check_ranges(self, ranges | {"optical_distance": (0, 1 << 20)})
         if self.read_group is not None:
             read_group_fields(self.read_group)
+        lines = [self.header_lines] if isinstance(self.header_lines, str) else self.header_lines
+        object.__setattr__(self, "header_lines", tuple(map(_header_line, lines)))
         if self.umi_tag is not None and not TAG.fullmatch(self.umi_tag):
             raise OptionError(f"the UMI tag must be a SAM tag like RX, not {self.umi_tag!r}")
         if (self.umi_tag or self.optical_distance is not None) and not self.mark_duplicates:
@@ -61,6 +69,17 @@ def read_group_fields(line: str) -> dict[str, str]:
     if kind != "@RG" or not is_sound or not tags.get("ID", "\0").isprintable():
         raise OptionError(f"the read group {line!r} is not like '@RG\\tID:lane1\\tSM:sample'")
     return tags
+
+
+def _header_line(line: str) -> str:
+    """With real tabs."""
+    kind, *fields = line.strip().replace("\\t", "\t").split("\t")
+    tags = {field[:2] for field in fields if HEADER_FIELD.fullmatch(field)}
+    if kind == "@CO" and "".join(fields).isprintable():
+        return "@CO\t" + "\t".join(fields)
+    if len(tags) < len(fields) or KEY_FIELDS.get(kind) not in tags:
+        raise OptionError(f"{line[:80]!r} is not a line of a SAM header, like '@CO\\ta comment'")
+    return "\t".join([kind, *fields])
 
 
 def header_text(text: str) -> str:

@@ -82,9 +82,10 @@ def read_header(source: Input) -> list[str]:
 
 
 class BamScanner:
-    def __init__(self, keeps_groups: bool) -> None:
+    def __init__(self, replaced: bytes) -> None:
+        """Tags of those names are dropped too."""
         self._is_dropped = np.zeros(1 << 16, np.uint8)
-        self._is_dropped[np.frombuffer(ALIGNMENT_TAGS + b"RG" * (not keeps_groups), "<u2")] = 1
+        self._is_dropped[np.frombuffer(ALIGNMENT_TAGS + replaced, "<u2")] = 1
         self._letters = np.concatenate([LETTERS, COMPLEMENT[LETTERS]])
 
     def guess(self, buffer: Buffer, begin: int) -> int:

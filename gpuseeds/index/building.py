@@ -9,7 +9,6 @@ from gpuseeds.arrays import Integers, as_integers
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
 from gpuseeds.index.parameters import IndexParameters
-from gpuseeds.index.patterns import unroll
 from gpuseeds.index.volumes import Volume
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds.sequences.alphabets import DNA
@@ -142,7 +141,7 @@ def build_suffix_array(
     threads: int,
     bucket_depth: int | None = None,
 ) -> SuffixArray:
-    text, pattern = volume.text, unroll(pattern_text, parameters.alphabet, parameters.by_word)
+    text, pattern = volume.text, parameters.unrolled(pattern_text)
     nothing = np.zeros(0, np.int64), np.zeros(0, np.uint8), np.zeros(0, np.uint32)
     shape = assemble(64, pattern, text, 0, nothing)
     entries, starts = _partition(volume, shape, parameters.sampling, threads)

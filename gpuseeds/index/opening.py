@@ -51,7 +51,7 @@ def index_fasta(
     with fasta if isinstance(fasta, SequenceReader) else SequenceReader(fasta) as reader:
         path = reader.input.path
         source = Source.of(path) if path != "-" and os.path.isfile(path) else None
-        sequences = read_reference(reader, parameters.alphabet, parameters.mask, threads)
+        sequences = read_reference(reader, parameters, threads)
     return replace(index_sequences(sequences, parameters, threads, scratch), source=source)
 
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from gpuseeds.errors import OptionError
-from gpuseeds.index.patterns import NAMED, parse_pattern, split_patterns
+from gpuseeds.index.patterns import NAMED, parse_pattern, split_patterns, unroll
 from gpuseeds.sequences.alphabets import ALPHABETS, Alphabet
 from gpuseeds_kernels.index.sampling import Sampling
+from gpuseeds_kernels.index.suffixes import Pattern
+from gpuseeds_kernels.sequences.conversion import C_TO_T, NO_CONVERSION
 
 MASKS = ("none", "lowercase", "simple")
 MAX_STEP, MAX_PATTERNS = 4096, 32
@@ -29,6 +31,8 @@ class IndexParameters:
     entry_bits: int = 32
     """64 leaves room for a long tail, which makes searches faster; 32 halves the size."""
     volume_letters: int = NARROW_VOLUME
+    bisulfite: bool = False
+    """Index both strands, with C and T as one letter."""
 
     def __post_init__(self) -> None:
         if self.alphabet_name not in ALPHABETS or self.entry_bits not in (32, 64):
@@ -41,6 +45,8 @@ class IndexParameters:
             raise OptionError(f"the mask must be one of {', '.join(MASKS)}, not {self.mask!r}")
         if not 1 <= len(self.patterns) <= MAX_PATTERNS:
             raise OptionError(f"an index takes 1 to {MAX_PATTERNS} seed patterns")
+        if self.bisulfite and self.patterns != ("1",):
+            raise OptionError("a bisulfite index takes no other seed")
         for pattern in self.patterns:
             parse_pattern(pattern, self.alphabet)
 
@@ -49,12 +55,20 @@ class IndexParameters:
         return ALPHABETS[self.alphabet_name]
 
     @property
+    def conversion(self) -> int:
+        return C_TO_T if self.bisulfite else NO_CONVERSION
+
+    def unrolled(self, pattern: str) -> Pattern:
+        return unroll(pattern, self.alphabet, self.by_word, self.conversion)
+
+    @property
     def sampling(self) -> Sampling:
-        return Sampling(self.step, self.by_word)
+        return Sampling(self.step, self.by_word, self.conversion)
 
 
 PRESETS = {
     "reads": IndexParameters(by_word=True, entry_bits=64, volume_letters=WHOLE),
+    "bisulfite": IndexParameters(by_word=True, entry_bits=64, volume_letters=WHOLE, bisulfite=True),
     "genome": IndexParameters(patterns=(NAMED["genome"],)),
     "near": IndexParameters(patterns=(NAMED["near"],)),
     "protein": IndexParameters("protein"),

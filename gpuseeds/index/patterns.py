@@ -12,6 +12,7 @@ from gpuseeds.errors import OptionError
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds_kernels.index.sampling import WORD_LENGTH
 from gpuseeds_kernels.index.suffixes import KEY_BITS, ROW, SORTED_DEPTH, Pattern
+from gpuseeds_kernels.sequences.conversion import NO_CONVERSION, TRANSITION
 from gpuseeds_kernels.sequences.text import WORD_LETTERS
 
 LONGEST_PATTERN = SORTED_DEPTH
@@ -79,7 +80,9 @@ def parse_pattern(text: str, alphabet: Alphabet) -> list[tuple[int, ...]]:
     return positions
 
 
-def unroll(text: str, alphabet: Alphabet, by_word: bool = False) -> Pattern:
+def unroll(
+    text: str, alphabet: Alphabet, by_word: bool = False, conversion: int = NO_CONVERSION
+) -> Pattern:
     positions = parse_pattern(text, alphabet)
     cycle = [positions[depth % len(positions)] for depth in range(UNROLLED + WORD_LETTERS)]
     if by_word:
@@ -87,10 +90,14 @@ def unroll(text: str, alphabet: Alphabet, by_word: bool = False) -> Pattern:
         cycle[:WORD_LENGTH] = [HIGH_BITS] * WORD_LENGTH
     digits = np.zeros((len(cycle), ROW), np.uint8)
     digits[:, : len(alphabet.letters)] = cycle
+    if conversion:
+        digits[:, conversion] = digits[:, conversion ^ TRANSITION]
     masks = np.zeros(0, np.uint64)
     if all(position in BASE_MASKS for position in positions):
         each = np.array([BASE_MASKS[position] for position in cycle], np.uint64)
         windows = np.lib.stride_tricks.sliding_window_view(each, WORD_LETTERS)
         masks = (windows << np.arange(62, -2, -2).astype(np.uint64)).sum(axis=1)
     bits = alphabet.digit_bits
-    return Pattern(digits.ravel(), masks.view(np.int64), bits, KEY_BITS // bits, -(-65536 // bits))
+    return Pattern(
+        digits.ravel(), masks.view(np.int64), bits, KEY_BITS // bits, -(-65536 // bits), conversion
+    )

@@ -3,14 +3,15 @@
 from gpuseeds.errors import InputError
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.masking import mask_simple_repeats
-from gpuseeds.sequences.alphabets import Alphabet
+from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.sequences.packed import SequenceSet, pack_pieces
 from gpuseeds.sequences.unpacked import read_pieces
 
 
 def read_reference(
-    reader: SequenceReader, alphabet: Alphabet, mask: str, threads: int
+    reader: SequenceReader, parameters: IndexParameters, threads: int
 ) -> SequenceSet:
+    alphabet, mask = parameters.alphabet, parameters.mask
     if reader.is_fastq:
         raise InputError(
             f"{reader.name}: record 1: this looks like FASTQ, and a reference must be FASTA "
@@ -19,7 +20,7 @@ def read_reference(
     pieces = list(read_pieces(reader, alphabet))
     for piece in pieces if mask == "simple" else ():
         mask_simple_repeats(piece, alphabet, threads)
-    sequences = pack_pieces(pieces, alphabet, threads)
+    sequences = pack_pieces(pieces, alphabet, threads, is_mirrored=parameters.bisulfite)
     if not len(sequences):
         raise InputError(f"{reader.name}: there is no sequence in it")
     seen: dict[bytes, int] = {}

@@ -24,7 +24,6 @@ from gpuseeds.formats.sniffing import INDEX_MAGIC
 from gpuseeds.index.building import assemble
 from gpuseeds.index.model import IndexContents, Source
 from gpuseeds.index.parameters import IndexParameters
-from gpuseeds.index.patterns import unroll
 from gpuseeds.index.volumes import release, volumes_of
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds.sequences.packed import SequenceSet
@@ -34,7 +33,8 @@ from gpuseeds_kernels.sequences.packing import Run
 from gpuseeds_kernels.sequences.printing import Strings
 from gpuseeds_kernels.sequences.text import Reference, Text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Only a bisulfite index needs it. The others are written as version 1, which they also are."""
 PREAMBLE = struct.Struct("<8sIII")  # Magic, version, the header's length and its checksum.
 ALIGNMENT = 64
 SEGMENT = 1 << 24
@@ -109,8 +109,13 @@ def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
         "arrays": {name: len(array) for name, array in arrays.items()},
         "checksums": _checksums(arrays, index.has_volumes, threads),
     }
-    encoded = json.dumps(header).encode()
-    preamble = PREAMBLE.pack(INDEX_MAGIC, FORMAT_VERSION, len(encoded), isal_zlib.crc32(encoded))
+    if not index.parameters.bisulfite:
+        del header["parameters"]["bisulfite"]
+    encoded, version = (
+        json.dumps(header).encode(),
+        FORMAT_VERSION if index.parameters.bisulfite else 1,
+    )
+    preamble = PREAMBLE.pack(INDEX_MAGIC, version, len(encoded), isal_zlib.crc32(encoded))
     with open_output(path) as output:
         output.write(preamble + encoded + bytes(-len(preamble + encoded) % ALIGNMENT))
         for array in arrays.values():
@@ -135,9 +140,9 @@ def _read_header(content: mmap.mmap) -> tuple[Header, int]:
     magic, version, length, checksum = PREAMBLE.unpack_from(content)
     if magic != INDEX_MAGIC:
         raise ValueError("it is not a gpuseeds index")
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise ValueError(
-            f"it has format version {version}, and this gpuseeds reads {FORMAT_VERSION}"
+            f"it has format version {version}, and this gpuseeds reads up to {FORMAT_VERSION}"
         )
     encoded = content[PREAMBLE.size : PREAMBLE.size + length]
     if isal_zlib.crc32(encoded) != checksum:
@@ -166,7 +171,7 @@ def _rebuild(header: Header, arrays: dict[str, Any], path: str) -> IndexContents
     names = Strings(arrays["name_starts"], arrays["names"])
     reference = Reference(text, arrays["starts"])
     sequences = SequenceSet(alphabet, reference, names, arrays["runs"], arrays["lower"])
-    patterns = [unroll(each, alphabet, parameters.by_word) for each in parameters.patterns]
+    patterns = map(parameters.unrolled, parameters.patterns)
     tables: list[Table] = []
     for volume, pattern in itertools.product(volumes_of(sequences, parameters), patterns):
         parts = [arrays[f"{name}.{len(tables)}"] for name in TABLE_ARRAYS]

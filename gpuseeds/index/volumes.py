@@ -19,7 +19,7 @@ from gpuseeds.index.model import IndexContents
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.index.suffixes import SuffixArray, Table
-from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text
+from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, MARGIN, WORD_LETTERS, Text
 
 
 class Volume(NamedTuple):
@@ -40,6 +40,7 @@ def _slice(text: Text, begin: int, end: int) -> Text:
 
 def volumes_of(sequences: SequenceSet, parameters: IndexParameters) -> list[Volume]:
     text, end = sequences.seeding_text(parameters.mask), sequences.reference.starts[len(sequences)]
+    end = len(text.letters) * WORD_LETTERS - MARGIN if parameters.bisulfite else end
     unit = BLOCK_LETTERS * parameters.step  # So that every volume samples the same multiples.
     size = max(parameters.volume_letters // unit, 1) * unit
     if end <= size:

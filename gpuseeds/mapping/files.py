@@ -22,11 +22,12 @@ from gpuseeds.formats.header import header_for
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.read_files import RawBatch, ReadFiles
-from gpuseeds.formats.sam import SamOptions
+from gpuseeds.formats.sam import STRAND_TAGS, SamOptions
 from gpuseeds.formats.sinks import Sink, open_alignments
 from gpuseeds.index.model import Index, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
+from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
@@ -39,6 +40,8 @@ from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
 
 log = logging.getLogger(__name__)
+
+STDIN = {"-", "/dev/stdin", "/dev/fd/0"}
 
 
 class _Run:
@@ -114,6 +117,12 @@ class _Run:
         return list(tallies.values())
 
 
+def _paths_of(reads: PathLike, mates: PathLike | None, interleaved: bool) -> list[PathLike]:
+    """GATK's workflows name standard input twice, and bwa reads it once."""
+    is_twice = interleaved and mates is not None and {os.fspath(reads), os.fspath(mates)} <= STDIN
+    return [reads] if mates is None or is_twice else [reads, mates]
+
+
 def _check_arguments(
     paths: list[PathLike],
     interleaved: bool,
@@ -131,12 +140,16 @@ def _check_arguments(
 
 
 def _check_files(
-    reference: Index | PathLike, paths: list[PathLike], output: PathLike, reports: Reports
+    reference: Index | PathLike,
+    paths: list[PathLike],
+    output: PathLike,
+    reports: Reports,
+    alt: PathLike | None,
 ) -> None:
-    check_readable([*paths_of(reference), *paths])
+    check_readable([*paths_of(reference), *paths, *filter(None, [alt])])
     if len(paths) == 2 and all(map(os.path.isfile, paths)) and os.path.samefile(*paths):
         log.warning("%s is given as both the reads and their mates", display_name(paths[0]))
-    check_destination(output, inputs := [*files_behind(reference), *paths])
+    check_destination(output, inputs := [*files_behind(reference), *paths, *filter(None, [alt])])
     reports.check([f"{os.fspath(output)}{suffix}" for suffix in ("", *INDEX_SUFFIXES)], inputs)
 
 
@@ -171,26 +184,28 @@ def map_files(
     `duplicate_metrics` is a file in Picard's format, and `qc` a folder of files for MultiQC.
     """
     started, threads, sam = time.perf_counter(), thread_count(threads), sam or SamOptions()
-    paths = [reads] if mates is None else [reads, mates]
+    options, paths = options or MapOptions(), _paths_of(reads, mates, interleaved)
     parse_device(device)
     _check_arguments(paths, interleaved, phred, batch_size, shard)
     reports = Reports(duplicate_metrics, qc, sam.mark_duplicates)
-    _check_files(reference, paths, output, reports)
+    _check_files(reference, paths, output, reports, options.alt)
     with contextlib.ExitStack() as stack:
         files = ReadFiles(stack, paths, interleaved, phred)
         _check_marking(sam, shard[1] == 1 or isinstance(output, Part), files.has_tags)
-        load = functools.cache(lambda: index_for_reads(reference, threads))
-        carried = files.start(lambda: fasta_of(load()), keeps_groups=not sam.read_group)
-        sequences = (index := load()).sequences
-        header = header_for(sequences.raw_names, sequences.lengths, sam, carried)
+        load = functools.cache(lambda: index_for_reads(reference, options, threads))
+        replaced = b"RG" * bool(sam.read_group) + STRAND_TAGS * options.bisulfite
+        carried = files.start(lambda: fasta_of(load()), replaced)
+        sequences, alts = (index := load()).sequences, find_alts(index, options)
+        header = header_for(sequences.raw_names, sequences.lengths, sam, carried, alts)
         destination = Destination(output, sam, threads, int(header.lengths.max()), fasta_of(index))
         is_binary = destination.needs_binary or files.has_tags
-        run = _Run(files, Formatter(sequences.targets, sam, is_binary, files.has_tags), shard)
+        style = options.bisulfite, is_binary, files.has_tags
+        run = _Run(files, Formatter(sequences.targets, sam, alts, *style), shard)
         sample = run.prepare(run.take(inserts.STRETCH_READS) or RawBatch([], 0))
         if not len(sample.reads):
             log.warning("%s holds no reads", display_name(reads))
         devices = select_devices(device, threads, exercise_mapping)
-        mapper = Mapper(index, options or MapOptions(), devices, batch_size)
+        mapper = Mapper(index, options, devices, batch_size, alts)
         mapper.learn_library(sample)
         with contextlib.ExitStack() as finishing:
             sink = finishing.enter_context(open_alignments(destination, header, is_binary))

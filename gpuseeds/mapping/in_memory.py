@@ -13,6 +13,7 @@ from gpuseeds.formats.reads import batch_of
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index
 from gpuseeds.mapping import inserts
+from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
@@ -114,13 +115,13 @@ def map_reads(
 
     Reads are taken some tens of thousands ahead of the results.
     """
-    threads = thread_count(threads)
-    index = index_for_reads(reference, threads)
+    threads, options = thread_count(threads), options or MapOptions()
+    alts = find_alts(index := index_for_reads(reference, options, threads), options)
     stretches, done = _stretches(itertools.starmap(Read, reads)), 0
-    mapper = Mapper(
-        index, options or MapOptions(), select_devices(device, threads, exercise_mapping)
+    mapper = Mapper(index, options, select_devices(device, threads, exercise_mapping), alts=alts)
+    formatter = Formatter(
+        index.sequences.targets, SamOptions(soft_clip_supplementary=True), alts, options.bisulfite
     )
-    formatter = Formatter(index.sequences.targets, SamOptions(soft_clip_supplementary=True))
 
     def take(count: int) -> list[tuple[int, list[Read], Reads]]:
         nonlocal done

@@ -2,24 +2,22 @@
 
 import functools
 import itertools
-import logging
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gpuseeds.arrays import Flags, Integers, as_records
+from gpuseeds.arrays import Bytes, Flags, Integers, as_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.halving import in_parts
 from gpuseeds.errors import IndexFileError
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.reads import halve, select, split
-from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import Index, IndexContents, contents_of
 from gpuseeds.index.opening import find_index
 from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping import inserts, tuning
+from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.library import Library
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.rounds import BatchMapping
@@ -27,8 +25,6 @@ from gpuseeds.mapping.spot_check import check_sample
 from gpuseeds.mapping.target import target_of
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Inserts
-
-log = logging.getLogger(__name__)
 
 BATCH_READS = 20_000
 """For a CPU thread."""
@@ -38,33 +34,32 @@ MAX_BATCH_READS = 1 << 18
 """Both strands of so many of the longest reads still have 32-bit positions."""
 SAMPLE_SPACINGS = 2, 1
 """Half of the first stretch tells of the library, or all of it if few pairs are clear."""
-ALT_NAME = re.compile(rb"_(alt|fix)$|_hap\d$|^HLA-|^(CHR_)?HSCHR|^(CHR_)?HG\d+.*_PATCH$")
 
 
-def index_for_reads(reference: Index | PathLike, threads: int) -> IndexContents:
+def index_for_reads(
+    reference: Index | PathLike, options: MapOptions, threads: int
+) -> IndexContents:
+    preset = "bisulfite" if options.bisulfite else "reads"
     if isinstance(reference, Index):
         index = contents_of(reference)
     else:
-        index = find_index(reference, "reads", PRESETS["reads"], threads)
+        index = find_index(reference, preset, PRESETS[preset], threads)
     parameters = index.parameters
-    if not parameters.by_word or parameters.step > 1 or len(index.tables) > 1:
+    is_suited = parameters.by_word and parameters.bisulfite == options.bisulfite
+    if not is_suited or parameters.step > 1 or len(index.tables) > 1:
         raise IndexFileError(
-            f"{index.name}: it is not made for mapping reads; "
-            "run 'gpuseeds index --preset reads', with one seed and no --step"
+            f"{index.name}: it is not made for mapping {'bisulfite ' * options.bisulfite}reads; "
+            f"run 'gpuseeds index --preset {preset}', with one seed and no --step"
+            + ", or give --bisulfite"
+            * parameters.bisulfite
         )
-    if alts := [name for name in index.sequences.raw_names if ALT_NAME.search(name)]:
-        _warn_of_alts(f"{len(alts)}, such as {excerpt(alts[0])}")
     return index
 
 
-@functools.lru_cache(maxsize=1)
-def _warn_of_alts(names: str) -> None:
-    """Once, though a batch maps many samples."""
-    log.warning(
-        "the reference has ALT or patch contigs (%s), which lower MAPQ where they repeat the "
-        "primary assembly; use a reference without them",
-        names,
-    )
+def _unlinked(batch: Reads) -> Reads:
+    reads = as_records(batch.reads).copy()
+    reads["mate"] = 0
+    return batch._replace(reads=reads)
 
 
 class Mapper:
@@ -74,9 +69,10 @@ class Mapper:
         options: MapOptions,
         devices: list[Device],
         batch_size: int | None = None,
+        alts: Bytes = NO_ALTS,
     ) -> None:
         self.devices, self._options, self._letters = devices, options, index.sequences.letter_count
-        self._target = target_of(index, len(devices))
+        self._target = target_of(index, alts, len(devices))
         self._spot_checks = SpotChecks()
         scale = min(device.batch_scale for device in devices)
         self._most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
@@ -102,7 +98,8 @@ class Mapper:
     def learn_library(self, stretch: Reads) -> None:
         """From some of the first stretch, mapped in one round with no size called proper."""
         library, quick = self.library, self._efforts[0]._replace(max_rescues=0, is_last=True)
-        library.has_pairs = bool(as_records(stretch.reads)["mate"].any())
+        has_mates = bool(as_records(stretch.reads)["mate"].any())
+        library.has_pairs = has_mates and not self._options.maps_mates_alone
         wants_inserts = library.has_pairs and not library.is_given
         for spacing in SAMPLE_SPACINGS:
             sample = select(stretch, inserts.every_nth(stretch, 0, spacing))
@@ -124,7 +121,7 @@ class Mapper:
             chosen = batch if reads is None else select(batch, reads)
             return self._map(device, chosen, sizes, self._efforts)
 
-        if library.is_given or not mates.any():
+        if library.is_given or self._options.maps_mates_alone or not mates.any():
             return map_some(None if share is None else np.flatnonzero(share), library.usual)
         probes = inserts.every_nth(batch, first_number, inserts.PROBE_SPACING)
         # Nearly always the usual sizes hold, and then the probes need no mapping of their own.
@@ -151,7 +148,8 @@ class Mapper:
 
         def attempt(part: Reads) -> tuple[Reads, Results]:
             target, kept = device.keep((self._target, rules))
-            return part, BatchMapping(device, target, kept, part, efforts[0]).map(efforts)
+            reads = _unlinked(part) if self._options.maps_mates_alone else part
+            return part, BatchMapping(device, target, kept, reads, efforts[0]).map(efforts)
 
         pieces = split(batch, self._most_reads)
         parts = [part for piece in pieces for part in in_parts(device, piece, attempt, halve)]

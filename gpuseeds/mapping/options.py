@@ -1,5 +1,6 @@
 """What a user can choose about mapping. The defaults and meanings are those of `bwa mem`."""
 
+import os
 from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
@@ -47,6 +48,25 @@ class MapOptions:
     insert_size: InsertSize | None = None
     """By default it is estimated from the first pairs."""
     secondary: bool = False
+    """Report other places as secondary records, and not in XA."""
+    max_xa: tuple[int, int] | int | None = None
+    """XA lists up to 5 rivals, or up to 200 if one of them is on an ALT contig."""
+    unpaired: int | None = None
+    """The cost of mates that are no proper pair."""
+    skip_rescue: bool = False
+    skip_pairing: bool = False
+    five_prime_primary: bool = False
+    """Of a split read's parts, call the one nearest its 5' end primary."""
+    alt: str | os.PathLike[str] | None = None
+    """A file whose lines start with the names of the ALT contigs. By default REFERENCE.alt."""
+    ignore_alt: bool = False
+    bisulfite: bool = False
+    """For directional bisulfite or EM-seq libraries."""
+
+    @property
+    def maps_mates_alone(self) -> bool:
+        """A bisulfite read's conversion still depends on which mate it is."""
+        return self.skip_rescue and self.skip_pairing and not self.bisulfite
 
     def __post_init__(self) -> None:
         ranges = {
@@ -55,6 +75,8 @@ class MapOptions:
             "gap_open": (0, MAX_COST),
             "gap_extend": (1, MAX_COST),
             "clip": (0, MAX_COST),
+            "unpaired": (0, MAX_COST),
+            "max_xa": (0, 1 << 30),
             "min_score": (0, 1 << 15),
             "min_seed_length": (MIN_SEED, MAX_SEED),
         }

@@ -15,7 +15,17 @@ from gpuseeds_kernels.extension.banded import Extension, Work
 from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, Int32, Int64, UInt32
 from gpuseeds_kernels.language.lists import Lists
-from gpuseeds_kernels.mapping import choice, cigars, gaps, hits, pairing, rescue, seeds, shortlist
+from gpuseeds_kernels.mapping import (
+    choice,
+    cigars,
+    gaps,
+    hits,
+    pairing,
+    reporting,
+    rescue,
+    seeds,
+    shortlist,
+)
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
@@ -37,7 +47,9 @@ class BatchMapping:
             text, reads = device.upload((batch.text, batch.reads))
         findings = device.empty(len(reads), Findings)
         device.launch(choice.list_reads, len(reads), reads, findings)
-        self.round = Round(target.reference, rules, effort, target.runs, text, reads, findings)
+        self.round = Round(
+            target.reference, rules, effort, target.runs, target.alts, text, reads, findings
+        )
         self._spans = device.empty(len(reads), Span)
         self._teams = Teams(len(reads), 0)  # For the slots of the round, by their latest lists.
         self._found: list[Array[Alignment]] = []
@@ -83,7 +95,7 @@ class BatchMapping:
         try:
             arguments = self.round, self._place(), self._spans, sum(map(len, self._found))
             with device.stage("choice"):
-                found = device.lists(choice.report_alignments, self._teams, *arguments)
+                found = device.lists(reporting.report_alignments, self._teams, *arguments)
         except OutOfMemoryError:
             if len(findings) <= 2:
                 raise
@@ -157,6 +169,8 @@ class BatchMapping:
 
     def _rescue(self, placements: Lists[Placement]) -> Lists[Placement] | None:
         device, round, inserts = self.device, self.round, self.round.rules.inserts
+        if not round.effort.max_rescues:
+            return None
         windows = device.lists(rescue.plan_windows, self._teams, round, placements)
         if not len(windows.items):
             return None

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuseeds.arrays import Integers
+from gpuseeds.arrays import Bytes, Integers
 from gpuseeds.devices.host import call
 from gpuseeds.index.model import IndexContents
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.index.suffixes import Table
-from gpuseeds_kernels.language import Array, Int64
+from gpuseeds_kernels.language import Array, Int64, UInt8
 from gpuseeds_kernels.mapping.homopolymers import NO_RUN, find_runs
 from gpuseeds_kernels.sequences.text import Reference
 
@@ -21,18 +21,18 @@ class Target(NamedTuple):
     reference: Reference
     table: Table
     runs: Array[Int64]  # As in `Round`.
+    alts: Array[UInt8]  # Likewise.
 
 
-def target_of(index: IndexContents, threads: int) -> Target:
+def target_of(index: IndexContents, alts: Bytes, threads: int) -> Target:
     text, stride = index.sequences.reference.text, RUN_SEARCH_WORDS
+    words = len(text.letters) // (2 if index.parameters.bisulfite else 1)
 
     def search(begin: int) -> tuple[Integers, Integers]:
         lengths, middles = np.zeros(4, np.int64), np.full(4, NO_RUN)
-        call(find_runs, text, begin, min(begin + stride, len(text.letters)), lengths, middles)
+        call(find_runs, text, begin, min(begin + stride, words), lengths, middles)
         return lengths, middles
 
-    lengths, middles = zip(
-        *map_in_threads(search, range(0, len(text.letters), stride), threads), strict=True
-    )
+    lengths, middles = zip(*map_in_threads(search, range(0, words, stride), threads), strict=True)
     runs = np.array(middles)[np.argmax(lengths, axis=0), range(4)]
-    return Target(index.sequences.reference, index.tables[0], runs)
+    return Target(index.sequences.reference, index.tables[0], runs, alts)

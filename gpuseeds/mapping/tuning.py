@@ -21,6 +21,11 @@ from gpuseeds_kernels.mapping.settings import (
 
 MISMATCH, UNKNOWN, GAP_OPEN, GAP_EXTEND, CLIP, UNPAIRED, MIN_SCORE = 4, 1, 6, 1, 5, 17, 30
 """bwa mem's, in matches."""
+MOST_LISTED = 5, 200
+"""bwa mem's too."""
+MOST_SECONDARY = 500
+CONVERTED_LETTERS = 8 / 3
+"""Two random bases agree once in so many times, if C and T count as one."""
 
 DROP_MISMATCHES = 5
 """A gapless extension gives up after falling this far. Gapped extension can still go on."""
@@ -42,9 +47,9 @@ HIGHEST_RATE = 0.25
 """Sequences that differ more do not align."""
 
 
-def chance_length(letters: int) -> int:
+def chance_length(letters: int, options: MapOptions) -> int:
     """The length of a match that a random sequence has about once in the reference."""
-    return max(round(math.log(letters, 4)), 10)
+    return max(round(math.log(letters, CONVERTED_LETTERS if options.bisulfite else 4)), 10)
 
 
 @cache
@@ -75,9 +80,10 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
     scoring = scoring_for(options)
     match, mismatch = scoring.match, scoring.mismatch
     clips = _pair(options.clip, CLIP * match)
+    listed = MOST_LISTED if options.max_xa is None else _pair(options.max_xa, 0)
     min_score = MIN_SCORE * match if options.min_score is None else options.min_score
     # Six letters more than chance: one random hit in some thousands gets this far.
-    min_piece = min((chance_length(letters) + 6) * match, max(min_score, 1))
+    min_piece = min((chance_length(letters, options) + 6) * match, max(min_score, 1))
     return Rules(
         scoring,
         *clips,
@@ -85,12 +91,17 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
         min_score=min_score,
         end_credit=CLIP * match if options.min_score is None else 0,
         min_piece=min_piece,
-        unpaired=UNPAIRED * match,
+        unpaired=UNPAIRED * match if options.unpaired is None else options.unpaired,
         margin=round(MARGIN_MISMATCHES * (match + mismatch)),
         hope_margin=round(HOPE_MISMATCHES * (match + mismatch)),
         usual_rate=round(RATE_STEPS * error_rate),
         foreign_rate=round(RATE_STEPS * (2 * error_rate + FOREIGN_RATE)),
         reports_secondary=options.secondary,
+        most_listed=listed[0],
+        most_listed_with_alt=listed[1],
+        leads_with_5_prime=options.five_prime_primary,
+        pairs_mates=not options.skip_pairing,
+        is_bisulfite=options.bisulfite,
         inserts=inserts,
         odds=odds(),
     )
@@ -98,7 +109,7 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
 
 def efforts_for(options: MapOptions, letters: int, error_rate: float) -> list[Effort]:
     """Cheap first. Each round takes the reads that the one before could not settle."""
-    chance, least = chance_length(letters), (options.min_seed_length or 0) - SAMPLING_GAP
+    chance, least = chance_length(letters, options), (options.min_seed_length or 0) - SAMPLING_GAP
     # For diverged reads. What this misses outside repeats is not there, so foreign reads end here.
     dense = Effort(
         spacing=1,
@@ -111,6 +122,7 @@ def efforts_for(options: MapOptions, letters: int, error_rate: float) -> list[Ef
         ample_seeds=4,
         foreign_assurance=35,
         is_sparse=False,
+        is_deep=False,
         is_last=False,
         mutates=False,
     )
@@ -124,8 +136,12 @@ def efforts_for(options: MapOptions, letters: int, error_rate: float) -> list[Ef
     else:
         first = first._replace(spacing=6, max_hits=3, max_rescues=4, enough=40)
     # For young repeat families, whose copies differ less than a read does from its source.
-    deep = thorough._replace(min_length=max(chance + 1, least), enough=0)
+    deep = thorough._replace(min_length=max(chance + 1, least), enough=0, is_deep=True)
     deep = deep._replace(max_hits=256, max_placements=64, max_rescues=64)
     # For small RNAs and guides, in which one mismatch leaves no exact seed.
     short = deep._replace(min_length=max(SHORTEST_SEED, least), max_hits=32)
-    return [first, dense, deep, short._replace(is_last=True, mutates=True)]
+    short = short._replace(is_last=True, mutates=not options.bisulfite)
+    if options.secondary:
+        deep = deep._replace(max_hits=MOST_SECONDARY, max_placements=MOST_SECONDARY)
+    efforts = [first, dense, deep, short]
+    return [each._replace(max_rescues=0) for each in efforts] if options.skip_rescue else efforts

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gpuseeds.arrays import Integers, Records, as_integers, empty_records, zero_records
 from gpuseeds.devices.host import call
+from gpuseeds.formats.letters import CASED_COMPLEMENT
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds.sequences.alphabets import Alphabet
 from gpuseeds.sequences.unpacked import Piece
@@ -71,18 +72,25 @@ class SequenceSet:
         return text._replace(unknown=unknown, blocks=blocks.view(np.uint8))
 
 
-def _joined(pieces: list[Piece]) -> NDArray[np.uint8]:
+def _joined(pieces: list[Piece], is_mirrored: bool) -> NDArray[np.uint8]:
     """The pieces' letters between margins, in whole blocks. Each piece is freed once copied."""
     length = 2 * MARGIN + sum(len(piece.letters) for piece in pieces)
-    letters, at = np.zeros(-(-length // BLOCK_LETTERS) * BLOCK_LETTERS, np.uint8), MARGIN
+    size = -(-length // BLOCK_LETTERS) * BLOCK_LETTERS
+    letters, at = np.zeros(2 * size if is_mirrored else size, np.uint8), MARGIN
     for piece in pieces:
         letters[at : at + len(piece.letters)] = piece.letters
         at, piece.letters = at + len(piece.letters), letters[:0].copy()
+    for begin in range(0, size * is_mirrored, PACKING_LETTERS):
+        part = slice(begin, min(begin + PACKING_LETTERS, size))
+        letters[::-1][part] = CASED_COMPLEMENT[letters[part]]
     return letters
 
 
-def pack_pieces(pieces: list[Piece], alphabet: Alphabet, threads: int = 1) -> SequenceSet:
-    letters = _joined(pieces)
+def pack_pieces(
+    pieces: list[Piece], alphabet: Alphabet, threads: int = 1, is_mirrored: bool = False
+) -> SequenceSet:
+    """A mirrored text is followed by its reverse complement, which belongs to no sequence."""
+    letters = _joined(pieces, is_mirrored)
     size = len(letters)
     unknown, lower = (np.empty(size // WORD_LETTERS, np.uint32) for _ in range(2))
     words = np.empty(size * alphabet.letter_bits // 64, np.int64)

@@ -146,7 +146,7 @@ def test_lanes_of_bam_keep_their_read_groups_unless_those_clash(world):
         0,
         0,
     ]
-    assert "different read groups with the ID 'a'" in clashed.error
+    assert "different read groups have the ID 'a'" in clashed.error
 
 
 def test_a_rerun_redoes_only_what_has_changed(world, sheet):

@@ -23,6 +23,7 @@ def help_of(command):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_option_is_described_and_long_lists_are_grouped(name):
     options = [each for each in COMMANDS[name].params if isinstance(each, click.Option)]
+    options = [each for each in options if not each.hidden]
     for option in options:
         assert re.fullmatch(r"[A-Z].{10,}\.(  \[.*\])?", option.help or ""), option.name
     sections = re.findall(r"(?m)^\w[\w ]*:\n((?:  .*\n?)+)", help_of(COMMANDS[name]))

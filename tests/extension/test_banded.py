@@ -25,14 +25,28 @@ def random_task(generator):
     return theirs, ours, band, generator.randint(0, 6), generator.choice([LEFT, RIGHT])
 
 
-def run(device, tasks, scoring):
+def run(device, tasks, scoring, conversion):
     texts = [packed(*(task[k][:: task[4]] for task in tasks)) for k in (0, 1)]
     extensions = np.zeros(len(tasks), dtype_of(Extension))
     for i, (theirs, ours, band, clip, direction) in enumerate(tasks):
         there, here = (
             text.reference.starts[i + (direction == LEFT)] - (direction == LEFT) for text in texts
         )
-        extensions[i] = there, here, 0, len(ours), len(theirs), *band, clip, 0, 0, 0, 0, direction
+        extensions[i] = (
+            there,
+            here,
+            0,
+            len(ours),
+            len(theirs),
+            *band,
+            clip,
+            0,
+            0,
+            0,
+            0,
+            direction,
+            conversion,
+        )
     operations = Lists(np.arange(len(tasks) + 1) * ROOM, np.zeros(len(tasks) * ROOM, np.uint32))
     with device.batch():
         arguments = device.upload(tuple(text.reference.text for text in texts)), scoring
@@ -46,11 +60,13 @@ def run(device, tasks, scoring):
 @given(st.integers(0, 1 << 32), st.integers(1, 40), st.integers(1, 3), st.integers(1, 6), COSTS)
 def test_extensions_equal_gotoh(device, seed, count, match, mismatch, costs):
     def score(a, b):
-        return -1 if "N" in (a, b) else match if a == b else -mismatch
+        is_match = a == b or a + b == ("", "CT", "GA")[conversion]
+        return -1 if "N" in (a, b) else match if is_match else -mismatch
 
+    conversion = max(seed % 4 - 1, 0)
     generator = Random(seed)
     tasks = [random_task(generator) for _ in range(count)]
-    scored, traced, operations = run(device, tasks, Scoring(match, mismatch, 1, *costs))
+    scored, traced, operations = run(device, tasks, Scoring(match, mismatch, 1, *costs), conversion)
     assert (
         scored[["score", "query_used", "reference_used"]].tolist()
         == traced[["score", "query_used", "reference_used"]].tolist()

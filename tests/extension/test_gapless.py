@@ -32,13 +32,14 @@ def test_a_reads_extensions_and_longest_run(device, seed, length, drop):
     generator = Random(seed)
     theirs = generator.letters(length, "ACGT" * 9 + "N")
     ours = generator.mutated(theirs, generator.choice([0.02, 0.2]), 0, "ACGTN")
+    conversion = max(seed % 4 - 1, 0)
     scores = [
-        -1 if "N" in pair else 2 if len(set(pair)) == 1 else -4
-        for pair in zip(theirs, ours, strict=True)
+        -1 if "N" in (a, b) else 2 if a == b or a + b == ("", "CT", "GA")[conversion] else -4
+        for a, b in zip(theirs, ours, strict=True)
     ]
     texts = (packed(each).reference.text for each in ("ACG" + theirs, ours))
     with device.batch():
-        diagonal = device.upload(Diagonal(*texts, MARGIN + 3, MARGIN, False))
+        diagonal = device.upload(Diagonal(*texts, MARGIN + 3, MARGIN, False, conversion))
         out = device.empty(8 * length, Int64)
         device.launch(
             probe_gapless, length, diagonal, Scoring(2, 4, 1, 0, 0, 0, 0), length, drop, out

@@ -56,6 +56,7 @@ from gpuseeds_kernels.language.primitives import (
     where,
 )
 from gpuseeds_kernels.language.teams import is_leader, key_for, own, team_max, turns
+from gpuseeds_kernels.sequences.conversion import NO_CONVERSION, TRANSITION
 from gpuseeds_kernels.sequences.text import Text
 
 MATCH, INSERTION, DELETION = 0, 1, 2  # As in BAM, where an operation is `length << 4 | kind`.
@@ -72,7 +73,8 @@ STRETCH = 4
 """A lone lane reads the inputs of so many cells before it waits for any."""
 
 # Rows at the top of a tile's scratch, through which lanes take their tasks and give their results.
-LETTERS, ROOM, INSERTIONS, WIDTH, BONUS, SCORE, BEST_ROW, BEST_COLUMN, HEADER_ROWS = range(9)
+LETTERS, ROOM, INSERTIONS, WIDTH, BONUS, CONVERTED = range(6)
+SCORE, BEST_ROW, BEST_COLUMN, HEADER_ROWS = range(6, 10)
 
 
 class Extension(Record):
@@ -89,6 +91,7 @@ class Extension(Record):
     reference_used: Int16
     operation_count: Int16  # After a traceback.
     direction: Int8
+    conversion: Int8  # Such pairs match.
 
 
 class Work(NamedTuple):
@@ -117,6 +120,7 @@ class Row(NamedTuple):
     """What the cells of a row share."""
 
     letter: Lanes
+    slack: Lanes  # A bit that is set in a reference letter before it is compared.
     if_different: Lanes
     limit: Lanes  # The columns from here on are outside the band, or past the reference.
     is_traced: bool
@@ -178,11 +182,22 @@ def _take(extension: Extension, reference: Text, query: Text, scratch: Scratch, 
     put(cells, at, INSERTIONS, extension.insertions)
     put(cells, at, WIDTH, width)
     put(cells, at, BONUS, extension.clip)
+    put(cells, at, CONVERTED, extension.conversion and LETTER + (extension.conversion ^ TRANSITION))
     start = extension.query_position
-    stage(cells, below(at, scratch.staged_query), query, start, direction, extension.letters)
+    stage(
+        cells,
+        below(at, scratch.staged_query),
+        query,
+        start,
+        direction,
+        extension.letters,
+        NO_CONVERSION,
+    )
     start = extension.reference_position - direction * extension.insertions
     count = min(extension.letters + extension.deletions, extension.room) + extension.insertions
-    stage(cells, below(at, scratch.staged_target), reference, start, direction, count)
+    stage(
+        cells, below(at, scratch.staged_target), reference, start, direction, count, NO_CONVERSION
+    )
 
 
 @inline
@@ -226,7 +241,7 @@ def _fill_cell(
     cells, (column, cell, _, move_at) = scratch.cells, place
     target, diagonal, above, continued = inputs
     opened = above - scoring.insertion_open
-    pair = where(target == row.letter, scoring.match, larger(target, row.if_different))
+    pair = where(target | row.slack == row.letter, scoring.match, larger(target, row.if_different))
     paired, deletion = _if_inside(row, column, diagonal + pair), sweep.deletion
     insertion = larger(opened, continued) - scoring.insertion_extend
     undeleted = larger(paired, insertion)
@@ -293,7 +308,8 @@ def _row_of(
     query = below(at, scratch.staged_query)
     letter = staged_letter(scratch.cells, query, i - 1, LETTER, UNKNOWN_IN_QUERY)
     relief = where(letter == UNKNOWN_IN_QUERY, scoring.mismatch - scoring.unknown, 0)
-    return Row(letter, relief - scoring.mismatch, limit, is_traced)
+    slack = where(letter == load_row(scratch.cells, at, CONVERTED), TRANSITION, 0)
+    return Row(letter | slack, slack, relief - scoring.mismatch, limit, is_traced)
 
 
 @inline

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.language.primitives import choose, leading_zeros, trailing_zeros
+from gpuseeds_kernels.sequences.conversion import excused
 from gpuseeds_kernels.sequences.text import (
     EVERY_LETTER,
     RIGHT,
@@ -26,13 +27,17 @@ class Diagonal(NamedTuple):
     reference_origin: int
     query_origin: int
     is_clean: bool  # Neither has unknown letters, so their masks need not be read.
+    conversion: int  # Such pairs match.
 
 
 @inline
 def flaws_at(diagonal: Diagonal, offset: int) -> tuple[int, int]:
     """Letter masks of the 32 pairs from an offset on: those that fail to match, and the unknown."""
     there, here = diagonal.reference_origin + offset, diagonal.query_origin + offset
-    flaws = differing(bases_at(diagonal.reference, there), bases_at(diagonal.query, here))
+    theirs, ours = bases_at(diagonal.reference, there), bases_at(diagonal.query, here)
+    flaws = differing(theirs, ours)
+    if diagonal.conversion:
+        flaws &= ~excused(theirs, ours, diagonal.conversion)
     if diagonal.is_clean:
         return flaws, 0
     unknown = unknown_at(diagonal.reference, there) | unknown_at(diagonal.query, here)

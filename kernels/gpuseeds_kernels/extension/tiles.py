@@ -15,6 +15,7 @@ from gpuseeds_kernels.language.primitives import (
     where,
 )
 from gpuseeds_kernels.language.teams import own
+from gpuseeds_kernels.sequences.conversion import converted
 from gpuseeds_kernels.sequences.text import (
     RIGHT,
     WORD_LETTERS,
@@ -75,13 +76,19 @@ def load_row(scratch: Array[Int16], at: int, row: int) -> Lanes:
 
 @inline
 def stage(
-    scratch: Array[Int16], at: int, text: Text, position: int, direction: int, count: int
+    scratch: Array[Int16],
+    at: int,
+    text: Text,
+    position: int,
+    direction: int,
+    count: int,
+    conversion: int,
 ) -> None:
     """Write one task's bases outward from a position: a piece, then its unknown letters' mask."""
     for word in own(0, (count + WORD_LETTERS - 1) >> 5):
         offset, row = word * WORD_LETTERS, 2 * word * (WORD_LETTERS // PIECE_LETTERS)
         start = position + offset if direction == RIGHT else position - offset - WORD_LETTERS
-        bases, unknown = bases_at(text, start), unknown_at(text, start)
+        bases, unknown = converted(bases_at(text, start), conversion), unknown_at(text, start)
         if direction != RIGHT:
             bases = reverse_letters(bases)
         if unknown:

@@ -9,6 +9,7 @@ matches a query's seed is sampled as the query's is.
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import inline
+from gpuseeds_kernels.sequences.conversion import converted
 from gpuseeds_kernels.sequences.text import EVERY_LETTER, Text, bases_at
 
 WORD_LENGTH = 2
@@ -19,6 +20,7 @@ VISIBLE = 24
 class Sampling(NamedTuple):
     step: int
     is_by_word: bool
+    conversion: int
 
 
 @inline
@@ -33,5 +35,5 @@ def sampled_in(bases: int) -> int:
 
 
 @inline
-def word_starts(text: Text, position: int) -> int:
-    return sampled_in(bases_at(text, position))
+def word_starts(text: Text, position: int, conversion: int) -> int:
+    return sampled_in(converted(bases_at(text, position), conversion))

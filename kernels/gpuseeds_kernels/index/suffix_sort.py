@@ -45,8 +45,8 @@ def _selected(text: Text, sampling: Sampling, position: int) -> int:
     """One bit for each of the 32 positions from a multiple of 32 on."""
     chosen = ~unknown_at(text, position) & low_bits(WORD_LETTERS)
     if sampling.is_by_word:
-        later = shift_right(word_starts(text, position + VISIBLE), 2 * VISIBLE)
-        chosen &= _every_other_bit(word_starts(text, position) | later)
+        later = shift_right(word_starts(text, position + VISIBLE, sampling.conversion), 2 * VISIBLE)
+        chosen &= _every_other_bit(word_starts(text, position, sampling.conversion) | later)
     if sampling.step > 1:
         multiples = 0
         for i in range(-position % sampling.step, WORD_LETTERS, sampling.step):

@@ -16,7 +16,6 @@ from gpuseeds_kernels.mapping.quality import (
     LOOSE,
     MAX_QUALITY,
     error_rate,
-    mapping_quality,
     phred_steps,
 )
 from gpuseeds_kernels.mapping.seeds import best_unseen, coverage_of
@@ -27,19 +26,19 @@ from gpuseeds_kernels.mapping.state import (
     NO_SCORE,
     PRIMARY,
     SUPPLEMENTARY,
-    Alignment,
     Findings,
     Placement,
     Read,
     Round,
-    Span,
     compete,
     forward_letters,
+    is_alt,
     is_reportable,
     overlap_mostly,
     query_range,
     raw_score,
     read_in,
+    threatens,
 )
 
 MAX_SUPPLEMENTARY = 3
@@ -48,6 +47,8 @@ TIE = FINE
 """Pairs this close differ only in their insert sizes, and by too little to trust."""
 PERCENT_PER_COPY = 12
 """A diverged read's seeds are rare even in a repeat family. The copies found give it away."""
+ASSEMBLY = 1 << 24
+"""What puts any place in the primary assembly ahead of all on ALT contigs."""
 COINCIDENCE = 12
 """If every unseen place scores less than the one found, a read from one of them must have erred
 towards it. This is the phred-scaled chance of that, per mismatch of difference."""
@@ -59,7 +60,10 @@ def _best_supported(round: Round, slot: int, placements: Lists[Placement]) -> in
     for i in own_indices(placements, slot):
         placement = placements.items[i]
         is_paired = placement.partner >= 0
-        value = with_tie_break(2 * placement.support + is_paired, read, placement)
+        rating = (
+            2 * placement.support + is_paired + ASSEMBLY * (not is_alt(round, placement.sequence))
+        )
+        value = with_tie_break(rating, read, placement)
         if value > best_value and (is_paired or is_reportable(round.rules, placement, read.length)):
             best, best_value = i, value
     return team_best(best_value, best)
@@ -73,7 +77,7 @@ def _give_role(placement: Placement, role: int) -> None:
 
 
 @inline
-def _next_in_role(placements: Lists[Placement], slot: int, begin: int, roles: int) -> int:
+def next_in_role(placements: Lists[Placement], slot: int, begin: int, roles: int) -> int:
     """The first from `begin` on whose role has a bit in `roles`, or -1."""
     end = placements.starts[slot + 1]
     for i in turns(begin, end):
@@ -95,6 +99,7 @@ def _is_uncovered(
 @inline
 def _add_supplementary(round: Round, slot: int, placements: Lists[Placement], primary: int) -> None:
     read, parts = read_in(round, slot), (primary, primary, primary)
+    is_on_alt = is_alt(round, placements.items[primary].sequence)
     for _ in range(MAX_SUPPLEMENTARY):
         best, best_value = -1, NO_SCORE << 32
         for i in own_indices(placements, slot):
@@ -105,6 +110,7 @@ def _add_supplementary(round: Round, slot: int, placements: Lists[Placement], pr
                 and value > best_value
                 and raw_score(round.rules, placement, read.length) >= round.rules.min_score
                 and _is_uncovered(placements.items, parts, placement, read.length)
+                and is_alt(round, placement.sequence) <= is_on_alt
             ):
                 best, best_value = i, value
         best = team_best(best_value, best)
@@ -115,15 +121,39 @@ def _add_supplementary(round: Round, slot: int, placements: Lists[Placement], pr
 
 
 @inline
+def _add_alt(round: Round, slot: int, placements: Lists[Placement]) -> None:
+    """As in bwa, the best place on an ALT contig is supplementary if it beats all its rivals."""
+    read, items, best, best_value = read_in(round, slot), placements.items, -1, NO_SCORE << 32
+    for i in own_indices(placements, slot):
+        value = with_tie_break(items[i].score, read, items[i])
+        is_good = raw_score(round.rules, items[i], read.length) >= round.rules.min_score
+        if (
+            is_good
+            and value > best_value
+            and items[i].role == CANDIDATE
+            and is_alt(round, items[i].sequence)
+        ):
+            best, best_value = i, value
+    best, equals = team_best(best_value, best), 0
+    if best < 0:
+        return
+    for i in own_indices(placements, slot):
+        if items[i].score >= items[best].score and not is_alt(round, items[i].sequence):
+            equals += compete(items[i], items[best], read.length)
+    if not team_sum(equals):
+        _give_role(items[best], SUPPLEMENTARY)
+
+
+@inline
 def _count_copies(
     round: Round, slot: int, placements: Lists[Placement], part: Placement
 ) -> tuple[int, int]:
     """The other places that align nearly as well as a part, and those whose pairs tie with its."""
-    length, bar = read_in(round, slot).length, part.score - 2 * round.rules.margin
+    bar = part.score - 2 * round.rules.margin
     copies = ties = 0
     for i in own_indices(placements, slot):
         other = placements.items[i]
-        if other.role == CANDIDATE and other.score >= bar and compete(part, other, length):
+        if other.role == CANDIDATE and other.score >= bar and threatens(round, other, part):
             copies, ties = copies + 1, ties + (other.support + TIE >= part.support)
     return team_sum(copies), team_sum(ties)
 
@@ -174,10 +204,12 @@ def _adopt(
     begin, end = query_range(placements.items[primary])
     if end - begin < read_in(round, slot).length:
         _add_supplementary(round, slot, placements, primary)
-    i = _next_in_role(placements, slot, placements.starts[slot], PARTS)
+    if len(round.alts) and not is_alt(round, placements.items[primary].sequence):
+        _add_alt(round, slot, placements)
+    i = next_in_role(placements, slot, placements.starts[slot], PARTS)
     while i >= 0:
         _judge(round, slot, seeds, placements, placements.items[i])
-        i = _next_in_role(placements, slot, i + 1, PARTS)
+        i = next_in_role(placements, slot, i + 1, PARTS)
 
 
 @allows_teams
@@ -192,6 +224,8 @@ def choose_alignments(
     primary = _best_supported(round, slot, placements)
     partner = placements.items[primary].partner if primary >= 0 else -1
     is_proper = partner >= 0
+    if is_proper and is_alt(round, placements.items[partner].sequence):
+        is_proper = not round.findings[slot + step].sets_alts_aside
     for k in range(step + 1):
         if k:
             primary = partner if is_proper else _best_supported(round, slot + k, placements)
@@ -206,47 +240,6 @@ def choose_alignments(
     for k in range(step + 1):
         are_settled = are_settled and is_settled(round, slot + k, placements)
     first.is_settled = second.is_settled = are_settled
-
-
-@inline
-def _report(
-    round: Round, slot: int, placements: Lists[Placement], i: int, alignment: Alignment
-) -> None:
-    placement = placements.items[i]
-    alignment.placement = placement
-    alignment.raw_score = raw_score(round.rules, placement, read_in(round, slot).length)
-    alignment.is_proper = round.findings[slot].is_proper
-    is_part = placement.role != CANDIDATE
-    judged = mapping_quality(round, slot, placements, i) if is_part else (0, 0)
-    alignment.quality, alignment.rival_score = judged
-
-
-@allows_teams
-@kernel
-def report_alignments(
-    slot: int,
-    round: Round,
-    placements: Lists[Placement],
-    spans: Array[Span],
-    earlier: int,
-    alignments: Lists[Alignment],
-) -> None:
-    """List a settled read's alignments, which will follow `earlier` ones from other rounds."""
-    findings, length, count = round.findings[slot], read_in(round, slot).length, 0
-    if findings.is_settled and findings.primary >= 0:
-        for turn in range(3 if round.rules.reports_secondary else 2):
-            role = (PRIMARY, SUPPLEMENTARY, CANDIDATE)[turn]
-            i = _next_in_role(placements, slot, placements.starts[slot], 1 << role)
-            while i >= 0:
-                placement = placements.items[i]
-                is_wanted = role != CANDIDATE or is_reportable(round.rules, placement, length)
-                if is_wanted and is_filling(alignments):
-                    alignment = alignments.items[alignments.starts[slot] + count]
-                    _report(round, slot, placements, i, alignment)
-                count, i = count + is_wanted, _next_in_role(placements, slot, i + 1, 1 << role)
-    spans[findings.read].first = earlier + alignments.starts[slot] if is_filling(alignments) else 0
-    spans[findings.read].count = count
-    report_length(alignments, slot, count)
 
 
 @kernel

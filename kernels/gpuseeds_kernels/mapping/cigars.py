@@ -100,7 +100,7 @@ def _trim_start(round: Round, alignment: Alignment, cigar: Array[UInt32], begin:
         return
     start = query_range(placement)[0]
     origin = reference_range(placement)[0] - start
-    diagonal = diagonal_of(round.reference.text, round.text, read, placement.is_reverse, origin)
+    diagonal = diagonal_of(round, read, placement.is_reverse, origin)
     deletion = scoring.deletion_open + length * scoring.deletion_extend
     insertion = scoring.insertion_open + length * scoring.insertion_extend
     gain = deletion if kind == DELETION else insertion

@@ -6,11 +6,14 @@ from gpuseeds_kernels.extension.banded import DELETION, INSERTION
 from gpuseeds_kernels.extension.gapless import Diagonal, flaws_at
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
 from gpuseeds_kernels.language.primitives import leading_zeros
-from gpuseeds_kernels.sequences.printing import put_byte, put_number
+from gpuseeds_kernels.sequences.conversion import NO_CONVERSION
+from gpuseeds_kernels.sequences.printing import put_byte, put_number, short
 from gpuseeds_kernels.sequences.spelling import Spelling, spell
 from gpuseeds_kernels.sequences.text import WORD_LETTERS, first_letters
 
 N, CARET = b"N^"
+CHANGES = 0, short("TC"), short("AG")
+"""By conversion: the read's letter, and the reference's."""
 
 
 class Query(NamedTuple):
@@ -47,9 +50,12 @@ def put_edits(
     cigar: tuple[Array[UInt32], int, int],
     cycles: Cycles,
 ) -> tuple[int, int]:
-    """Print MD for a CIGAR that starts at an offset of a diagonal. Returns the end, and NM."""
+    """Print MD for a CIGAR that starts at an offset of a diagonal. Returns the end, and NM.
+
+    Both count a conversion as a mismatch, which `cycles` does not.
+    """
     operations, begin, end = cigar
-    reference, text, origin, query_origin, is_clean = diagonal
+    reference, text, origin, query_origin, is_clean, conversion = diagonal
     edits = matches = 0
     for i in range(begin, end):
         kind, length = operations[i] & 15, operations[i] >> 4
@@ -62,7 +68,7 @@ def put_edits(
                 at = put_byte(out, at, spell(spelling, position))
             origin, edits, matches = origin + length, edits + length, 0
             continue
-        shifted = Diagonal(reference, text, origin, query_origin, is_clean)
+        shifted = Diagonal(reference, text, origin, query_origin, is_clean, NO_CONVERSION)
         done = offset
         for base in range(offset, offset + length, WORD_LETTERS):
             flaws = flaws_at(shifted, base)[0] & first_letters(offset + length - base)
@@ -73,7 +79,10 @@ def put_edits(
                 if letter == N or letter != _query_letter(query, flawed):
                     at = put_byte(out, put_number(out, at, matches + flawed - done), letter)
                     edits, matches, done = edits + 1, 0, flawed + 1
-                    cycles.counts[cycles.first + query.step * flawed] += cycles.weight
+                    is_converted = letter << 8 | _query_letter(query, flawed) == CHANGES[conversion]
+                    cycles.counts[cycles.first + query.step * flawed] += cycles.weight * (
+                        not is_converted
+                    )
         offset += length
         matches += offset - done
     return put_number(out, at, matches), edits

@@ -17,6 +17,7 @@ from gpuseeds_kernels.mapping.state import (
     Round,
     clip_cost,
     compete,
+    conversion_of,
     query_range,
     raw_score,
     reference_range,
@@ -39,8 +40,9 @@ def describe(round: Round, placement: Placement, direction: int, extension: Exte
     side, scoring = side_of(placement, direction), round.rules.scoring
     offset, letters, room = extent_of(round, placement, direction)
     extension.reference_position = placement.diagonal + offset
-    start = strand_start(round.reads[placement.read], placement.is_reverse)
-    extension.query_position = start + offset
+    read = round.reads[placement.read]
+    extension.query_position = strand_start(read, placement.is_reverse) + offset
+    extension.conversion = conversion_of(round.rules.is_bisulfite, read, placement.is_reverse)
     extension.direction, extension.letters = direction, letters
     extension.room = min(room, letters + WIDEST_BAND)
     extension.clip = clip_cost(round.rules, placement.is_reverse, direction)
@@ -82,7 +84,7 @@ def plan_extensions(
     if is_filling(extensions) and not len(indices(extensions, slot)):
         return
     items, (begin, end), count = placements.items, bounds(placements, slot), 0
-    leader, support = leaders(placements, slot)
+    leader, support = leaders(round, placements, slot)
     for i in turns(begin, end):
         placement = items[min(i, end - 1)]
         is_worth_it = i < end and _is_worth_gaps(round, placement, items[leader], support)

@@ -9,6 +9,7 @@ from gpuseeds_kernels.language import (
     Int32,
     Int64,
     Record,
+    UInt8,
     UInt16,
     allows_order,
     allows_teams,
@@ -31,10 +32,13 @@ from gpuseeds_kernels.mapping.seeds import seeds_of
 from gpuseeds_kernels.mapping.settings import Rules
 from gpuseeds_kernels.mapping.state import (
     NO_SCORE,
+    Read,
     Round,
     clip_cost,
+    conversion_of,
     diagonal_of,
     forward_range,
+    is_alt,
     prefetch_read,
     read_in,
     strand_start,
@@ -66,6 +70,7 @@ class Hit(Record):
     begin: Int16  # The forward range of the read that it aligns.
     end: Int16  # Until it is scored, the offset of the last seed on its diagonal.
     second_part: Int16  # An offset in another good part on the same diagonal, or -1.
+    is_alt: UInt8
 
 
 @inline
@@ -112,6 +117,16 @@ def weigh_matches(
         weight += seed.count + min(high - low, MOST_COPIES) // COPIES_PER_MATCH
         forward += seed.count * (i < seeds.starts[2 * slot + 1])
     keys[slot] = key_for(weight << 6 | min(forward, 63))
+
+
+@inline
+def _match_locus(round: Round, read: Read, position: int, is_reverse: int, offset: int) -> int:
+    """The second half of a bisulfite index's text is the first's reverse complement."""
+    size, length = len(round.reference.text.letters) * WORD_LETTERS, round.effort.min_length
+    if round.rules.is_bisulfite and 2 * position >= size:
+        position, offset = size - position - length, read.length - offset - length
+        is_reverse = 1 - is_reverse
+    return locus_of(position - offset, is_reverse, offset)
 
 
 @inline
@@ -182,7 +197,7 @@ def collect_hits(
             low, high, first = entries_of(suffixes, seed, read.name_hash)
             for k in turns(0, count):
                 entry = first + k if first + k < high else min(first + k - high + low, high - 1)
-                locus = locus_of(position_at(suffixes, entry) - offset, is_reverse, offset)
+                locus = _match_locus(round, read, position_at(suffixes, entry), is_reverse, offset)
                 free = _add(seen, matches.items, span, locus, k < count, free)
         run = run_for(round, read, is_reverse)
         for k in turns(0, DIAGONALS * (run != NO_RUN)):
@@ -197,8 +212,10 @@ def start_hits(slot: int, round: Round, matches: Lists[Int64], hits: Lists[Hit])
     read, shift = round.findings[slot].read, matches.starts[slot] - hits.starts[slot]
     for i in own_indices(hits, slot):
         hit, match = hits.items[i], matches.items[i + shift]
-        hit.locus, hit.read = match & ~(low_bits(OFFSET_BITS) << OFFSET_BITS), read
-        hit.end = match >> OFFSET_BITS & low_bits(OFFSET_BITS)
+        first, last = parts_of(match)[2], match >> OFFSET_BITS & low_bits(OFFSET_BITS)
+        if round.rules.is_bisulfite:
+            first, last = min(first, last), max(first, last)
+        hit.locus, hit.read, hit.end = match & ~low_bits(2 * OFFSET_BITS) | first, read, last
 
 
 @inline
@@ -240,7 +257,7 @@ def _score(round: Round, locus: int, hit: Hit) -> tuple[int, int, int]:
     if origin < 0 or not is_clean(text, origin, origin + read.length):
         begin, end = sequence_bounds(round.reference, sequence_of(round.reference, origin + offset))
         room_before, room_after = origin + offset - begin, end - origin - offset
-    diagonal = diagonal_of(text, round.text, read, is_reverse, origin)
+    diagonal = diagonal_of(round, read, is_reverse, origin)
     left_clip, right_clip = clip_cost(rules, is_reverse, LEFT), clip_cost(rules, is_reverse, RIGHT)
     left, left_used = extend_side(diagonal, rules, offset, LEFT, before, room_before, left_clip)
     right, right_used = extend_side(diagonal, rules, offset, RIGHT, after, room_after, right_clip)
@@ -260,7 +277,8 @@ def weigh_hits(task: int, round: Round, hits: Array[Hit], keys: Array[UInt16]) -
     """By the flaws near the first seed, and then by where that is."""
     read, (origin, is_reverse, offset) = round.reads[hits[task].read], parts_of(hits[task].locus)
     start, count = strand_start(read, is_reverse), 0
-    diagonal = Diagonal(round.reference.text, round.text, origin, start, True)
+    conversion = conversion_of(round.rules.is_bisulfite, read, is_reverse)
+    diagonal = Diagonal(round.reference.text, round.text, origin, start, True, conversion)
     for at in range(max(offset - NEAR, 0), min(offset + NEAR, read.length), WORD_LETTERS):
         count += popcount(flaws_at(diagonal, at)[0] & first_letters(read.length - at))
     keys[task] = key_for(min(count, 127) << 8 | offset >> 4)
@@ -284,3 +302,7 @@ def score_hits(task: int, round: Round, hits: Array[Hit]) -> None:
     if parts_of(first)[2] < first_end <= begin and min(first_raw, raw) >= round.rules.min_score:
         hit.second_part = parts_of(last if hit.locus == first else first)[2]
         hit.locus |= first_end << OFFSET_BITS
+    origin, _, offset = parts_of(locus)
+    hit.is_alt = len(round.alts) > 0 and is_alt(
+        round, sequence_of(round.reference, origin + offset)
+    )

@@ -8,6 +8,7 @@ from gpuseeds_kernels.mapping.bam import finish_bam, put_bam
 from gpuseeds_kernels.mapping.page import Page, line_of, placement_of, primary_of
 from gpuseeds_kernels.mapping.sam import put_sam
 from gpuseeds_kernels.mapping.state import (
+    LISTED,
     prefetch_read,
     reference_range,
 )
@@ -61,6 +62,7 @@ def format_records(page: Page) -> int:
             break
         first = primary_of(page, read)
         for i in range(first, first + max(spans[read].count, 1)):
-            at = _put_record(page, at, read, i)
+            if i < 0 or placement_of(page, i).role != LISTED:
+                at = _put_record(page, at, read, i)
         progress[0].read = read + 1
     return at

@@ -20,6 +20,7 @@ from gpuseeds_kernels.language import (
     Int64,
     Record,
     UInt8,
+    UInt32,
     inline,
 )
 from gpuseeds_kernels.mapping.batch import Reads, Results, template_length
@@ -38,7 +39,10 @@ class Style(NamedTuple):
     complement: Array[UInt8]
     codes: Array[UInt8]  # BAM's for each letter, then for each letter's complement.
     read_group: Array[UInt8]  # Its ID, or nothing.
+    alts: Array[UInt8]  # As in `Round`.
+    thousandths: Array[UInt32]  # From 0 to 1, as the bits of floats.
     is_binary: bool
+    is_bisulfite: bool
     keeps_comments: bool
     copies_tags: bool  # The comments are tags in BAM's form.
     clips_softly: bool  # Supplementary records too.
@@ -91,6 +95,11 @@ def placement_of(page: Page, i: int) -> Placement:
 
 
 @inline
+def is_on_alt(page: Page, i: int) -> bool:
+    return len(page.style.alts) > 0 and page.style.alts[placement_of(page, i).sequence] != 0
+
+
+@inline
 def position_of(page: Page, i: int) -> int:
     """Zero-based, in its sequence."""
     placement = placement_of(page, i)
@@ -124,7 +133,7 @@ def line_of(page: Page, read: int, i: int) -> Line:
     quality, is_hard, begin, end, length = 0, False, 0, page.reads.entries[read].length, 0
     if i >= 0:
         placement, quality = placement_of(page, i), page.results.alignments[i].quality
-        is_hard = placement.role != PRIMARY and not page.style.clips_softly
+        is_hard = placement.role != PRIMARY and not (page.style.clips_softly or is_on_alt(page, i))
         if is_hard:
             begin, end = query_range(placement)
         length = template_length(placement, placement_of(page, mate)) if mate >= 0 else 0

@@ -3,7 +3,7 @@
 from gpuseeds_kernels.language import Array, UInt16, allows_teams, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, bounds, indices
 from gpuseeds_kernels.language.primitives import LANE_MIN
-from gpuseeds_kernels.language.teams import key_for, own, own_indices, team_best, team_max
+from gpuseeds_kernels.language.teams import key_for, own_indices, team_best, team_max
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.mapping.settings import FINE, Rules
 from gpuseeds_kernels.mapping.state import (
@@ -12,6 +12,7 @@ from gpuseeds_kernels.mapping.state import (
     Placement,
     Read,
     Round,
+    is_aside,
     is_real,
     is_reportable,
     query_range,
@@ -68,13 +69,12 @@ def with_tie_break(value: int, read: Read, placement: Placement) -> int:
 
 
 @inline
-def _best_alone(
-    rules: Rules, placements: Array[Placement], begin: int, end: int, length: int
-) -> int:
-    best = NO_SCORE
-    for i in own(begin, end):
-        if placements[i].score > best and is_reportable(rules, placements[i], length):
-            best = placements[i].score
+def _best_alone(round: Round, placements: Lists[Placement], slot: int) -> int:
+    best, length = NO_SCORE, read_in(round, slot).length
+    for i in own_indices(placements, slot):
+        placement = placements.items[i]
+        if placement.score > best and not is_aside(round, slot, placement):
+            best = placement.score if is_reportable(round.rules, placement, length) else best
     return team_max(best)
 
 
@@ -93,7 +93,7 @@ def _pair_up(round: Round, slot: int, placements: Lists[Placement]) -> None:
     longer = max(read.length, mate.length)
     reach = max(rules.inserts.high, -rules.inserts.low) + longer + DRIFT
     nearby, end = bounds(placements, slot + read.mate)
-    alone = FINE * max(_best_alone(rules, items, nearby, end, mate.length) - rules.unpaired, 0)
+    alone = FINE * max(_best_alone(round, placements, slot + read.mate) - rules.unpaired, 0)
     for i in own_indices(placements, slot):
         ours = items[i]
         while nearby < end and items[nearby].diagonal < ours.diagonal - reach:
@@ -128,7 +128,7 @@ def weigh_placements(
 @kernel
 def rate_pairs(slot: int, round: Round, placements: Lists[Placement]) -> None:
     """Each read's placements must be in order of diagonal."""
-    if read_in(round, slot).mate:
+    if read_in(round, slot).mate and round.rules.pairs_mates:
         _pair_up(round, slot, placements)
         return
     for i in own_indices(placements, slot):
@@ -138,10 +138,12 @@ def rate_pairs(slot: int, round: Round, placements: Lists[Placement]) -> None:
 
 
 @inline
-def leaders(placements: Lists[Placement], slot: int) -> tuple[int, int]:
+def leaders(round: Round, placements: Lists[Placement], slot: int) -> tuple[int, int]:
     """The read's placement with the best score, and the best support of any."""
     items, best, score, support = placements.items, 0, LANE_MIN - 1, FINE * NO_SCORE
     for i in own_indices(placements, slot):
+        if is_aside(round, slot, items[i]):
+            continue
         if items[i].score > score:
             best, score = i, items[i].score
         support = max(support, items[i].support)

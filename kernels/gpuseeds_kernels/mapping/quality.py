@@ -6,16 +6,15 @@ from gpuseeds_kernels.language.primitives import choose, quotient
 from gpuseeds_kernels.language.teams import own_indices, team_max, team_min, team_sum
 from gpuseeds_kernels.mapping.settings import CERTAIN, FINE, PHRED_STEPS, RATE_STEPS, Odds, Rules
 from gpuseeds_kernels.mapping.state import (
-    DUPLICATE,
     GAPPED,
     PRIMARY,
     Placement,
     Round,
     Side,
-    compete,
     query_range,
     raw_score,
     read_in,
+    threatens,
 )
 
 MAX_QUALITY = 60
@@ -129,7 +128,7 @@ def mapping_quality(
     by_chance, rivals, rival_score = _probability(rules.odds, phred_steps(rules, rate, lead)), 0, 0
     for j in own_indices(placements, slot):
         theirs = placements.items[j]
-        if j == i or theirs.role == DUPLICATE or not compete(ours, theirs, length):
+        if j == i or not threatens(round, theirs, ours):
             continue
         alone = FINE * (ours.score - theirs.score)
         gap = choose(ours.role == PRIMARY, ours.support - theirs.support, alone)

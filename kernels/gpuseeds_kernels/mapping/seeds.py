@@ -20,7 +20,7 @@ from gpuseeds_kernels.mapping.settings import (
     SHORT_READ,
     Rules,
 )
-from gpuseeds_kernels.mapping.state import NO_SCORE, Round, read_in, strand_start
+from gpuseeds_kernels.mapping.state import NO_SCORE, Round, converted_strand, read_in, strand_start
 from gpuseeds_kernels.sequences.text import bases_at, first_letters, known_run
 
 
@@ -49,9 +49,14 @@ def pick_seeds(task: int, round: Round, suffixes: SuffixArray, seeds: Lists[Seed
     sought = round.findings[task >> 1].sought
     base = strand_start(read, task & 1) + (task & 1) * (read.length - sought)
     end, count = base + sought, 0
+    if round.rules.is_bisulfite and task & 1 != converted_strand(read):
+        base = end  # The index holds both strands of the reference.
     past_last = end - round.effort.min_length + 1
     while base < past_last:
-        starts, skip = word_starts(text, base) & first_letters(past_last - base), VISIBLE
+        starts, skip = (
+            word_starts(text, base, suffixes.pattern.conversion) & first_letters(past_last - base),
+            VISIBLE,
+        )
         if spacing == 1 and not is_filling(seeds):
             count, starts = count + popcount(starts), 0
         while starts:
@@ -106,6 +111,8 @@ def coverage_of(
     reverse = _tally_strand(round, seeds, 2 * slot + 1, last - end, last - begin, rate)
     grown, count = forward[2] + reverse[2], forward[3] + reverse[3]
     repetitive = quotient(100 * grown + count - 1, count) if count else 100
+    if round.rules.is_bisulfite:
+        forward = reverse = reverse if converted_strand(read) else forward
     return Coverage(
         min(forward[0], reverse[0]), min(forward[1], reverse[1]) // PHRED_STEPS, repetitive
     )

@@ -46,6 +46,11 @@ class Rules(NamedTuple):
     usual_rate: int  # Of errors in the run's reads, in `RATE_STEPS`.
     foreign_rate: int  # A read with more may be from a copy that the reference lacks.
     reports_secondary: bool
+    most_listed: int  # If a part has more rivals, XA lists none.
+    most_listed_with_alt: int
+    leads_with_5_prime: bool
+    pairs_mates: bool
+    is_bisulfite: bool
     inserts: Inserts
     odds: Odds
 
@@ -63,5 +68,6 @@ class Effort(NamedTuple):
     ample_seeds: int  # So many disjoint seeds, hardly any in repeats, settle it too.
     foreign_assurance: int  # The `Findings.assurance` that settles a read that aligns poorly.
     is_sparse: bool  # Its seeds can step over a whole part of a read.
+    is_deep: bool  # Its seeds reach the copies of young repeats.
     is_last: bool  # It settles every read.
     mutates: bool  # Short reads are also sought with each base changed in turn.

@@ -12,6 +12,8 @@ from gpuseeds_kernels.mapping.state import (
     Findings,
     Placement,
     Round,
+    is_alt,
+    is_aside,
     query_range,
     raw_score,
     read_in,
@@ -42,7 +44,7 @@ def _sum_up(round: Round, slot: int, placements: Lists[Placement]) -> tuple[int,
     cap = 2 * MAX_QUALITY if findings.primary >= 0 else chance_of_copy(findings.repetitive)
     for i in indices(placements, slot):
         part = placements.items[i]
-        if part.role in (PRIMARY, SUPPLEMENTARY):
+        if part.role == PRIMARY or (part.role == SUPPLEMENTARY and not is_aside(round, slot, part)):
             begin, end = query_range(part)
             letters, score = letters + end - begin, score + raw_score(round.rules, part, length)
             cap = min(cap, cap_for_unseen(round, slot, placements, i))
@@ -73,6 +75,16 @@ def _is_foreign(round: Round, slot: int, letters: int, score: int) -> bool:
 
 
 @inline
+def _may_hide_more(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+    """Whether a record may be missing: a secondary one, or a place in the primary assembly."""
+    findings, primary = round.findings[slot], placements.items[round.findings[slot].primary]
+    if is_alt(round, primary.sequence) and (round.effort.is_sparse or findings.repetitive > 0):
+        return True
+    is_close = max(findings.unseen, findings.dropped) >= primary.score - round.rules.margin
+    return is_close & (round.rules.reports_secondary != 0)
+
+
+@inline
 def note_short_insert(round: Round, slot: int) -> None:
     """Mates that soon end in adapter begin with each other's reverse complement. They are short
     reads, and the adapter's seeds say nothing of how well they were sought."""
@@ -89,6 +101,8 @@ def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     findings, effort, read = round.findings[slot], round.effort, read_in(round, slot)
     if effort.is_last:
         return True
+    if not effort.is_deep and findings.primary >= 0 and _may_hide_more(round, slot, placements):
+        return False
     is_short = max(read.length, read_in(round, slot + read.mate).length) <= SHORT_READ
     is_short |= findings.sought < read.length
     if _is_ample(round, findings) and not is_short:

@@ -45,29 +45,34 @@ from gpuseeds_kernels.mapping.state import (
 from gpuseeds_kernels.sequences.text import LEFT, RIGHT, sequence_bounds, sequence_of
 
 AHEAD = 4
+RIVAL, ELSEWHERE, ON_ALT = range(3)
+"""A hit competes with the best one, or aligns other letters, or is set aside on an ALT contig."""
 ELSEWHERE_SHARE = 2
-"""Hits for other letters than the best one's get this fraction of the room that its rivals do."""
+"""Hits of the last two kinds each get this fraction of the room that rivals do."""
 
 
 @inline
-def _best_hit(hits: Lists[Hit], slot: int) -> Hit:
-    best, score = 0, LANE_MIN - 1
+def _best_hit(round: Round, hits: Lists[Hit], slot: int) -> Hit:
+    """On the primary assembly, if a hit there is more than chance."""
+    best, merit, lead = 0, LANE_MIN - 1, -2 * LANE_MIN * (len(round.alts) > 0)
     for i in own_indices(hits, slot):
-        if hits.items[i].score > score:
-            best, score = i, hits.items[i].score
-    return hits.items[team_best(score, best)]
+        hit = hits.items[i]
+        its_merit = hit.score + lead * ((hit.is_alt == 0) & (hit.promise > NO_SCORE))
+        if its_merit > merit:
+            best, merit = i, its_merit
+    return hits.items[team_best(merit, best)]
 
 
 @inline
-def _contender(i: int, hit: Hit, is_elsewhere: bool) -> int:
+def _contender(i: int, hit: Hit, kind: int) -> int:
     """A word with all that the caps go by."""
-    return (hit.score + hit.promise) << 33 | is_elsewhere << 32 | i
+    return (hit.score + hit.promise) << 34 | kind << 32 | i
 
 
 @inline
 def _standing(contender: int) -> tuple[int, int]:
-    """Its merit, and whether it aligns other letters than the best hit."""
-    return contender >> 33, contender >> 32 & 1
+    """Its merit and its kind."""
+    return contender >> 34, contender >> 32 & 3
 
 
 @inline
@@ -89,7 +94,8 @@ def _list_contenders(
         is_kept = (i < end) & (hit.promise > NO_SCORE) & (is_close | is_elsewhere)
         before, count = rank(is_kept)
         if is_kept:
-            contenders[kept + before] = _contender(i, hit, is_elsewhere)
+            kind = ON_ALT if hit.is_alt > best.is_alt else int(is_elsewhere)
+            contenders[kept + before] = _contender(i, hit, kind)
         kept += count
     team_sync()
     return kept
@@ -144,19 +150,20 @@ def _apply_cap(
 
 @inline
 def _select(round: Round, slot: int, hits: Lists[Hit], contenders: Array[Int64]) -> int:
-    """The best hit's rivals and the hits for other letters have a cap each, so that a part in a
-    repeat cannot crowd out one that is unique."""
+    """Each kind has a cap of its own, so that neither a part in a repeat nor a locus with many ALT
+    contigs can crowd out a place that is unique."""
     findings, room, begin = round.findings[slot], round.effort.max_placements, hits.starts[slot]
-    best = _best_hit(hits, slot)
+    best = _best_hit(round, hits, slot)
     findings.best_begin, findings.best_end = best.begin, best.end
     end = _list_contenders(round, slot, hits, best, contenders)
-    for is_elsewhere in range(2):
-        share = room // ELSEWHERE_SHARE if is_elsewhere else room
+    findings.sets_alts_aside = not best.is_alt
+    for kind in range(ON_ALT + (len(round.alts) > 0)):
+        share = room if kind == RIVAL else room // ELSEWHERE_SHARE
         if end - begin > share:
-            end, dropped = _apply_cap(hits, contenders, (begin, end), is_elsewhere, share)
-            if is_elsewhere:
+            end, dropped = _apply_cap(hits, contenders, (begin, end), kind, share)
+            if kind == ELSEWHERE:
                 findings.dropped_elsewhere = dropped
-            else:
+            elif kind == RIVAL:
                 findings.dropped = dropped
     return end
 
@@ -169,7 +176,7 @@ def _start_findings(round: Round, slot: int, seeds: Lists[Seed]) -> None:
     findings.unseen = best_unseen(round.rules, length, coverage.complete)
     findings.complete_seeds, findings.repetitive = min(coverage.complete, 255), coverage.repetitive
     findings.dropped = findings.dropped_elsewhere = findings.unrescued = NO_SCORE
-    findings.best_begin, findings.best_end = 0, length
+    findings.best_begin, findings.best_end, findings.sets_alts_aside = 0, length, False
     team_sync()
 
 
@@ -244,7 +251,7 @@ def place(
     placement.thoroughness = placement.repetitive = 0
     placement.sequence = sequence_of(round.reference, origin + offset)
     begin, end = sequence_bounds(round.reference, placement.sequence)
-    diagonal = diagonal_of(round.reference.text, round.text, read, is_reverse, origin)
+    diagonal = diagonal_of(round, read, is_reverse, origin)
     low, high = letters_of(locus, read.length)
     begin, end = max(begin - origin, low), min(end - origin, high)
     if not is_seeded:

@@ -21,9 +21,11 @@ from gpuseeds_kernels.language import (
 )
 from gpuseeds_kernels.language.primitives import prefetch
 from gpuseeds_kernels.mapping.settings import Effort, Rules
+from gpuseeds_kernels.sequences.conversion import C_TO_T, G_TO_A, NO_CONVERSION
 from gpuseeds_kernels.sequences.text import LEFT, Reference, Text, is_clean
 
-CANDIDATE, PRIMARY, SUPPLEMENTARY, DUPLICATE = range(4)  # A placement's role.
+CANDIDATE, PRIMARY, SUPPLEMENTARY, DUPLICATE, LISTED = range(5)
+"""A placement's role. Among results, a candidate is secondary, and a listed one goes in XA."""
 GAPLESS, PENDING, GAPPED = range(3)  # A side's state: pending if a gap might raise its score.
 NO_SCORE = -(1 << 14)
 
@@ -53,6 +55,9 @@ class Findings(Record):
     repetitive: UInt8  # In percent: its seeds that had to grow, or more if it has copies.
     assurance: UInt8  # Phred-scaled: that its seeds miss a place with the run's usual errors.
     is_hopeless: UInt8  # Its best places tie, and no unseen one can beat them.
+    sets_alts_aside: (
+        UInt8  # It has a hit on the primary assembly, which no ALT contig can displace.
+    )
     is_proper: UInt8
     is_settled: UInt8
 
@@ -62,6 +67,7 @@ class Round(NamedTuple):
     rules: Rules
     effort: Effort
     runs: Array[Int64]  # By base: the middle of its longest run in the reference.
+    alts: Array[UInt8]  # By sequence: whether it is an ALT contig. Empty if none is.
     text: Text
     reads: Array[Read]
     findings: Array[Findings]  # By slot.
@@ -124,9 +130,39 @@ def strand_start(read: Read, is_reverse: int) -> int:
 
 
 @inline
-def diagonal_of(reference: Text, text: Text, read: Read, is_reverse: int, origin: int) -> Diagonal:
+def converted_strand(read: Read) -> int:
+    """In a directional library, this strand of a read has T for C."""
+    return int(read.mate < 0)
+
+
+@inline
+def conversion_of(is_bisulfite: bool, read: Read, is_reverse: int) -> int:
+    if not is_bisulfite:
+        return NO_CONVERSION
+    return C_TO_T if is_reverse == converted_strand(read) else G_TO_A
+
+
+@inline
+def diagonal_of(round: Round, read: Read, is_reverse: int, origin: int) -> Diagonal:
+    reference, start = round.reference.text, strand_start(read, is_reverse)
     clean = not read.has_unknown and is_clean(reference, max(origin, 0), origin + read.length)
-    return Diagonal(reference, text, origin, strand_start(read, is_reverse), clean)
+    conversion = conversion_of(round.rules.is_bisulfite, read, is_reverse)
+    return Diagonal(reference, round.text, origin, start, clean, conversion)
+
+
+@inline
+def is_alt(round: Round, sequence: int) -> bool:
+    return len(round.alts) > 0 and round.alts[sequence] != 0
+
+
+@inline
+def is_aside(round: Round, slot: int, placement: Placement) -> bool:
+    return is_alt(round, placement.sequence) and round.findings[slot].sets_alts_aside != 0
+
+
+@inline
+def is_part(placement: Placement) -> bool:
+    return placement.role in (PRIMARY, SUPPLEMENTARY)
 
 
 @inline
@@ -202,3 +238,11 @@ def is_reportable(rules: Rules, placement: Placement, length: int) -> bool:
 def is_real(rules: Rules, placement: Placement, length: int) -> bool:
     """Too good to be chance, though it may take a mate to make it worth reporting."""
     return raw_score(rules, placement, length) >= rules.min_piece and placement.role != DUPLICATE
+
+
+@inline
+def threatens(round: Round, rival: Placement, part: Placement) -> bool:
+    """As in bwa, an ALT contig casts no doubt on a place in the primary assembly."""
+    if is_alt(round, rival.sequence) and not is_alt(round, part.sequence):
+        return False
+    return rival.role != DUPLICATE and compete(rival, part, round.reads[part.read].length)

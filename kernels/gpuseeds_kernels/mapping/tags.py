@@ -1,26 +1,35 @@
 """The tags of a mapped read's record, as SAM text or in BAM's binary form."""
 
 from gpuseeds_kernels.extension.gapless import Diagonal
+from gpuseeds_kernels.formats.bam import tag_name
 from gpuseeds_kernels.language import (
     inline,
 )
 from gpuseeds_kernels.language.lists import bounds
 from gpuseeds_kernels.mapping.edits import Cycles, Query, put_edits
-from gpuseeds_kernels.mapping.page import Line, Page, placement_of, position_of
+from gpuseeds_kernels.mapping.page import Line, Page, is_on_alt, placement_of, position_of
 from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.state import (
-    CANDIDATE,
+    LISTED,
+    Placement,
+    Read,
+    compete,
+    conversion_of,
+    is_part,
     query_range,
     reference_range,
     strand_start,
 )
 from gpuseeds_kernels.sequences.binary_tags import put_binary_tags, put_integer
-from gpuseeds_kernels.sequences.comments import comment_of
+from gpuseeds_kernels.sequences.comments import REAL, comment_of, find_byte
+from gpuseeds_kernels.sequences.conversion import C_TO_T
 from gpuseeds_kernels.sequences.printing import (
     TAB,
     put_byte,
     put_bytes,
+    put_decimal,
     put_field,
+    put_little,
     put_number,
     put_short,
     put_string,
@@ -31,7 +40,10 @@ from gpuseeds_kernels.sequences.text import is_clean
 OPERATIONS = short("MID")
 SOFT, HARD, COMMA, SEMICOLON, PLUS, MINUS, STRING = b"SH,;+-Z"
 NM, AS, XS, MQ, MD, MC, SA, RG = map(short, ("NM", "AS", "XS", "MQ", "MD", "MC", "SA", "RG"))
-INTEGER_TYPE, STRING_TYPE = short(":i:"), short(":Z:")
+XA, PA, XR, XG, YD, CT, GA, TOP, BOTTOM = map(
+    short, ("XA", "pa", "XR", "XG", "YD", "CT", "GA", "f", "r")
+)
+INTEGER_TYPE, REAL_TYPE, STRING_TYPE = short(":i:"), short(":f:"), short(":Z:")
 
 
 @inline
@@ -75,7 +87,8 @@ def _put_edits(page: Page, at: int, i: int, weight: int) -> tuple[int, int]:
     offset = query_range(placement)[0]
     clean = not read.has_unknown and is_clean(spelling.text, begin, end)
     start = strand_start(read, placement.is_reverse)
-    diagonal = Diagonal(spelling.text, page.reads.text, begin - offset, start, clean)
+    conversion = conversion_of(page.style.is_bisulfite, read, placement.is_reverse)
+    diagonal = Diagonal(spelling.text, page.reads.text, begin - offset, start, clean, conversion)
     first = entry.sequence + placement.is_reverse * (entry.length - 1)
     query = Query(page.reads.data, first, 1 - 2 * placement.is_reverse, page.style.complement)
     cycles = Cycles(
@@ -87,37 +100,108 @@ def _put_edits(page: Page, at: int, i: int, weight: int) -> tuple[int, int]:
 
 
 @inline
+def _put_cigar_and_edits(page: Page, at: int, i: int, quality: int) -> int:
+    """The end of an item of SA, or with a negative quality, of XA."""
+    at = put_cigar(page, at, i, SOFT)
+    at = put_field(page.out, at, COMMA, quality) if quality >= 0 else at
+    _, edits = _put_edits(page, at, i, 0)  # Only NM is wanted: MD gets overwritten.
+    return put_byte(page.out, put_field(page.out, at, COMMA, edits), SEMICOLON)
+
+
+@inline
 def _put_other_parts(page: Page, at: int, read: int, i: int) -> int:
     """The SA tag of a chimeric read."""
     out, span, tag_at = page.out, page.results.spans[read], at
     for other in range(span.first, span.first + span.count):
         placement = placement_of(page, other)
-        if other == i or placement.role == CANDIDATE:
+        if other == i or not is_part(placement):
             continue
         at = _open_string(page, at, SA) if at == tag_at else at
         at = put_byte(out, put_string(out, at, page.targets.names, placement.sequence), COMMA)
         at = put_byte(out, put_number(out, at, position_of(page, other) + 1), COMMA)
         at = put_byte(out, put_byte(out, at, MINUS if placement.is_reverse else PLUS), COMMA)
-        at = put_cigar(page, at, other, SOFT)
-        at = put_field(out, at, COMMA, page.results.alignments[other].quality)
-        _, edits = _put_edits(page, at, other, 0)  # Only NM is wanted: MD gets overwritten.
-        at = put_byte(out, put_field(out, at, COMMA, edits), SEMICOLON)
+        at = _put_cigar_and_edits(page, at, other, page.results.alignments[other].quality)
     return at if at == tag_at else _close_string(page, at)
 
 
 @inline
+def _put_rivals(page: Page, at: int, read: int, i: int) -> int:
+    """The XA tag."""
+    out, span, tag_at = page.out, page.results.spans[read], at
+    for other in range(i + 1, span.first + span.count):
+        placement = placement_of(page, other)
+        if placement.role != LISTED or (at == tag_at and _comment_tag(page, read, XA)[0] >= 0):
+            break
+        at = _open_string(page, at, XA) if at == tag_at else at
+        at = put_byte(out, put_string(out, at, page.targets.names, placement.sequence), COMMA)
+        at = put_field(
+            out, at, MINUS if placement.is_reverse else PLUS, position_of(page, other) + 1
+        )
+        at = _put_cigar_and_edits(page, put_byte(out, at, COMMA), other, -1)
+    return at if at == tag_at else _close_string(page, at)
+
+
+@inline
+def _put_alt_ratio(page: Page, at: int, read: int, i: int) -> int:
+    """The pa tag: a part's score over that of the better part on an ALT contig."""
+    span, alignments = page.results.spans[read], page.results.alignments
+    for other in range(span.first, span.first + span.count * (not is_on_alt(page, i))):
+        ours, theirs = placement_of(page, i), placement_of(page, other)
+        if (
+            is_part(theirs)
+            and is_on_alt(page, other)
+            and compete(ours, theirs, page.reads.reads[read].length)
+        ):
+            better = max(alignments[other].raw_score, 1)
+            ratio = min((2000 * max(alignments[i].raw_score, 0) + better) // (2 * better), 1000)
+            if page.style.is_binary:
+                return put_little(
+                    page.out, at, PA | REAL << 16 | page.style.thousandths[ratio] << 24, 7
+                )
+            return put_decimal(
+                page.out, put_short(page.out, at, TAB | PA << 8 | REAL_TYPE << 24), ratio, 1000
+            )
+    return at
+
+
+@inline
+def _put_short_string(page: Page, at: int, name: int, text: int) -> int:
+    return _close_string(page, put_short(page.out, _open_string(page, at, name), text))
+
+
+@inline
+def _put_strand(page: Page, at: int, read: Read, placement: Placement) -> int:
+    """Bismark's tags for the conversions of the read and of the reference, and bwa-meth's."""
+    is_top = conversion_of(True, read, placement.is_reverse) == C_TO_T
+    at = _put_short_string(page, at, XR, GA if read.mate < 0 else CT)
+    at = _put_short_string(page, at, XG, CT if is_top else GA)
+    return _put_short_string(page, at, YD, TOP if is_top else BOTTOM)
+
+
+@inline
+def _comment_tag(page: Page, read: int, name: int) -> tuple[int, int]:
+    """Its range in a comment of text, or a negative start."""
+    data, is_text = page.reads.data, page.style.keeps_comments and not page.style.copies_tags
+    at, end = comment_of(data, page.reads.entries[read]) if is_text else (0, 0)
+    while at < end and tag_name(data, at) != name:
+        at = find_byte(data, at, end, TAB) + 1
+    return (at, find_byte(data, at, end, TAB)) if at < end else (-1, end)
+
+
+@inline
 def _put_comment(page: Page, at: int, read: int) -> int:
-    out, data = page.out, page.reads.data
+    """A read group that is given replaces the comment's."""
+    out, data, progress = page.out, page.reads.data, page.progress[0]
     begin, end = comment_of(data, page.reads.entries[read])
     if page.style.copies_tags:
-        at = put_bytes(out, at, data, begin, end - begin)
-    elif page.style.is_binary:
-        progress = page.progress[0]
-        at, progress.reals = put_binary_tags(
-            out, at, data, (begin, end), page.reals, progress.reals
-        )
-    elif begin < end:
-        at = put_bytes(out, put_byte(out, at, TAB), data, begin, end - begin)
+        return put_bytes(out, at, data, begin, end - begin)
+    cut, rest = _comment_tag(page, read, RG) if len(page.style.read_group) else (-1, end)
+    for k in range(2):
+        text = (rest + 1, end) if k else (begin, cut - 1 if cut >= 0 else end)
+        if page.style.is_binary:
+            at, progress.reals = put_binary_tags(out, at, data, text, page.reals, progress.reals)
+        elif text[0] < text[1]:
+            at = put_bytes(out, put_byte(out, at, TAB), data, text[0], text[1] - text[0])
     return at
 
 
@@ -125,13 +209,17 @@ def _put_comment(page: Page, at: int, read: int) -> int:
 def put_tags(page: Page, at: int, read: int, line: Line) -> int:
     group, alignments, i = page.style.read_group, page.results.alignments, line.own
     if i >= 0:
-        is_counted = placement_of(page, i).role != CANDIDATE
+        is_counted = is_part(placement_of(page, i))
         at, edits = _put_edits(page, _open_string(page, at, MD), i, int(is_counted))
         at = _put_integer(page, _close_string(page, at), NM, edits)
         at = _put_integer(page, at, AS, alignments[i].raw_score)
         if is_counted:
             at = _put_integer(page, at, XS, alignments[i].rival_score)
-            at = _put_other_parts(page, at, read, i)
+            if page.results.spans[read].count > 1:
+                at = _put_other_parts(page, at, read, i)
+                at = _put_rivals(page, _put_alt_ratio(page, at, read, i), read, i)
+        if page.style.is_bisulfite:
+            at = _put_strand(page, at, page.reads.reads[read], placement_of(page, i))
     if line.mate >= 0:
         at = put_cigar(page, _open_string(page, at, MC), line.mate, SOFT)
         at = _put_integer(page, _close_string(page, at), MQ, alignments[line.mate].quality)

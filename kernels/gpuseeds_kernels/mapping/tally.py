@@ -15,6 +15,7 @@ from gpuseeds_kernels.mapping.state import (
     Read,
     Span,
     forward_letters,
+    is_part,
     query_range,
 )
 
@@ -37,7 +38,7 @@ def _tally_parts(read: Read, results: Results, span: Span, tally: Tally) -> None
         placement = results.alignments[i].placement
         tally.counts[SUPPLEMENTARIES] += placement.role == SUPPLEMENTARY
         tally.counts[SECONDARIES] += placement.role == CANDIDATE
-        if placement.role != CANDIDATE:
+        if is_part(placement):
             begin, end = forward_letters(placement, read.length)
             tally.aligned[(read.mate < 0) * LONGEST_READ + begin] += 1
             tally.aligned[(read.mate < 0) * LONGEST_READ + end] -= 1

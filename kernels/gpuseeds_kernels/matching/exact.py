@@ -8,6 +8,7 @@ from gpuseeds_kernels.index.lookups import Hit
 from gpuseeds_kernels.language import Array, Int32, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
 from gpuseeds_kernels.language.primitives import leading_zeros, trailing_zeros
+from gpuseeds_kernels.sequences.conversion import NO_CONVERSION
 from gpuseeds_kernels.sequences.text import WORD_LETTERS, Text, prefetch_letters
 
 AHEAD = 12
@@ -51,7 +52,9 @@ def grow_matches(
     hit = hits[task]
     if not is_filling(matches):
         prefetch_letters(rule.reference, hits[min(task + AHEAD, len(hits) - 1)].reference - 16)
-        diagonal = Diagonal(rule.reference, rule.query, hit.reference, hit.query, False)
+        diagonal = Diagonal(
+            rule.reference, rule.query, hit.reference, hit.query, False, NO_CONVERSION
+        )
         before = _matches_before(diagonal, rule.period)
         hit.reference, hit.query = hit.reference - before, hit.query - before
         is_first = before < rule.period and rule.begin <= hit.query < rule.end
