@@ -6,7 +6,7 @@ from gpuseeds_kernels.language.lists import Lists, bounds, indices, is_filling, 
 from gpuseeds_kernels.language.primitives import quotient
 from gpuseeds_kernels.language.teams import own, rank, turns
 from gpuseeds_kernels.mapping.pairing import DRIFT, leaders
-from gpuseeds_kernels.mapping.settings import FINE
+from gpuseeds_kernels.mapping.settings import FINE, LISTED_PERCENT
 from gpuseeds_kernels.mapping.shortlist import extent_of
 from gpuseeds_kernels.mapping.state import (
     DUPLICATE,
@@ -29,6 +29,8 @@ from gpuseeds_kernels.sequences.text import LEFT, RIGHT
 WIDEST_BAND = 100
 """The longest net gap on one side of an anchor. A longer one splits the read in two."""
 LEAST_BAND = 16
+FEW = 8
+"""Among so many placements, gaps are also tried in those that XA might then list."""
 RIVAL_BAND = 6
 """For placements well behind the leader, which are many. One that needs a longer gap to catch up
 has a hit beyond the gap too."""
@@ -68,9 +70,13 @@ def _band_for(round: Round, placement: Placement, leader: Placement) -> int:
 
 
 @inline
-def _is_worth_gaps(round: Round, placement: Placement, leader: Placement, support: int) -> bool:
+def _is_worth_gaps(
+    round: Round, placement: Placement, leader: Placement, support: int, is_among_few: bool
+) -> bool:
     if placement.role == DUPLICATE or PENDING not in (placement.left.state, placement.right.state):
         return False
+    if is_among_few and 100 * placement.promise >= LISTED_PERCENT * leader.score:
+        return True
     is_behind = placement.hope < support - FINE * round.rules.hope_margin
     is_behind &= placement.support < support - FINE * round.rules.margin
     return not (is_behind and compete(placement, leader, round.reads[placement.read].length))
@@ -87,7 +93,9 @@ def plan_extensions(
     leader, support = leaders(round, placements, slot)
     for i in turns(begin, end):
         placement = items[min(i, end - 1)]
-        is_worth_it = i < end and _is_worth_gaps(round, placement, items[leader], support)
+        is_worth_it = i < end and _is_worth_gaps(
+            round, placement, items[leader], support, end - begin <= FEW
+        )
         lefts = rank(is_worth_it and placement.left.state == PENDING)
         rights = rank(is_worth_it and placement.right.state == PENDING)
         if is_worth_it and is_filling(extensions):

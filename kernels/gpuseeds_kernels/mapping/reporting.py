@@ -11,6 +11,7 @@ from gpuseeds_kernels.language.lists import Lists, bounds, is_filling, report_le
 from gpuseeds_kernels.language.teams import is_leader, own_indices, rank, team_sum, turns
 from gpuseeds_kernels.mapping.choice import PARTS, next_in_role
 from gpuseeds_kernels.mapping.quality import mapping_quality
+from gpuseeds_kernels.mapping.settings import LISTED_PERCENT
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     DUPLICATE,
@@ -28,9 +29,6 @@ from gpuseeds_kernels.mapping.state import (
     raw_score,
     read_in,
 )
-
-LISTED_PERCENT = 80
-"""As in bwa, XA lists the rivals that have so much of a part's score."""
 
 
 class Report(NamedTuple):

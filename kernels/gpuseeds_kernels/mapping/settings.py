@@ -8,6 +8,8 @@ from gpuseeds_kernels.language import Array, Int32
 SHORT_READ = 32
 """One mismatch can spoil every seed of a read up to this long. It also fits a word."""
 NEVER = 1 << 16
+LISTED_PERCENT = 80
+"""As in bwa, XA lists the rivals that have so much of a part's score."""
 FINE = 8
 """Pair scores are in eighths of a point, so that insert size can break ties."""
 

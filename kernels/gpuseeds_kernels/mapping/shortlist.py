@@ -26,6 +26,7 @@ from gpuseeds_kernels.mapping.hits import (
     with_offset,
 )
 from gpuseeds_kernels.mapping.seeds import best_unseen, coverage_of
+from gpuseeds_kernels.mapping.settings import LISTED_PERCENT
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     GAPLESS,
@@ -87,9 +88,11 @@ def _list_contenders(
     """Those that could rival the best or align another part of the read. Returns their end."""
     rules, (kept, end) = round.rules, bounds(hits, slot)
     bar = best.score - (rules.unpaired if read_in(round, slot).mate else 0)
+    is_among_few = end - kept <= round.effort.max_placements
     for i in turns(kept, end):
         hit = hits.items[min(i, end - 1)]
         is_close = (hit.score >= bar - rules.margin) | (hit.promise >= bar - rules.hope_margin)
+        is_close |= is_among_few & (100 * hit.promise >= LISTED_PERCENT * best.score)
         is_elsewhere = not overlap_mostly((best.begin, best.end), (hit.begin, hit.end))
         is_kept = (i < end) & (hit.promise > NO_SCORE) & (is_close | is_elsewhere)
         before, count = rank(is_kept)
