@@ -3,7 +3,7 @@ import pytest
 from gpuseeds.devices import compilation
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.compiler.cubins import assemble
-from gpuseeds_kernels.language.layout import parameters_of, word_count
+from gpuseeds_kernels.language.layout import gpu_parameters_of, word_count
 from simulator.card.code import code_of
 from tests.language import probes
 
@@ -30,7 +30,7 @@ def test_every_kernel_compiles_without_spills(architecture):
 def test_parameters_are_words_within_the_limit_of_4_kb():
     for kernel in compilation.declared_kernels():
         count = code_of(kernel.__name__).program.parameter_count
-        assert count == 1 + word_count(parameters_of(kernel)) <= 4096 // 8
+        assert count == 1 + word_count(gpu_parameters_of(kernel)) <= 4096 // 8
 
 
 def test_the_products_own_store_compiles_and_caches(tmp_path, monkeypatch):
