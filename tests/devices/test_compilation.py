@@ -18,7 +18,10 @@ assert array.tolist() == [0, 7]
 
 
 def first_runs(count, cache):
-    environment = os.environ | {"GPUSEEDS_CACHE": str(cache), "PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}
+    environment = os.environ | {
+        "GPUSEEDS_CACHE": str(cache),
+        "PYTHONPATH": f"{ROOT}:{ROOT}/kernels",
+    }
     command = [sys.executable, "-c", FIRST_RUN]
     runs = [
         subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
