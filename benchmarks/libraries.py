@@ -43,7 +43,7 @@ def _mates(fragment: str) -> list[str]:
 
 
 def _alt_contigs(chromosome: str, dice: Dice) -> dict[str, str]:
-    """Each is named for its start in chrX. One locus in five has three, and each has new letters."""
+    """Each is named for its start in chrX, and has new letters. One locus in five has three."""
     contigs = {}
     for locus in range(ALT_LOCI):
         begin = int(piece_of(chromosome, ALT_LENGTH, dice)[0].partition("-")[0])

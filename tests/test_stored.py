@@ -34,6 +34,19 @@ def test_an_index_with_two_patterns_and_a_mask(letters):
     assert len(results) > 50
 
 
+def test_an_index_for_bisulfite_reads(letters):
+    reads = [
+        (str(at), letters[at:][:80].upper().replace("C", "T"))
+        for at in range(0, len(letters) - 80, 7)
+    ]
+    index, options = (
+        ROOT / "tests/stored/version2/bisulfite.gsi",
+        gpuseeds.MapOptions(bisulfite=True),
+    )
+    results = list(gpuseeds.map_reads(index, reads, options=options))
+    assert [str(each.alignments[0].start) for each in results] == [name for name, _ in reads]
+
+
 def test_a_seed_model():
     model = gpuseeds.SimilarityModel.load("model.json")
     assert gpuseeds.seed_sensitivity("1T", 2, model) == pytest.approx(0.75 * (0.8 + 0.15))

@@ -75,7 +75,7 @@ _unused: dict[str, Any] = {"expose_value": False, "hidden": True, "callback": _n
 _IGNORED_HELP = "Ignored: results never depend on it."
 compatible_options = options(
     section(
-        "For bwa's command lines",
+        "Accepted from bwa",
         number("-K", "--chunk-bases", expose_value=False, help=_IGNORED_HELP),
         number(
             "-v", "--verbosity", expose_value=False, help="Ignored, as bwa's tuning options are."

@@ -100,6 +100,10 @@ def _checksums(arrays: dict[str, AnyArray], has_volumes: bool, threads: int) -> 
     return map_in_threads(checksum, itertools.chain(*map(_segments, arrays.values())), threads)
 
 
+def _version_of(header: Header) -> int:
+    return FORMAT_VERSION if "bisulfite" in header["parameters"] else 1
+
+
 def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
     arrays = _arrays(index)
     header: Header = {
@@ -113,7 +117,7 @@ def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
         del header["parameters"]["bisulfite"]
     encoded, version = (
         json.dumps(header).encode(),
-        FORMAT_VERSION if index.parameters.bisulfite else 1,
+        _version_of(header),
     )
     preamble = PREAMBLE.pack(INDEX_MAGIC, version, len(encoded), isal_zlib.crc32(encoded))
     with open_output(path) as output:
@@ -140,14 +144,12 @@ def _read_header(content: mmap.mmap) -> tuple[Header, int]:
     magic, version, length, checksum = PREAMBLE.unpack_from(content)
     if magic != INDEX_MAGIC:
         raise ValueError("it is not a gpuseeds index")
-    if not 1 <= version <= FORMAT_VERSION:
-        raise ValueError(
-            f"it has format version {version}, and this gpuseeds reads up to {FORMAT_VERSION}"
-        )
     encoded = content[PREAMBLE.size : PREAMBLE.size + length]
-    if isal_zlib.crc32(encoded) != checksum:
+    if version <= FORMAT_VERSION and isal_zlib.crc32(encoded) != checksum:
         raise ValueError("its header is truncated or damaged")
-    return json.loads(encoded), PREAMBLE.size + length
+    if version > FORMAT_VERSION or version != _version_of(header := json.loads(encoded)):
+        raise ValueError(f"it has format version {version}, which this gpuseeds cannot read")
+    return header, PREAMBLE.size + length
 
 
 def _read_arrays(content: mmap.mmap, header: Header, offset: int) -> dict[str, Any]:

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from gpuseeds.devices.base import Device
 from gpuseeds.exercises.search import exercise_search
 from gpuseeds.exercises.sequences import Dice, awkward_sequences, index_of, reverse_complement
 from gpuseeds.formats.reads import batch_of
-from gpuseeds.index.parameters import PRESETS
+from gpuseeds.index.parameters import PRESETS, IndexParameters
+from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.mapper import Mapper
 from gpuseeds.mapping.options import InsertSize, MapOptions
 
@@ -65,17 +68,44 @@ def _templates(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
     yield from _oddities(dice, sequences)
 
 
+def _converted(template: Template) -> Template:
+    name, first, second = template
+    return name, first.replace("C", "T"), second and second.replace("G", "A")
+
+
 def exercise_mapping(device: Device) -> list[object]:
     dice, results = Dice(2), exercise_search(device)
     sequences = awkward_sequences(dice)
     sequences["run"] = dice.letters(INSERT - 34) + "C" + "T" * 24 + "GCA" + dice.letters(INSERT)
     templates = list(_templates(dice, sequences))
-    usual, grouped = (
-        PRESETS["reads"],
-        replace(PRESETS["reads"], patterns=("1111[AT CG]",), entry_bits=32),
+    usual, options = PRESETS["reads"], MapOptions(insert_size=InsertSize(INSERT, 20))
+    alt = dice.mutated(sequences["plain"][:900] + sequences["young"][:900], 0.02) + dice.letters(
+        300
     )
-    options = MapOptions(secondary=True, insert_size=InsertSize(INSERT, 20))
-    for parameters, chosen in ((usual, templates), (grouped, templates[::7])):
-        mapper, batch = Mapper(index_of(sequences, parameters), options, [device]), batch_of(chosen)
-        results += (found for _, found in mapper.map(device, batch))
+    on_alt: list[Template] = [
+        ("alt", alt[at:][:LENGTH], reverse_complement(alt[at:][:INSERT][-LENGTH:]))
+        for at in range(0, 1900, 170)
+    ]
+    cases: list[tuple[IndexParameters, MapOptions, list[Template]]] = [
+        (usual, options, templates),
+        (
+            replace(usual, patterns=("1111[AT CG]",), entry_bits=32),
+            replace(options, secondary=True, five_prime_primary=True),
+            templates[::7] + on_alt,
+        ),
+        (
+            PRESETS["bisulfite"],
+            replace(options, bisulfite=True, five_prime_primary=True),
+            list(map(_converted, templates[3::7] + on_alt)),
+        ),
+    ]
+    for parameters, chosen, reads in cases:
+        named = sequences if parameters is usual else sequences | {"alt": alt}
+        alts = (
+            NO_ALTS
+            if parameters is usual
+            else np.array([name == "alt" for name in named], np.uint8)
+        )
+        mapper = Mapper(index_of(named, parameters), chosen, [device], alts=alts)
+        results += (found for _, found in mapper.map(device, batch_of(reads)))
     return results

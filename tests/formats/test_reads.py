@@ -285,6 +285,17 @@ def test_interleaved_pairs_across_batches(world, stretches, monkeypatch, batch_s
     )
 
 
+@pytest.mark.parametrize("comment", ["RG:Z:a\tRX:Z:T", "RX:Z:T\tRG:Z:a", "BC:Z:\tRG:Z:a\tRX:Z:T"])
+@pytest.mark.parametrize("output", ["out.sam", "out.bam"])
+def test_a_given_read_group_replaces_a_comments(world, comment, output):
+    sam = gpuseeds.SamOptions(comments=True, read_group="@RG\tID:x")
+    gpuseeds.map_files(
+        world.index, write("r.fq", named(world, f"r {comment}")), output=output, sam=sam
+    )
+    tags = [each for each in records(output)[0].get_tags() if each[0][0] == "R"]
+    assert tags == [("RG", "x"), ("RX", "T")]
+
+
 def test_comments_become_tags_or_an_error(world):
     sam = gpuseeds.SamOptions(comments=True)
     [record] = mapped(

@@ -11,6 +11,7 @@ from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.formats.reads import batch_of
 from gpuseeds.index.model import contents_of
 from gpuseeds.mapping import tuning
+from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.target import target_of
 from gpuseeds_kernels.extension import banded
@@ -31,7 +32,7 @@ def started(index, reads, round=1, **changes):
     options, letters = gpuseeds.MapOptions(clip=CLIPS), sum(index.lengths)
     rules = tuning.rules_for(options, letters, Inserts(200, 400, 300, 30), 0.01)
     effort = tuning.efforts_for(options, letters, 0.01)[round]._replace(**changes)
-    target = target_of(contents_of(index), 1)
+    target = target_of(contents_of(index), NO_ALTS, 1)
     batch = batch_of([gpuseeds.Read(*each) for each in reads])
     return BatchMapping(CpuDevice(), target, rules, batch, effort)
 

@@ -48,7 +48,7 @@ TIE = FINE
 PERCENT_PER_COPY = 12
 """A diverged read's seeds are rare even in a repeat family. The copies found give it away."""
 ASSEMBLY = 1 << 24
-"""What puts any place in the primary assembly ahead of all on ALT contigs."""
+"""What puts any reportable place in the primary assembly ahead of all on ALT contigs."""
 COINCIDENCE = 12
 """If every unseen place scores less than the one found, a read from one of them must have erred
 towards it. This is the phred-scaled chance of that, per mismatch of difference."""
@@ -60,9 +60,9 @@ def _best_supported(round: Round, slot: int, placements: Lists[Placement]) -> in
     for i in own_indices(placements, slot):
         placement = placements.items[i]
         is_paired = placement.partner >= 0
-        rating = (
-            2 * placement.support + is_paired + ASSEMBLY * (not is_alt(round, placement.sequence))
-        )
+        rating = 2 * placement.support + is_paired
+        if len(round.alts) and not is_alt(round, placement.sequence):
+            rating += ASSEMBLY * is_reportable(round.rules, placement, read.length)
         value = with_tie_break(rating, read, placement)
         if value > best_value and (is_paired or is_reportable(round.rules, placement, read.length)):
             best, best_value = i, value
@@ -225,7 +225,9 @@ def choose_alignments(
     partner = placements.items[primary].partner if primary >= 0 else -1
     is_proper = partner >= 0
     if is_proper and is_alt(round, placements.items[partner].sequence):
-        is_proper = not round.findings[slot + step].sets_alts_aside
+        is_proper = is_alt(
+            round, placements.items[_best_supported(round, slot + step, placements)].sequence
+        )
     for k in range(step + 1):
         if k:
             primary = partner if is_proper else _best_supported(round, slot + k, placements)
