@@ -10,7 +10,7 @@ from benchmarks.workloads import Data, need
 
 COPIES, RATE = 3, 500
 MERGING = re.compile(rb"cuts \(|to_bytes \(|_write \(|deliver \(\S*duplicates")
-LARGE_NODE = "--batch-size 160000 --sort-memory 6G"
+LARGE_NODE = "--batch-size 80000 --sort-memory 6G"
 """What 32 threads use by default."""
 
 

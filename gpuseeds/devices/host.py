@@ -81,10 +81,10 @@ _only_loader = cache(Loader)
 
 
 def address_of(array: AnyArray, dtype: Dtype) -> int:
-    if array.dtype != dtype or not array.flags.c_contiguous:
+    if (array.dtype is not dtype and array.dtype != dtype) or not array.flags.c_contiguous:
         raise TypeError(f"expected a contiguous array of {dtype}, not of {array.dtype}")
-    address: int = array.ctypes.data
-    return address
+    # What NumPy's PyArray_DATA reads. `array.ctypes.data` takes ten times as long, under the GIL.
+    return ctypes.c_ssize_t.from_address(id(array) + object.__basicsize__).value
 
 
 def run(entry: Entry, tasks: int, words: Sequence[int]) -> int:

@@ -73,39 +73,46 @@ def _converted(template: Template) -> Template:
     return name, first.replace("C", "T"), second and second.replace("G", "A")
 
 
+def _around_alt(dice: Dice, alt: str, plain: str) -> Iterator[Template]:
+    for start in range(0, len(alt) - INSERT, 170):
+        fragment = alt[start:][:INSERT]
+        yield "alt", fragment[:LENGTH], reverse_complement(fragment[-LENGTH:])
+    for start in (2000, 3000):
+        fragment, other = plain[start:][:INSERT], dice.part(plain, 45)
+        ligated = other + fragment[45:][:LENGTH]
+        yield "ligated", ligated, reverse_complement(fragment[-LENGTH:])
+    yield "novel", alt[-LENGTH:] + plain[6000:6050] + alt[-3 * LENGTH :][:50], None
+
+
+def _mapped(
+    device: Device,
+    sequences: dict[str, str],
+    parameters: IndexParameters,
+    options: MapOptions,
+    templates: list[Template],
+) -> list[object]:
+    alts = (
+        np.array([name == "alt" for name in sequences], np.uint8) if "alt" in sequences else NO_ALTS
+    )
+    mapper = Mapper(index_of(sequences, parameters), options, [device], alts=alts)
+    return [found for _, found in mapper.map(device, batch_of(templates))]
+
+
 def exercise_mapping(device: Device) -> list[object]:
     dice, results = Dice(2), exercise_search(device)
     sequences = awkward_sequences(dice)
     sequences["run"] = dice.letters(INSERT - 34) + "C" + "T" * 24 + "GCA" + dice.letters(INSERT)
-    templates = list(_templates(dice, sequences))
-    usual, options = PRESETS["reads"], MapOptions(insert_size=InsertSize(INSERT, 20))
-    alt = dice.mutated(sequences["plain"][:900] + sequences["young"][:900], 0.02) + dice.letters(
-        300
+    templates, options = (
+        list(_templates(dice, sequences)),
+        MapOptions(insert_size=InsertSize(INSERT, 20)),
     )
-    on_alt: list[Template] = [
-        ("alt", alt[at:][:LENGTH], reverse_complement(alt[at:][:INSERT][-LENGTH:]))
-        for at in range(0, 1900, 170)
-    ]
-    cases: list[tuple[IndexParameters, MapOptions, list[Template]]] = [
-        (usual, options, templates),
-        (
-            replace(usual, patterns=("1111[AT CG]",), entry_bits=32),
-            replace(options, secondary=True, five_prime_primary=True),
-            templates[::7] + on_alt,
-        ),
-        (
-            PRESETS["bisulfite"],
-            replace(options, bisulfite=True, five_prime_primary=True),
-            list(map(_converted, templates[3::7] + on_alt)),
-        ),
-    ]
-    for parameters, chosen, reads in cases:
-        named = sequences if parameters is usual else sequences | {"alt": alt}
-        alts = (
-            NO_ALTS
-            if parameters is usual
-            else np.array([name == "alt" for name in named], np.uint8)
-        )
-        mapper = Mapper(index_of(named, parameters), chosen, [device], alts=alts)
-        results += (found for _, found in mapper.map(device, batch_of(reads)))
-    return results
+    results += _mapped(device, sequences, PRESETS["reads"], options, templates)
+
+    copied = sequences["plain"][:900] + sequences["young"][:400]
+    sequences["alt"] = dice.mutated(copied, 0.02) + dice.letters(500)
+    others = list(_around_alt(dice, sequences["alt"], sequences["plain"]))
+    grouped = replace(PRESETS["reads"], patterns=("1111[AT CG]",), entry_bits=32)
+    results += _mapped(device, sequences, grouped, replace(options, secondary=True), templates[::9])
+    options = replace(options, bisulfite=True, five_prime_primary=True)
+    converted = list(map(_converted, templates[3::13] + others))
+    return results + _mapped(device, sequences, PRESETS["bisulfite"], options, converted)

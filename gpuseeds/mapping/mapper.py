@@ -28,6 +28,8 @@ from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
 BATCH_READS = 20_000
 """For a CPU thread."""
+THREADS_PER_STEP, MOST_STEPS = 8, 4
+"""For every so many threads, batches grow by as much again, so that fewer steps need the GIL."""
 LEAST_TURNS = 8
 """A batch is no larger than would have given each thread so many turns by then."""
 MAX_BATCH_READS = 1 << 18
@@ -47,11 +49,10 @@ def index_for_reads(
     parameters = index.parameters
     is_suited = parameters.by_word and parameters.bisulfite == options.bisulfite
     if not is_suited or parameters.step > 1 or len(index.tables) > 1:
+        other = ", or give --bisulfite" if parameters.bisulfite else ""
         raise IndexFileError(
             f"{index.name}: it is not made for mapping {'bisulfite ' * options.bisulfite}reads; "
-            f"run 'gpuseeds index --preset {preset}', with one seed and no --step"
-            + ", or give --bisulfite"
-            * parameters.bisulfite
+            f"run 'gpuseeds index --preset {preset}', with one seed and no --step{other}"
         )
     return index
 
@@ -75,6 +76,7 @@ class Mapper:
         self._target = target_of(index, alts, len(devices))
         self._spot_checks = SpotChecks()
         scale = min(device.batch_scale for device in devices)
+        scale = max(scale, min(len(devices) // THREADS_PER_STEP, MOST_STEPS))
         self._most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
         self.library = Library(options.insert_size)
 

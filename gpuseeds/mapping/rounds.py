@@ -30,9 +30,9 @@ from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
 
-HITS_AT_ONCE = 1 << 17
+HITS_AT_ONCE, HITS_PER_READ = 1 << 17, 6
 """On a CPU, a round takes so many reads at once, over its most hits for a seed. More would only
-fall out of the cache."""
+fall out of the cache. A large batch, which is meant to take few steps, gets more in proportion."""
 
 
 class BatchMapping:
@@ -88,8 +88,8 @@ class BatchMapping:
             self._settle(findings, reads, efforts[1:])
 
     def _try_round(self, findings: Array[Findings], effort: Effort) -> bool:
-        device = self.device
-        if not device.hides_latency and len(findings) * effort.max_hits > HITS_AT_ONCE:
+        device, most = self.device, max(HITS_AT_ONCE, HITS_PER_READ * len(self._reads))
+        if not device.hides_latency and len(findings) * effort.max_hits > most:
             return False
         self.round = self.round._replace(effort=effort, findings=findings)
         try:

@@ -111,7 +111,7 @@ def later_format(data):
     [
         (lambda data: data[:-1000], "truncated"),
         (lambda data: b"", "truncated"),
-        (later_format, "format version 2"),
+        (later_format, "format version 3"),
         (lambda data: data[:9000] + bytes(9) + data[9009:], "damaged"),
     ],
 )

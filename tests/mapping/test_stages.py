@@ -18,7 +18,7 @@ from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.index.suffixes import position_at
 from gpuseeds_kernels.language.layout import dtype_of
 from gpuseeds_kernels.language.lists import Lists
-from gpuseeds_kernels.mapping import choice, gaps, hits, state
+from gpuseeds_kernels.mapping import gaps, hits, reporting, state
 from gpuseeds_kernels.mapping.settings import Inserts
 from gpuseeds_kernels.sequences.text import MARGIN
 from tests.oracles import bwa_score, x_drop
@@ -158,7 +158,9 @@ def test_what_the_search_may_have_missed_caps_quality(world):
     mapping = started(world.index, [("r", world.unique(4)[0])] * 2)
     placements, spans = mapping._place(), np.zeros(2, dtype_of(state.Span))
     placements.items["thoroughness"], placements.items["repetitive"] = (12, 90), 100
-    found = mapping.device.lists(choice.report_alignments, 2, mapping.round, placements, spans, 0)
+    found = mapping.device.lists(
+        reporting.report_alignments, 2, mapping.round, placements, spans, 0
+    )
     assert found.items["quality"].tolist() == [12, 60]
 
 

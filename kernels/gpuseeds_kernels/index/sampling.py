@@ -9,7 +9,7 @@ matches a query's seed is sampled as the query's is.
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.sequences.conversion import converted
+from gpuseeds_kernels.sequences.conversion import as_indexed
 from gpuseeds_kernels.sequences.text import EVERY_LETTER, Text, bases_at
 
 WORD_LENGTH = 2
@@ -36,4 +36,4 @@ def sampled_in(bases: int) -> int:
 
 @inline
 def word_starts(text: Text, position: int, conversion: int) -> int:
-    return sampled_in(converted(bases_at(text, position), conversion))
+    return sampled_in(as_indexed(bases_at(text, position), conversion))

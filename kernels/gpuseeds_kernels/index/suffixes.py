@@ -20,7 +20,7 @@ from gpuseeds_kernels.language.primitives import (
     trailing_zeros,
 )
 from gpuseeds_kernels.language.words import low_bits
-from gpuseeds_kernels.sequences.conversion import converted
+from gpuseeds_kernels.sequences.conversion import as_indexed
 from gpuseeds_kernels.sequences.text import (
     WORD_LETTERS,
     Text,
@@ -86,7 +86,7 @@ def digits_in(pattern: Pattern, bits: int) -> int:
 def digits_at(text: Text, pattern: Pattern, position: int, depth: int, count: int) -> int:
     """At least `count` of a suffix's digits from a depth on, left-aligned in `KEY_BITS` bits."""
     if len(pattern.masks):
-        bases = converted(bases_at(text, position + depth), pattern.conversion)
+        bases = as_indexed(bases_at(text, position + depth), pattern.conversion)
         return shift_right(bases & pattern.masks[depth], 64 - KEY_BITS)
     key, bits = 0, text.letter_bits
     for first in range(depth, depth + count, 8):

@@ -206,10 +206,18 @@ def _adopt(
         _add_supplementary(round, slot, placements, primary)
     if len(round.alts) and not is_alt(round, placements.items[primary].sequence):
         _add_alt(round, slot, placements)
+    items, lead, length = placements.items, primary, read_in(round, slot).length
     i = next_in_role(placements, slot, placements.starts[slot], PARTS)
     while i >= 0:
-        _judge(round, slot, seeds, placements, placements.items[i])
+        _judge(round, slot, seeds, placements, items[i])
+        if round.rules.leads_with_5_prime and not is_alt(round, items[i].sequence):
+            is_earlier = (
+                forward_letters(items[i], length)[0] < forward_letters(items[lead], length)[0]
+            )
+            lead = i if is_earlier else lead
         i = next_in_role(placements, slot, i + 1, PARTS)
+    if is_leader():
+        round.findings[slot].lead = lead
 
 
 @allows_teams
@@ -223,15 +231,17 @@ def choose_alignments(
         return
     primary = _best_supported(round, slot, placements)
     partner = placements.items[primary].partner if primary >= 0 else -1
-    is_proper = partner >= 0
-    if is_proper and is_alt(round, placements.items[partner].sequence):
-        is_proper = is_alt(
-            round, placements.items[_best_supported(round, slot + step, placements)].sequence
-        )
+    mates_own, is_on_alt = (
+        partner,
+        partner >= 0 and is_alt(round, placements.items[partner].sequence),
+    )
+    if step and (partner < 0 or is_on_alt):
+        mates_own = _best_supported(round, slot + step, placements)
+    # A pair on an ALT contig is given up if either mate has a place in the primary assembly.
+    is_proper = partner >= 0 and is_alt(round, placements.items[mates_own].sequence) == is_on_alt
     for k in range(step + 1):
-        if k:
-            primary = partner if is_proper else _best_supported(round, slot + k, placements)
-        _adopt(round, slot + k, seeds, placements, primary)
+        chosen = (partner if is_proper else mates_own) if k else primary
+        _adopt(round, slot + k, seeds, placements, chosen)
     if not is_leader():
         return
     first, second = round.findings[slot], round.findings[slot + step]

@@ -23,7 +23,6 @@ from gpuseeds_kernels.mapping.state import (
     Round,
     Span,
     compete,
-    forward_letters,
     is_alt,
     is_reportable,
     raw_score,
@@ -39,30 +38,10 @@ class Report(NamedTuple):
 
 
 @inline
-def _lead(round: Round, slot: int, placements: Lists[Placement]) -> int:
-    """The part to report as primary: the best, or on request the one nearest the 5' end."""
-    lead, length, items = (
-        round.findings[slot].primary,
-        read_in(round, slot).length,
-        placements.items,
-    )
-    if round.rules.leads_with_5_prime:
-        i = next_in_role(placements, slot, placements.starts[slot], 1 << SUPPLEMENTARY)
-        while i >= 0:
-            is_earlier = forward_letters(items[i], length) < forward_letters(items[lead], length)
-            lead = i if is_earlier and not is_alt(round, items[i].sequence) else lead
-            i = next_in_role(placements, slot, i + 1, 1 << SUPPLEMENTARY)
-    return lead
-
-
-@inline
-def _is_proper(round: Round, slot: int, placements: Lists[Placement]) -> bool:
-    """Not if other parts than the paired ones are called primary."""
-    is_proper = round.findings[slot].is_proper != 0
-    for k in range(2 if is_proper and round.rules.leads_with_5_prime else 0):
-        each = slot + k * read_in(round, slot).mate
-        is_proper &= _lead(round, each, placements) == round.findings[each].primary
-    return is_proper
+def _is_proper(round: Round, slot: int) -> bool:
+    """Not if other parts than the paired ones lead."""
+    ours, theirs = round.findings[slot], round.findings[slot + read_in(round, slot).mate]
+    return (ours.is_proper != 0) & (ours.lead == ours.primary) & (theirs.lead == theirs.primary)
 
 
 @inline
@@ -72,7 +51,7 @@ def _start(report: Report, count: int, placement: Placement, role: int) -> Align
     alignment.placement, alignment.quality, alignment.rival_score = placement, 0, 0
     alignment.placement.role = role
     alignment.raw_score = raw_score(report.round.rules, placement, length)
-    alignment.is_proper = report.round.findings[report.slot].is_proper
+    alignment.is_proper = _is_proper(report.round, report.slot)
     return alignment
 
 
@@ -122,15 +101,11 @@ def _add_others(report: Report, count: int, part: int, role: int) -> int:
 def _add_part(report: Report, count: int, i: int) -> int:
     round, slot, placements, alignments = report
     if is_filling(alignments):
-        judged, is_proper = (
-            mapping_quality(round, slot, placements, i),
-            _is_proper(round, slot, placements),
-        )
+        judged = mapping_quality(round, slot, placements, i)
         if is_leader():
-            alignment = _start(
-                report, count, placements.items[i], SUPPLEMENTARY if count else PRIMARY
-            )
-            (alignment.quality, alignment.rival_score), alignment.is_proper = judged, is_proper
+            role = SUPPLEMENTARY if count else PRIMARY
+            alignment = _start(report, count, placements.items[i], role)
+            alignment.quality, alignment.rival_score = judged
     if round.rules.reports_secondary or not _lists_rivals(report, i):
         return count + 1
     return _add_others(report, count + 1, i, LISTED)
@@ -149,7 +124,7 @@ def report_alignments(
     """They will follow `earlier` ones from other rounds."""
     findings, report, count = round.findings[slot], Report(round, slot, placements, alignments), 0
     if findings.is_settled and findings.primary >= 0:
-        i = lead = _lead(round, slot, placements)
+        i = lead = findings.lead
         while i >= 0:
             begin = i + 1 if count else placements.starts[slot]
             if i != lead or not count:

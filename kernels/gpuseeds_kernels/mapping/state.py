@@ -44,6 +44,7 @@ class Findings(Record):
 
     read: Int32
     primary: Int32  # A placement, or -1.
+    lead: Int32  # The one to report as primary: that, or on request the part nearest the 5' end.
     sought: Int16  # The letters from its start that get seeds: all, unless adapter soon follows.
     unseen: Int16  # No place that the seeds missed can score more.
     dropped: Int16  # The best score among the best hit's rivals that a cap left out.

@@ -22,6 +22,12 @@ def converted(bases: int, conversion: int) -> int:
 
 
 @inline
+def as_indexed(bases: int, conversion: int) -> int:
+    """The same as `converted`, in fewer steps, for an index. None has `G_TO_A`."""
+    return bases | (bases & conversion * EVERY_LETTER) << 1
+
+
+@inline
 def excused(reference: int, query: int, conversion: int) -> int:
     """The letter mask of the pairs in two words that differ by a conversion."""
     others = (
