@@ -38,7 +38,7 @@ def summary(path):
             each.reference_name,
             each.pos,
             each.cigarstring,
-            each.mapq >= 20,
+            each.mapq >= 10,
             *tuple(each.get_tag(name) if each.has_tag(name) else None for name in ("XA", "pa")),
         )
         for each in records(path)
