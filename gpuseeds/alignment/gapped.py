@@ -23,7 +23,7 @@ from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Reference
 
 LIMITS = xdrop.Limits(rows=8192, columns=12288, cells=1 << 22, is_trial=False)
 """Legs are long, because in tandem repeats paths part for thousands of letters before one wins."""
-TRIAL_LIMITS = xdrop.Limits(rows=512, columns=768, cells=1 << 16, is_trial=True)
+TRIAL_LIMITS = xdrop.Limits(rows=4096, columns=6144, cells=1 << 19, is_trial=True)
 """Most extensions end within these. A GPU has the memory to run many more of them at once."""
 
 
@@ -51,9 +51,13 @@ def _from_anchors(comparison: Comparison, segments: Records[Segment]) -> Records
     return extensions
 
 
+def _workers(device: Device, tasks: int, limits: xdrop.Limits) -> int:
+    cells = xdrop.leg_cells(limits)
+    return min(device.lone_workers(tasks, 2 * cells), MOST_CELLS // cells)
+
+
 def _scratch(device: Device, tasks: int, limits: xdrop.Limits) -> xdrop.Scratch:
-    cells, rows = xdrop.leg_cells(limits), limits.rows + 1
-    workers = min(device.lone_workers(tasks, 2 * cells), MOST_CELLS // cells)
+    workers, cells, rows = _workers(device, tasks, limits), xdrop.leg_cells(limits), limits.rows + 1
     by_row = device.scratch(workers * rows, Row), device.scratch(workers * rows, Block)
     return xdrop.Scratch(workers, limits, device.scratch(workers * cells, Int16), *by_row)
 
@@ -67,7 +71,8 @@ def _run(
     """All the blocks, and the extension that each belongs to."""
     numbers, blocks = np.arange(len(extensions)), []
     owners: list[Integers] = []
-    trials = [TRIAL_LIMITS] if device.hides_latency and limits == LIMITS else []
+    usual, in_trial = (_workers(device, len(numbers), each) for each in (limits, TRIAL_LIMITS))
+    trials = [TRIAL_LIMITS] if limits == LIMITS and in_trial > usual else []
     while len(numbers):
         scratch = _scratch(device, len(numbers), trials.pop() if trials else limits)
         there, room = device.upload(extensions), device.empty(xdrop.BLOCKS * len(numbers), Block)

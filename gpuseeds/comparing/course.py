@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from gpuseeds.arrays import Buffer
 from gpuseeds.comparing.crew import Crew
-from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles, peeked
+from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles, merged, peeked
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import Exercise, SpotChecks
@@ -63,6 +63,8 @@ class Comparing(Generic[Result]):
         self._preparation, self._work = preparation, work
         self._pieces = peeked(pieces)
         self._crew = Crew(select_devices(device, threads, exercise), batch_size)
+        if self._crew.devices[0].hides_latency:
+            self._pieces = merged(self._pieces)
         self._spot_checks = SpotChecks()
         self._queries = self._letters = 0
 

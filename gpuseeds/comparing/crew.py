@@ -12,7 +12,10 @@ Result = TypeVar("Result")
 
 STRETCH_PARTS = 32
 PARTS_PER_DEVICE = 8
-"""At least, so that the last one to finish keeps the others waiting only briefly."""
+"""At least, on CPUs, so that the last one to finish keeps the others waiting only briefly."""
+CARD_SCALE = 16
+"""A GPU's launch lasts as long as its slowest task, so it gets parts that are this much larger than
+even its batches of reads, and few of them."""
 
 
 def halve(numbers: range) -> list[range]:
@@ -25,7 +28,8 @@ class Crew:
 
     def __init__(self, devices: Sequence[Device], largest_part: int | None = None) -> None:
         self.devices, self._largest_part = devices, largest_part
-        self.hands = PARTS_PER_DEVICE * len(devices)
+        cards = {device.name for device in devices if device.hides_latency}
+        self.hands = len(cards) or PARTS_PER_DEVICE * len(devices)
         self._idle: queue.SimpleQueue[Device] = queue.SimpleQueue()
         self._callers: queue.SimpleQueue[None] = queue.SimpleQueue()  # A counter for threads.
         for device in devices:
@@ -38,6 +42,7 @@ class Crew:
     def _parts(self, count: int, usual: int) -> list[range]:
         """Ranges of a usual size. A caller that is alone needs enough to keep every device busy."""
         size = usual * min(device.batch_scale for device in self.devices)
+        size *= CARD_SCALE if self.devices[0].hides_latency else 1
         least = self.hands if self._callers.qsize() == 1 else 1
         size = max(min(size, self._largest_part or size, -(-count // least)), 1)
         return [range(at, min(at + size, count)) for at in range(0, count, size)]

@@ -19,7 +19,7 @@ from gpuseeds.index.masking import mask_simple_repeats
 from gpuseeds.index.model import IndexContents
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds.sequences.packed import SequenceSet, pack_pieces
-from gpuseeds.sequences.unpacked import Piece, read_pieces
+from gpuseeds.sequences.unpacked import Piece, join_pieces, read_pieces
 from gpuseeds_kernels.index.lookups import Samples
 from gpuseeds_kernels.index.suffixes import SORTED_DEPTH
 from gpuseeds_kernels.sequences.packing import add_reverse_strands
@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 GROUP_LETTERS = 1 << 18
 """Queries are taken about this many letters at a time, or one at a time if they are longer."""
+CARD_GROUPS = 32
+"""A GPU takes so many as one. More would only take host memory."""
 LONGEST_QUERY = 10**9
 """Both strands must have 32-bit positions."""
 
@@ -128,3 +130,19 @@ def peeked(pieces: Iterable[Piece]) -> Iterator[Piece]:
     """The same pieces. The first is read at once, so that a file of the wrong kind fails early."""
     rest = iter(pieces)
     return itertools.chain(list(itertools.islice(rest, 1)), rest)
+
+
+def merged(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Groups for a GPU. A query that is longer than one stays by itself."""
+    most, letters = GROUP_LETTERS * CARD_GROUPS, 0
+    group: list[Piece] = []
+    for piece in pieces:
+        if group and letters + len(piece.letters) > most:
+            yield join_pieces(group)
+            group, letters = [], 0
+        if len(piece.letters) >= most:
+            yield piece
+        else:
+            group, letters = [*group, piece], letters + len(piece.letters)
+    if group:
+        yield join_pieces(group)

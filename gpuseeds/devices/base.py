@@ -198,10 +198,8 @@ class Device(ABC):
         return Teams(tasks, 0, self.order(keys))
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
-        """The same, for a kernel whose every task has all the lanes."""
-        if not self.hides_latency:
-            return 1
-        return min(tasks, TILE * self.resident_tiles(TILE * each_bytes))
+        """How many tasks to have in hand at once, if each has all the lanes and its own scratch."""
+        return min(tasks, self.resident_tiles(each_bytes))
 
     def counted(
         self,

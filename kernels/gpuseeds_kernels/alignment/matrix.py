@@ -5,7 +5,8 @@ within the drop of every cell above and to the left of it; the others hold `LANE
 both sequences alike. Only scores are stored, and the traceback works out the moves from them.
 
 A column always has the same lane. So each vector is loaded just as it was stored, and a CPU need
-not wait for the row above to reach its cache.
+not wait for the row above to reach its cache. On a GPU the lanes are a team's members, and each
+reads only the scores that it wrote.
 """
 
 from typing import NamedTuple
@@ -24,13 +25,17 @@ from gpuseeds_kernels.language.primitives import (
     leading_zeros,
     load,
     look_up,
-    running_largest,
+    member,
+    running_maxima,
     shift_lanes,
     splat,
     store,
+    team_size,
+    team_sync,
     trailing_zeros,
     where,
 )
+from gpuseeds_kernels.language.teams import first_where, own, turns
 from gpuseeds_kernels.sequences.text import Text
 
 
@@ -38,6 +43,15 @@ class Row(Record):
     origin: Int32  # Where column 0 would be stored.
     begin: Int16  # From the first live column to the last.
     end: Int16
+
+
+class Extent(NamedTuple):
+    """A `Row` that is in hand."""
+
+    origin: int
+    begin: int
+    end: int
+    start: int  # The first column of the vector that holds `begin`.
 
 
 class Matrix(NamedTuple):
@@ -60,10 +74,12 @@ def stage_codes(
     cells: Array[Int16], at: int, text: Text, origin: int, direction: int, first: int
 ) -> None:
     """Write the codes of the `TILE` rows or columns from one on."""
-    for i in range(first, first + TILE, 8):
+    for word in own(0, TILE // 8):
+        i = first + 8 * word
         codes = codes_at(text, origin + direction * (i - 1), direction)
         for k in range(8):
             cells[at + i + k] = codes >> 8 * k & 255
+    team_sync()
 
 
 @inline
@@ -72,89 +88,110 @@ def stage_columns(
 ) -> None:
     """Make `TILE` columns ready for their first use. Those after the last score nothing."""
     stage_codes(matrix.cells, matrix.codes, text, origin, direction, first)
-    for column in range(first, first + TILE):
+    for column in own(first, first + TILE):
         matrix.cells[matrix.deletions + column] = LANE_MIN
         matrix.cells[matrix.peaks + column] = 0
-    for column in range(max(first, last + 1), first + TILE):
+    for column in own(max(first, last + 1), first + TILE):
         matrix.cells[matrix.codes + column] = NO_LETTER
+    team_sync()
+
+
+@inline
+def _width() -> int:
+    """The cells of a vector."""
+    return lane_count() * team_size()
+
+
+@inline
+def _load(cells: Array[Int16], at: int) -> Lanes:
+    return load(cells, at + member())
+
+
+@inline
+def _store(cells: Array[Int16], at: int, values: Lanes) -> None:
+    store(cells, at + member(), values)
 
 
 @inline
 def _settle(
-    scheme: Scheme, ramp: Lanes, score: Lanes, carried: Lanes, peak: Lanes
+    scheme: Scheme, ramp: Lanes, score: Lanes, insertion: Lanes, peak: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Add insertions and apply the drop. Returns the cells, and what the next lanes inherit.
 
     With the ramp added, the best start for an insertion is a running maximum.
     """
-    insertion = larger(running_largest(score + ramp), carried)
     score = larger(score, insertion - (ramp + scheme.gap_open))
     score = where(score < peak - scheme.drop, LANE_MIN, score)
-    return score, last_lane(insertion) - lane_count() * scheme.gap_extend
+    return score, last_lane(insertion) - _width() * scheme.gap_extend
 
 
 @inline
-def _trim(cells: Array[Int16], row: Row, start: int, stop: int) -> int:
-    """Find the live cells among those that were stored. Returns where their first vector starts."""
-    alive = lane_bits(load(cells, row.origin + start) > LANE_MIN)
-    while not alive and start + lane_count() < stop:
-        start += lane_count()
-        alive = lane_bits(load(cells, row.origin + start) > LANE_MIN)
-    row.begin = row.end = start + trailing_zeros(alive)
-    if alive:
-        alive = 0
-        while not alive:
-            stop -= lane_count()
-            alive = lane_bits(load(cells, row.origin + stop) > LANE_MIN)
-        row.end = stop + 64 - leading_zeros(alive)
-    return start
+def _trim(cells: Array[Int16], origin: int, start: int, stop: int, last_column: int) -> Extent:
+    """Find the live cells among those that were stored."""
+    alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
+    while not alive and start + _width() < stop:
+        start += _width()
+        alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
+    if not alive:
+        return Extent(origin, start, start, start)
+    begin, alive = start + trailing_zeros(alive), 0
+    while not alive:
+        stop -= _width()
+        alive = lane_bits(_load(cells, origin + stop) > LANE_MIN)
+    return Extent(origin, begin, min(stop + 64 - leading_zeros(alive), last_column + 1), start)
+
+
+@inline
+def _note(matrix: Matrix, i: int, extent: Extent) -> Extent:
+    row = matrix.rows[matrix.first_row + i]
+    row.origin, row.begin, row.end = extent.origin, extent.begin, extent.end
+    return extent
 
 
 @inline
 def fill_row(
-    scheme: Scheme, matrix: Matrix, i: int, start: int, last_column: int
-) -> tuple[int, int]:
-    """Returns the best score above or in the row, and the column where the next row starts."""
-    cells, above = matrix.cells, matrix.rows[matrix.first_row + i - 1]
-    row, ramp = matrix.rows[matrix.first_row + i], load(cells, matrix.ramp)
-    source, target, last_below = above.origin, row.origin, min(above.end, last_column)
-    j, their_scores = start, TILE * cells[matrix.their_codes + i]
+    scheme: Scheme, matrix: Matrix, i: int, above: Extent, target: int, last_column: int
+) -> tuple[int, Extent]:
+    """Returns the best score above or in the row, whose origin is `target`, and its extent."""
+    cells, ramp = matrix.cells, _load(matrix.cells, matrix.ramp)
+    source, last_below = above.origin, min(above.end, last_column)
+    j, their_scores = above.start, TILE * cells[matrix.their_codes + i]
     score = carried = peak = upper = splat(LANE_MIN)
     while j <= last_below:
-        pair = look_up(scheme.scores, their_scores, load(cells, matrix.codes + j))
-        earlier, upper = upper, load(cells, source + j)
-        deletion = larger(load(cells, matrix.deletions + j), upper - scheme.gap_open)
-        deletion = deletion - scheme.gap_extend
-        store(cells, matrix.deletions + j, deletion)
-        score = larger(shift_lanes(earlier, upper) + pair, deletion)
-        peak = larger(larger(load(cells, matrix.peaks + j), running_largest(score)), peak)
-        store(cells, matrix.peaks + j, peak)
-        score, carried = _settle(scheme, ramp, score, carried, peak)
-        store(cells, target + j, score)
-        j, peak = j + lane_count(), last_lane(peak)
-    while lane_bits(score > LANE_MIN) >> lane_count() - 1 and j <= last_column:
-        peak = larger(load(cells, matrix.peaks + j), peak)
-        store(cells, matrix.peaks + j, peak)
+        codes, deletion = _load(cells, matrix.codes + j), _load(cells, matrix.deletions + j)
+        earlier, upper, old_peak = upper, _load(cells, source + j), _load(cells, matrix.peaks + j)
+        pair = look_up(scheme.scores, their_scores, codes)
+        diagonal = shift_lanes(earlier, upper)
+        deletion = larger(deletion, upper - scheme.gap_open) - scheme.gap_extend
+        _store(cells, matrix.deletions + j, deletion)
+        score = larger(diagonal + pair, deletion)
+        highest, insertion = running_maxima(score, score + ramp)
+        peak = larger(larger(old_peak, highest), peak)
+        _store(cells, matrix.peaks + j, peak)
+        score, carried = _settle(scheme, ramp, score, larger(insertion, carried), peak)
+        _store(cells, target + j, score)
+        j, peak = j + _width(), last_lane(peak)
+    while lane_bits(score > LANE_MIN) >> _width() - 1 and j <= last_column:
+        peak = larger(_load(cells, matrix.peaks + j), peak)
+        _store(cells, matrix.peaks + j, peak)
         score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
-        store(cells, target + j, score)
-        j, peak = j + lane_count(), last_lane(peak)
-    store(cells, target + j, LANE_MIN)
-    start = _trim(cells, row, start, j)
-    row.end = min(row.end, last_column + 1)
-    return largest(peak), start
+        _store(cells, target + j, score)
+        j, peak = j + _width(), last_lane(peak)
+    _store(cells, target + j, LANE_MIN)
+    return largest(peak), _note(matrix, i, _trim(cells, target, above.start, j, last_column))
 
 
 @inline
-def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> None:
-    row = matrix.rows[matrix.first_row]
+def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> Extent:
     affordable = max((scheme.drop - scheme.gap_open) // scheme.gap_extend, 0)
-    row.origin, row.begin, row.end = matrix.scores, 0, min(affordable, last_column) + 1
-    matrix.cells[row.origin] = 0
-    for j in range(1, row.end):
-        matrix.cells[row.origin + j] = -scheme.gap_open - j * scheme.gap_extend
-    store(matrix.cells, row.origin + row.end, LANE_MIN)
-    for lane in range(TILE):
+    origin, end = matrix.scores, min(affordable, last_column) + 1
+    for j in own(0, end):
+        matrix.cells[origin + j] = -scheme.gap_open - j * scheme.gap_extend if j else 0
+    _store(matrix.cells, origin + end, LANE_MIN)
+    for lane in own(0, TILE):
         matrix.cells[matrix.ramp + lane] = lane * scheme.gap_extend
+    team_sync()
+    return _note(matrix, 0, Extent(origin, 0, end, 0))
 
 
 @inline
@@ -168,31 +205,45 @@ def _score_at(matrix: Matrix, i: int, j: int) -> int:
 @inline
 def _gap_before(scheme: Scheme, matrix: Matrix, i: int, j: int) -> tuple[int, int]:
     """The cell where the shortest gap that explains a score opens."""
-    opened, length = _score_at(matrix, i, j) + scheme.gap_open + scheme.gap_extend, 1
-    while True:
-        if _score_at(matrix, i - length, j) == opened:
-            return i - length, j
-        if _score_at(matrix, i, j - length) == opened:
-            return i, j - length
-        opened, length = opened + scheme.gap_extend, length + 1
+    opened, k, length = _score_at(matrix, i, j) + scheme.gap_open, member() + 1, -1
+    while length < 0:
+        wanted = opened + k * scheme.gap_extend
+        is_found = wanted in (_score_at(matrix, i - k, j), _score_at(matrix, i, j - k))
+        length, k = first_where(is_found, k), k + team_size()
+    is_deletion = _score_at(matrix, i - length, j) == opened + length * scheme.gap_extend
+    return (i - length, j) if is_deletion else (i, j - length)
+
+
+@inline
+def _follows_pair(scheme: Scheme, matrix: Matrix, i: int, j: int) -> bool:
+    code = TILE * matrix.cells[matrix.their_codes + i] + matrix.cells[matrix.codes + j]
+    return _score_at(matrix, i - 1, j - 1) + scheme.scores[code] == _score_at(matrix, i, j)
+
+
+@inline
+def _pairs_before(scheme: Scheme, matrix: Matrix, i: int, j: int) -> int:
+    most = min(i, j)
+    for k in turns(0, most):
+        length = first_where(k >= most or not _follows_pair(scheme, matrix, i - k, j - k), k)
+        if length >= 0:
+            return length
+    return most
 
 
 @inline
 def trace(scheme: Scheme, matrix: Matrix, best: int, i: int) -> int:
     """Write the path from the first best cell of row i, and return its number of blocks."""
-    j, count = matrix.rows[matrix.first_row + i].begin, 0
-    while _score_at(matrix, i, j) != best:
-        j += 1
+    team_sync()
+    k, j, count = matrix.rows[matrix.first_row + i].begin + member(), -1, 0
+    while j < 0:
+        j, k = first_where(_score_at(matrix, i, k) == best, k), k + team_size()
     while i or j:
-        length = 0
-        while i and j:
-            code = TILE * matrix.cells[matrix.their_codes + i] + matrix.cells[matrix.codes + j]
-            if _score_at(matrix, i - 1, j - 1) + scheme.scores[code] != _score_at(matrix, i, j):
-                break
-            i, j, length = i - 1, j - 1, length + 1
+        length = _pairs_before(scheme, matrix, i, j)
+        i, j = i - length, j - length
         if length:
             block = matrix.path[matrix.first_row + count]
             block.reference, block.query, block.length, count = i, j, length, count + 1
         if i or j:
             i, j = _gap_before(scheme, matrix, i, j)
+    team_sync()
     return count

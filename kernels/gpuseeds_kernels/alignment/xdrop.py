@@ -27,9 +27,11 @@ from gpuseeds_kernels.language import (
     UInt8,
     inline,
     kernel,
+    needs_teams,
 )
 from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
-from gpuseeds_kernels.language.primitives import TILE, choose
+from gpuseeds_kernels.language.primitives import TILE, choose, team_sync
+from gpuseeds_kernels.language.teams import is_leader
 from gpuseeds_kernels.sequences.text import LEFT
 
 HIGHEST_SCORE = 16_000
@@ -90,10 +92,9 @@ def _fill(
     last_column = min(extension.query_room, limits.columns)
     # A row that reaches the last column of a leg, but not of the query, is the leg's last.
     widest = last_column + (last_column == extension.query_room)
-    start_rows(comparison.scheme, matrix, last_column)
-    row = matrix.rows[matrix.first_row]
+    row = start_rows(comparison.scheme, matrix, last_column)
     reach = row.end + TILE  # No row ends further past the one above.
-    best = best_row = staged = start = 0
+    best = best_row = staged = 0
     for i in range(1, extension.reference_room + 1):
         above, free = row, row.origin + (row.end & -TILE) + 2 * TILE
         is_full = (i > limits.rows) | (free - matrix.scores > limits.cells) | (above.end > widest)
@@ -104,9 +105,8 @@ def _fill(
             staged += TILE
         if i & TILE - 1 == 1:
             stage_codes(matrix.cells, matrix.their_codes, theirs, extension.reference, direction, i)
-        row = matrix.rows[matrix.first_row + i]
-        row.origin = free - (above.begin & -TILE)
-        top, start = fill_row(comparison.scheme, matrix, i, start, last_column)
+        origin = free - (above.begin & -TILE)
+        top, row = fill_row(comparison.scheme, matrix, i, above, origin, last_column)
         if row.begin >= row.end:
             break
         best_row, best = choose(top > best, i, best_row), max(best, top)
@@ -136,6 +136,7 @@ def _commit(
     extension.query_room -= columns
 
 
+@needs_teams
 @kernel
 def extend_gapped(
     worker: int,
@@ -148,14 +149,17 @@ def extend_gapped(
     for task in range(worker, len(extensions), scratch.workers):
         extension = extensions[task]
         extension.block_count = 0
+        team_sync()
         while extension.is_open and extension.block_count < BLOCKS:
             best, row, is_cut_short = _fill(comparison, extension, matrix, scratch.limits)
             if is_cut_short and scratch.limits.is_trial:
                 break
-            extension.is_open = is_cut_short and best > 0
             checkpoint = row - min(OVERLAP, row // 2) if is_cut_short else row
             count = trace(comparison.scheme, matrix, best, row)
-            _commit(extension, matrix, count, checkpoint, blocks, task * BLOCKS)
+            if is_leader():
+                extension.is_open = is_cut_short and best > 0
+                _commit(extension, matrix, count, checkpoint, blocks, task * BLOCKS)
+            team_sync()
 
 
 @kernel

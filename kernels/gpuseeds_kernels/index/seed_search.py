@@ -39,13 +39,11 @@ from gpuseeds_kernels.language import (
 from gpuseeds_kernels.language.primitives import (
     choose,
     leading_zeros,
-    member,
     prefetch,
     shift_right,
-    team_bits,
     trailing_zeros,
 )
-from gpuseeds_kernels.language.teams import key_for, turns
+from gpuseeds_kernels.language.teams import first_where, key_for, turns
 from gpuseeds_kernels.language.words import low_bits, scramble
 from gpuseeds_kernels.sequences.text import Text, prefetch_letters
 
@@ -128,9 +126,9 @@ def _count_sharing(shared: Array[UInt8], at: int, step: int, length: int, most: 
     count = most
     for k in turns(0, (most + STRIDE - 1) >> 3):
         first = at + STRIDE * k if step > 0 else at + 1 - STRIDE * (k + 1)
-        stops = team_bits(_least_shared(shared, first) < length)
-        if stops:
-            count = STRIDE * (k - member() + trailing_zeros(stops))
+        stop = first_where(_least_shared(shared, first) < length, k)
+        if stop >= 0:
+            count = STRIDE * stop
             break
     while count < most and shared[at + step * count] >= length:
         count += 1

@@ -17,6 +17,7 @@ from gpuseeds_kernels.language.primitives import (
     popcount,
     team_bits,
     team_size,
+    trailing_zeros,
 )
 
 HEAVIEST = (1 << 16) - 1
@@ -78,6 +79,13 @@ def rank(condition: bool) -> tuple[int, int]:
         return 0, int(condition)
     bits = team_bits(condition)
     return popcount(bits & (1 << member()) - 1), popcount(bits)
+
+
+@inline
+def first_where(condition: bool, i: int) -> int:
+    """In a loop of `turns`: the least of the members' indices at which a condition holds, or -1."""
+    bits = team_bits(condition)
+    return i - member() + trailing_zeros(bits) if bits else -1
 
 
 @inline
