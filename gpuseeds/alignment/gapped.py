@@ -14,14 +14,14 @@ from gpuseeds.arrays import (
 )
 from gpuseeds.devices.base import Device
 from gpuseeds_kernels.alignment import xdrop
-from gpuseeds_kernels.alignment.matrix import Row
+from gpuseeds_kernels.alignment.matrix import MOST_COLUMNS, Row
 from gpuseeds_kernels.alignment.state import Block, Comparison, Segment
 from gpuseeds_kernels.alignment.verdicts import Summary, judge_alignments
 from gpuseeds_kernels.language import Int16
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Reference
 
-LIMITS = xdrop.Limits(rows=8192, columns=12288, cells=1 << 22, is_trial=False)
+LIMITS = xdrop.Limits(rows=8192, columns=MOST_COLUMNS, cells=1 << 22, is_trial=False)
 """Legs are long, because in tandem repeats paths part for thousands of letters before one wins."""
 TRIAL_LIMITS = xdrop.Limits(rows=4096, columns=6144, cells=1 << 19, is_trial=True)
 """Most extensions end within these. A GPU has the memory to run many more of them at once."""

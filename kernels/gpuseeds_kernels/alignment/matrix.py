@@ -38,6 +38,15 @@ from gpuseeds_kernels.language.primitives import (
 from gpuseeds_kernels.language.teams import first_where, own, turns
 from gpuseeds_kernels.sequences.text import Text
 
+MOST_COLUMNS = 12288
+"""Of a matrix. It has no more rows either."""
+PART = MOST_COLUMNS + 4 * TILE
+CODES, THEIR_CODES, DELETIONS, PEAKS, RAMP = range(0, 5 * PART, PART)
+"""The parts of a matrix's cells. Their distances are constant, so one address serves for several.
+
+A column's peak is the best score above and to the left of it, when it was last in a row."""
+SCORES = RAMP + TILE
+
 
 class Row(Record):
     origin: Int32  # Where column 0 would be stored.
@@ -61,12 +70,7 @@ class Matrix(NamedTuple):
     rows: Array[Row]
     path: Array[Block]  # In rows and columns, from the far end.
     first_row: int  # In both `rows` and `path`.
-    codes: int  # Where in `cells` each part starts.
-    their_codes: int
-    deletions: int
-    peaks: int  # By column: the best score above and to the left, when it was last in a row.
-    ramp: int
-    scores: int
+    at: int  # In `cells`.
 
 
 @inline
@@ -87,12 +91,12 @@ def stage_columns(
     matrix: Matrix, text: Text, origin: int, direction: int, first: int, last: int
 ) -> None:
     """Make `TILE` columns ready for their first use. Those after the last score nothing."""
-    stage_codes(matrix.cells, matrix.codes, text, origin, direction, first)
+    stage_codes(matrix.cells, matrix.at + CODES, text, origin, direction, first)
     for column in own(first, first + TILE):
-        matrix.cells[matrix.deletions + column] = LANE_MIN
-        matrix.cells[matrix.peaks + column] = 0
+        matrix.cells[matrix.at + DELETIONS + column] = LANE_MIN
+        matrix.cells[matrix.at + PEAKS + column] = 0
     for column in own(max(first, last + 1), first + TILE):
-        matrix.cells[matrix.codes + column] = NO_LETTER
+        matrix.cells[matrix.at + CODES + column] = NO_LETTER
     team_sync()
 
 
@@ -126,19 +130,20 @@ def _settle(
 
 
 @inline
-def _trim(cells: Array[Int16], origin: int, start: int, stop: int, last_column: int) -> Extent:
-    """Find the live cells among those that were stored."""
+def _trim(cells: Array[Int16], origin: int, start: int, last: int, last_alive: int) -> Extent:
+    """Find the live cells in the vectors from `start` to `last`, whose own are known."""
+    while not last_alive and last > start:
+        last -= _width()
+        last_alive = lane_bits(_load(cells, origin + last) > LANE_MIN)
+    if not last_alive:
+        return Extent(origin, start, start, start)
     alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
-    while not alive and start + _width() < stop:
+    while not alive:
         start += _width()
         alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
-    if not alive:
-        return Extent(origin, start, start, start)
-    begin, alive = start + trailing_zeros(alive), 0
-    while not alive:
-        stop -= _width()
-        alive = lane_bits(_load(cells, origin + stop) > LANE_MIN)
-    return Extent(origin, begin, min(stop + 64 - leading_zeros(alive), last_column + 1), start)
+    return Extent(
+        origin, start + trailing_zeros(alive), last + 64 - leading_zeros(last_alive), start
+    )
 
 
 @inline
@@ -153,43 +158,48 @@ def fill_row(
     scheme: Scheme, matrix: Matrix, i: int, above: Extent, target: int, last_column: int
 ) -> tuple[int, Extent]:
     """Returns the best score above or in the row, whose origin is `target`, and its extent."""
-    cells, ramp = matrix.cells, _load(matrix.cells, matrix.ramp)
-    source, last_below = above.origin, min(above.end, last_column)
-    j, their_scores = above.start, TILE * cells[matrix.their_codes + i]
+    cells, ramp = matrix.cells, _load(matrix.cells, matrix.at + RAMP)
+    their_scores = TILE * cells[matrix.at + THEIR_CODES + i]
+    j = above.start + member()
+    column, source, at = matrix.at + j, above.origin + j, target + j
+    left = min(above.end, last_column) - above.start  # Columns that have cells above.
     score = carried = peak = upper = splat(LANE_MIN)
-    while j <= last_below:
-        codes, deletion = _load(cells, matrix.codes + j), _load(cells, matrix.deletions + j)
-        earlier, upper, old_peak = upper, _load(cells, source + j), _load(cells, matrix.peaks + j)
+    while left >= 0:
+        codes, deletion = load(cells, column + CODES), load(cells, column + DELETIONS)
+        earlier, upper, old_peak = upper, load(cells, source), load(cells, column + PEAKS)
         pair = look_up(scheme.scores, their_scores, codes)
         diagonal = shift_lanes(earlier, upper)
         deletion = larger(deletion, upper - scheme.gap_open) - scheme.gap_extend
-        _store(cells, matrix.deletions + j, deletion)
+        store(cells, column + DELETIONS, deletion)
         score = larger(diagonal + pair, deletion)
         highest, insertion = running_maxima(score, score + ramp)
         peak = larger(larger(old_peak, highest), peak)
-        _store(cells, matrix.peaks + j, peak)
+        store(cells, column + PEAKS, peak)
         score, carried = _settle(scheme, ramp, score, larger(insertion, carried), peak)
-        _store(cells, target + j, score)
-        j, peak = j + _width(), last_lane(peak)
-    while lane_bits(score > LANE_MIN) >> _width() - 1 and j <= last_column:
-        peak = larger(_load(cells, matrix.peaks + j), peak)
-        _store(cells, matrix.peaks + j, peak)
+        store(cells, at, score)
+        column, source, at = column + _width(), source + _width(), at + _width()
+        left, peak = left - _width(), last_lane(peak)
+    alive, j = lane_bits(score > LANE_MIN), at - target - member()
+    while alive >> _width() - 1 and j <= last_column:
+        peak = larger(_load(cells, matrix.at + PEAKS + j), peak)
+        _store(cells, matrix.at + PEAKS + j, peak)
         score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
         _store(cells, target + j, score)
-        j, peak = j + _width(), last_lane(peak)
+        j, peak, alive = j + _width(), last_lane(peak), lane_bits(score > LANE_MIN)
     _store(cells, target + j, LANE_MIN)
-    return largest(peak), _note(matrix, i, _trim(cells, target, above.start, j, last_column))
+    _, begin, end, start = _trim(cells, target, above.start, j - _width(), alive)
+    return largest(peak), _note(matrix, i, Extent(target, begin, min(end, last_column + 1), start))
 
 
 @inline
 def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> Extent:
     affordable = max((scheme.drop - scheme.gap_open) // scheme.gap_extend, 0)
-    origin, end = matrix.scores, min(affordable, last_column) + 1
+    origin, end = matrix.at + SCORES, min(affordable, last_column) + 1
     for j in own(0, end):
         matrix.cells[origin + j] = -scheme.gap_open - j * scheme.gap_extend if j else 0
     _store(matrix.cells, origin + end, LANE_MIN)
     for lane in own(0, TILE):
-        matrix.cells[matrix.ramp + lane] = lane * scheme.gap_extend
+        matrix.cells[matrix.at + RAMP + lane] = lane * scheme.gap_extend
     team_sync()
     return _note(matrix, 0, Extent(origin, 0, end, 0))
 
@@ -216,7 +226,7 @@ def _gap_before(scheme: Scheme, matrix: Matrix, i: int, j: int) -> tuple[int, in
 
 @inline
 def _follows_pair(scheme: Scheme, matrix: Matrix, i: int, j: int) -> bool:
-    code = TILE * matrix.cells[matrix.their_codes + i] + matrix.cells[matrix.codes + j]
+    code = TILE * matrix.cells[matrix.at + THEIR_CODES + i] + matrix.cells[matrix.at + CODES + j]
     return _score_at(matrix, i - 1, j - 1) + scheme.scores[code] == _score_at(matrix, i, j)
 
 

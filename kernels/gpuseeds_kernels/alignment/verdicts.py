@@ -9,6 +9,7 @@ from gpuseeds_kernels.alignment.state import (
     masked,
     pairs_at,
 )
+from gpuseeds_kernels.alignment.walks import Walk, after_step, start_walk, whole_walk
 from gpuseeds_kernels.language import (
     Array,
     Int32,
@@ -17,9 +18,11 @@ from gpuseeds_kernels.language import (
     UInt8,
     inline,
     kernel,
+    needs_teams,
 )
-from gpuseeds_kernels.language.lists import Lists, bounds, indices
-from gpuseeds_kernels.language.primitives import choose
+from gpuseeds_kernels.language.lists import Lists, bounds
+from gpuseeds_kernels.language.primitives import choose, member, team_size
+from gpuseeds_kernels.language.teams import team_sum
 from gpuseeds_kernels.sequences.text import RIGHT
 
 LONGEST_PERIOD = 1000
@@ -47,33 +50,56 @@ def _gap_cost(comparison: Comparison, before: Block, after: Block) -> int:
     return gaps * scheme.gap_open + (deleted + inserted) * scheme.gap_extend
 
 
+@inline
+def _own_letters(blocks: Array[Block], first: int, past: int) -> tuple[int, int]:
+    """This member's part of the query letters that some blocks span."""
+    begin, end = blocks[first].query, blocks[past - 1].query + blocks[past - 1].length
+    share = (end - begin + team_size() - 1) // team_size()
+    return begin + member() * share, begin + (member() + 1) * share
+
+
+@inline
+def _walk(
+    comparison: Comparison, blocks: Array[Block], first: int, past: int
+) -> tuple[Walk, Walk, int, int]:
+    """Along this member's pairs and the gaps before them. Returns the walk, its opposite with masks
+    heeded, and how many pairs there are and are identical."""
+    plain = opposite = start_walk()
+    pairs = identical = theirs = ours = 0
+    (low, high), i = _own_letters(blocks, first, past) if first < past else (0, 0), first
+    while i < past and blocks[i].query + blocks[i].length <= low:
+        i += 1
+    while i < past and blocks[i].query < high:
+        block = blocks[i]
+        if i > first and block.query >= low:
+            cost = _gap_cost(comparison, blocks[i - 1], block)
+            plain, opposite = after_step(plain, -cost, False), after_step(opposite, cost, False)
+        begin, end = max(block.query, low), min(block.query + block.length, high)
+        diagonal, pairs, i = block.reference - block.query, pairs + end - begin, i + 1
+        for position in range(begin, end):
+            if position - begin & 7 == 0:
+                theirs, ours = pairs_at(comparison, diagonal, position, RIGHT)
+            score, is_identical = first_pair(comparison.scheme, theirs, ours)
+            plain, identical = after_step(plain, score, True), identical + is_identical
+            theirs, ours = theirs >> 8, ours >> 8
+            if has_masks(comparison):
+                heeded = masked(comparison, diagonal, position, score)
+                opposite = after_step(opposite, -heeded, False)
+    return plain, opposite, pairs, identical
+
+
+@needs_teams
 @kernel
 def judge_alignments(
     task: int, comparison: Comparison, blocks: Lists[Block], summaries: Array[Summary]
 ) -> None:
-    total = best = worst_fall = part = best_part = pairs = identical = theirs = ours = 0
-    lowest = 1
-    for i in indices(blocks, task):
-        block = blocks.items[i]
-        if i > blocks.starts[task]:
-            cost = _gap_cost(comparison, blocks.items[i - 1], block)
-            best, total, part = max(best, total), total - cost, max(part - cost, 0)
-        diagonal, pairs = block.reference - block.query, pairs + block.length
-        for position in range(block.query, block.query + block.length):
-            if position - block.query & 7 == 0:
-                theirs, ours = pairs_at(comparison, diagonal, position, RIGHT)
-            score, is_identical = first_pair(comparison.scheme, theirs, ours)
-            best, theirs, ours = max(best, total), theirs >> 8, ours >> 8
-            worst_fall, total = max(worst_fall, best - total), total + score
-            lowest, identical = min(lowest, total), identical + is_identical
-            if has_masks(comparison):
-                part = max(part + masked(comparison, diagonal, position, score), 0)
-                best_part = max(best_part, part)
-    summary, scheme = summaries[task], comparison.scheme
-    summary.score, summary.pairs, summary.identical = total, pairs, identical
-    is_optimal = lowest > 0 and total >= best and worst_fall <= scheme.drop
-    is_enough = (best_part if has_masks(comparison) else total) >= scheme.min_score
-    summary.is_good = is_optimal and is_enough
+    summary, scheme, (first, past) = summaries[task], comparison.scheme, bounds(blocks, task)
+    plain, opposite, pairs, identical = _walk(comparison, blocks.items, first, past)
+    total, highest, _, worst_fall, lowest = whole_walk(plain)
+    best_part = whole_walk(opposite).worst_fall if has_masks(comparison) else total
+    summary.score, summary.pairs, summary.identical = total, team_sum(pairs), team_sum(identical)
+    is_optimal = lowest > 0 and total >= highest and worst_fall <= scheme.drop
+    summary.is_good = is_optimal and best_part >= scheme.min_score
 
 
 @inline

@@ -8,6 +8,8 @@ there. Every limit counts cells that are alive, so none depends on the number of
 from typing import NamedTuple
 
 from gpuseeds_kernels.alignment.matrix import (
+    SCORES,
+    THEIR_CODES,
     Matrix,
     Row,
     fill_row,
@@ -40,7 +42,6 @@ OVERLAP = 64
 """Rows from the checkpoint to the best cell. A path seldom changes further back."""
 BLOCKS = 64
 """An extension's room for blocks in one launch. If it needs more, it is left open."""
-GUARD = 4 * TILE
 
 
 class Extension(Record):
@@ -57,7 +58,7 @@ class Limits(NamedTuple):
     """Of a leg."""
 
     rows: int
-    columns: int
+    columns: int  # Both at most `MOST_COLUMNS`.
     cells: int
     is_trial: bool  # An extension that reaches one is left open, for a launch with higher ones.
 
@@ -71,16 +72,17 @@ class Scratch(NamedTuple):
 
 
 def leg_cells(limits: Limits) -> int:
-    """Four parts by column or row, the ramp, and the scores with one more row."""
-    return 5 * (limits.columns + GUARD) + TILE + limits.cells
+    """The scores have room for one more row."""
+    return SCORES + limits.cells + limits.columns + 4 * TILE
 
 
 @inline
 def _matrix_of(scratch: Scratch, worker: int) -> Matrix:
-    at, stride = worker * (len(scratch.cells) // scratch.workers), scratch.limits.columns + GUARD
-    first_row, ramp = worker * (scratch.limits.rows + 1), at + 4 * stride
-    parts = at, at + stride, at + 2 * stride, at + 3 * stride, ramp, ramp + TILE
-    return Matrix(scratch.cells, scratch.rows, scratch.path, first_row, *parts)
+    at, first_row = (
+        worker * (len(scratch.cells) // scratch.workers),
+        worker * (scratch.limits.rows + 1),
+    )
+    return Matrix(scratch.cells, scratch.rows, scratch.path, first_row, at)
 
 
 @inline
@@ -94,17 +96,20 @@ def _fill(
     widest = last_column + (last_column == extension.query_room)
     row = start_rows(comparison.scheme, matrix, last_column)
     reach = row.end + TILE  # No row ends further past the one above.
+    last_cell = matrix.at + SCORES + limits.cells
     best = best_row = staged = 0
     for i in range(1, extension.reference_room + 1):
         above, free = row, row.origin + (row.end & -TILE) + 2 * TILE
-        is_full = (i > limits.rows) | (free - matrix.scores > limits.cells) | (above.end > widest)
+        is_full = (i > limits.rows) | (free > last_cell) | (above.end > widest)
         if is_full | (best > HIGHEST_SCORE):
             return best, best_row, True
         while staged < min(above.end + reach, last_column + 1):
             stage_columns(matrix, ours, extension.query, direction, staged, last_column)
             staged += TILE
         if i & TILE - 1 == 1:
-            stage_codes(matrix.cells, matrix.their_codes, theirs, extension.reference, direction, i)
+            stage_codes(
+                matrix.cells, matrix.at + THEIR_CODES, theirs, extension.reference, direction, i
+            )
         origin = free - (above.begin & -TILE)
         top, row = fill_row(comparison.scheme, matrix, i, above, origin, last_column)
         if row.begin >= row.end:
