@@ -1,7 +1,13 @@
 """Loads, stores and swaps. Each must be aligned and within one of the launch's arrays."""
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.language.primitives import load_word, shift_right, store_word, trailing_zeros
+from gpuseeds_kernels.language.primitives import (
+    choose,
+    load_word,
+    shift_right,
+    store_word,
+    trailing_zeros,
+)
 from simulator.ptx.state import (
     LOAD,
     MISALIGNED,
@@ -93,12 +99,54 @@ def _access_lane(machine: Machine, instruction: Instruction, thread: int) -> int
 
 
 @inline
+def _are_sound(machine: Machine, instruction: Instruction, mask: int) -> bool:
+    """Note the lanes' addresses. True if they are aligned, and all in the region last accessed."""
+    base, offset = WARP * instruction.a.register, instruction.offset
+    region, size = machine.regions[instruction.region], instruction.bits >> 3
+    begin, last, outside, bits = region.begin, region.end - size, 0, 0
+    for lane in range(len(machine.addresses)):
+        address = machine.addresses[lane] = machine.values[base + lane] + offset
+        outside |= ((address < begin) | (address > last)) << lane
+        bits |= choose(mask >> lane & 1 != 0, address, 0)
+    return not (outside & mask or bits & size - 1)
+
+
+@inline
+def _load_all(machine: Machine, instruction: Instruction, mask: int) -> None:
+    region, target = machine.regions[instruction.region], WARP * instruction.target
+    shift, bits, is_signed = region.host - region.begin, instruction.bits, instruction.is_signed
+    while mask:
+        lane, mask = trailing_zeros(mask), mask & mask - 1
+        word = load_word(machine.memory, machine.addresses[lane] + shift)
+        machine.values[target + lane] = widen(word, bits, is_signed)
+
+
+@inline
+def _store_all(machine: Machine, instruction: Instruction, mask: int) -> None:
+    region, source = machine.regions[instruction.region], WARP * instruction.b.register
+    shift, size = region.host - region.begin, instruction.bits >> 3
+    while mask:
+        lane, mask = trailing_zeros(mask), mask & mask - 1
+        at, word = machine.addresses[lane] + shift, machine.values[source + lane]
+        for i in range(8):
+            if i < size:
+                machine.memory[at + i] = word >> 8 * i
+
+
+@inline
 def access(machine: Machine, instruction: Instruction, mask: int, first_thread: int) -> int:
     """Returns the first fault, and leaves the thread that made it in the outcome."""
     registers = machine.registers
     unset = registers[instruction.a.register].unset | registers[instruction.b.register].unset
     unset |= registers[instruction.c.register].unset
     registers[instruction.target].unset &= ~mask
+    is_plain = not (unset & mask or len(machine.shadows) or instruction.operation == SWAP)
+    if is_plain and _are_sound(machine, instruction, mask):
+        if instruction.operation == LOAD:
+            _load_all(machine, instruction, mask)
+        else:
+            _store_all(machine, instruction, mask)
+        return NO_FAULT
     while mask:
         lane = trailing_zeros(mask)
         thread = first_thread + lane

@@ -5,7 +5,7 @@ their accesses to memory, so code that relies on lock step is found to race.
 """
 
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.language.primitives import trailing_zeros
+from gpuseeds_kernels.language.primitives import choose, trailing_zeros
 from simulator.ptx.state import (
     APART,
     BALLOT,
@@ -18,36 +18,34 @@ from simulator.ptx.state import (
     Instruction,
     Machine,
     lanes_equal,
-    read,
     view_of,
 )
 
 
 @inline
-def _source_of(machine: Machine, instruction: Instruction, lane: int) -> int:
-    """Operand c cuts the warp into segments, and bounds the source. Beyond that it is the lane."""
-    wanted = read(machine.values, view_of(instruction.b), lane) & WARP - 1
-    limits = read(machine.values, view_of(instruction.c), lane)
-    segment = limits >> 8 & WARP - 1
+def _source_of(lane: int, wanted: int, limits: int, is_up: bool) -> int:
+    """`limits` cuts the warp into segments, and bounds the source. Beyond that it is the lane."""
+    segment, wanted = limits >> 8 & WARP - 1, wanted & WARP - 1
     bound = lane & segment | limits & WARP - 1 & ~segment
-    if instruction.operation == SHUFFLE_UP:
-        return lane - wanted if lane - wanted >= bound else lane
-    source = lane & segment | wanted & ~segment
-    return source if source <= bound else lane
+    source = choose(is_up, lane - wanted, lane & segment | wanted & ~segment)
+    return choose(choose(is_up, source - bound, bound - source) >= 0, source, lane)
 
 
 @inline
 def _shuffle(machine: Machine, instruction: Instruction, mask: int) -> int:
-    target, unset = machine.registers[instruction.target], 0
-    for lane in range(WARP):
-        if mask >> lane & 1:
-            source = _source_of(machine, instruction, lane)
-            if not mask >> source & 1:
-                return APART
-            machine.addresses[lane] = read(machine.values, view_of(instruction.a), source)
-            unset |= (machine.registers[instruction.a.register].unset >> source & 1) << lane
-    target.unset = target.unset & ~mask | unset
-    return NO_FAULT
+    values, target = machine.values, machine.registers[instruction.target]
+    a, b = WARP * instruction.a.register, WARP * instruction.b.register
+    c, is_up = WARP * instruction.c.register, instruction.operation == SHUFFLE_UP
+    undefined, unset, needed = machine.registers[instruction.a.register].unset, 0, 0
+    for lane in range(len(machine.addresses)):
+        source = _source_of(lane, values[b + lane], values[c + lane], is_up)
+        needed |= (mask >> lane & 1) << source
+        unset |= (undefined >> source & 1) << lane
+        machine.addresses[lane] = source
+    for lane in range(len(machine.addresses)):
+        machine.addresses[lane] = values[a + machine.addresses[lane]]
+    target.unset = target.unset & ~mask | unset & mask
+    return APART if needed & ~mask else NO_FAULT
 
 
 @inline
@@ -76,7 +74,8 @@ def exchange(machine: Machine, instruction: Instruction, mask: int, first_thread
         fault = _vote(machine, instruction, mask)
     else:
         fault = _shuffle(machine, instruction, mask)
-    for lane in range(WARP):
-        if mask >> lane & 1:
-            machine.values[WARP * instruction.target + lane] = machine.addresses[lane]
+    values, target = machine.values, WARP * instruction.target
+    for lane in range(len(machine.addresses)):
+        is_active = mask >> lane & 1 != 0
+        values[target + lane] = choose(is_active, machine.addresses[lane], values[target + lane])
     return fault

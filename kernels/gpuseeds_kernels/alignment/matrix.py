@@ -4,9 +4,9 @@ Row i has used i reference letters, and column j as many query letters. A cell i
 within the drop of every cell above and to the left of it; the others hold `LANE_MIN`. That treats
 both sequences alike. Only scores are stored, and the traceback works out the moves from them.
 
-A column always has the same lane. So each vector is loaded just as it was stored, and a CPU need
-not wait for the row above to reach its cache. On a GPU the lanes are a team's members, and each
-reads only the scores that it wrote.
+On a CPU a column always has the same lane. So each vector is loaded just as it was stored, and need
+not wait for the row above to reach the cache. On a GPU the lanes are a team's members, and a row's
+first vector starts at the first live column above.
 """
 
 from typing import NamedTuple
@@ -26,6 +26,7 @@ from gpuseeds_kernels.language.primitives import (
     load,
     look_up,
     member,
+    running_largest,
     running_maxima,
     shift_lanes,
     splat,
@@ -60,7 +61,6 @@ class Extent(NamedTuple):
     origin: int
     begin: int
     end: int
-    start: int  # The first column of the vector that holds `begin`.
 
 
 class Matrix(NamedTuple):
@@ -130,20 +130,20 @@ def _settle(
 
 
 @inline
-def _trim(cells: Array[Int16], origin: int, start: int, last: int, last_alive: int) -> Extent:
-    """Find the live cells in the vectors from `start` to `last`, whose own are known."""
+def _trim(
+    cells: Array[Int16], origin: int, start: int, last: int, last_alive: int
+) -> tuple[int, int]:
+    """The range of live cells in the vectors from `start` to `last`, whose own are known."""
     while not last_alive and last > start:
         last -= _width()
         last_alive = lane_bits(_load(cells, origin + last) > LANE_MIN)
     if not last_alive:
-        return Extent(origin, start, start, start)
+        return start, start
     alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
     while not alive:
         start += _width()
         alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
-    return Extent(
-        origin, start + trailing_zeros(alive), last + 64 - leading_zeros(last_alive), start
-    )
+    return start + trailing_zeros(alive), last + 64 - leading_zeros(last_alive)
 
 
 @inline
@@ -160,9 +160,10 @@ def fill_row(
     """Returns the best score above or in the row, whose origin is `target`, and its extent."""
     cells, ramp = matrix.cells, _load(matrix.cells, matrix.at + RAMP)
     their_scores = TILE * cells[matrix.at + THEIR_CODES + i]
-    j = above.start + member()
+    start = above.begin & -lane_count()
+    j = start + member()
     column, source, at = matrix.at + j, above.origin + j, target + j
-    left = min(above.end, last_column) - above.start  # Columns that have cells above.
+    left = min(above.end, last_column) - start  # Columns that have cells above.
     score = carried = peak = upper = splat(LANE_MIN)
     while left >= 0:
         codes, deletion = load(cells, column + CODES), load(cells, column + DELETIONS)
@@ -172,8 +173,8 @@ def fill_row(
         deletion = larger(deletion, upper - scheme.gap_open) - scheme.gap_extend
         store(cells, column + DELETIONS, deletion)
         score = larger(diagonal + pair, deletion)
-        highest, insertion = running_maxima(score, score + ramp)
-        peak = larger(larger(old_peak, highest), peak)
+        highest, insertion = running_maxima(larger(score, old_peak), score + ramp)
+        peak = larger(highest, peak)
         store(cells, column + PEAKS, peak)
         score, carried = _settle(scheme, ramp, score, larger(insertion, carried), peak)
         store(cells, at, score)
@@ -181,14 +182,15 @@ def fill_row(
         left, peak = left - _width(), last_lane(peak)
     alive, j = lane_bits(score > LANE_MIN), at - target - member()
     while alive >> _width() - 1 and j <= last_column:
-        peak = larger(_load(cells, matrix.at + PEAKS + j), peak)
+        peak = larger(running_largest(_load(cells, matrix.at + PEAKS + j)), peak)
         _store(cells, matrix.at + PEAKS + j, peak)
         score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
         _store(cells, target + j, score)
         j, peak, alive = j + _width(), last_lane(peak), lane_bits(score > LANE_MIN)
     _store(cells, target + j, LANE_MIN)
-    _, begin, end, start = _trim(cells, target, above.start, j - _width(), alive)
-    return largest(peak), _note(matrix, i, Extent(target, begin, min(end, last_column + 1), start))
+    begin, end = _trim(cells, target, start, j - _width(), alive)
+    team_sync()
+    return largest(peak), _note(matrix, i, Extent(target, begin, min(end, last_column + 1)))
 
 
 @inline
@@ -201,7 +203,7 @@ def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> Extent:
     for lane in own(0, TILE):
         matrix.cells[matrix.at + RAMP + lane] = lane * scheme.gap_extend
     team_sync()
-    return _note(matrix, 0, Extent(origin, 0, end, 0))
+    return _note(matrix, 0, Extent(origin, 0, end))
 
 
 @inline

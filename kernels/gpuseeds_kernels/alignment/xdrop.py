@@ -32,7 +32,7 @@ from gpuseeds_kernels.language import (
     needs_teams,
 )
 from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
-from gpuseeds_kernels.language.primitives import TILE, choose, team_sync
+from gpuseeds_kernels.language.primitives import TILE, choose, team_size, team_sync
 from gpuseeds_kernels.language.teams import is_leader
 from gpuseeds_kernels.sequences.text import LEFT
 
@@ -103,7 +103,7 @@ def _fill(
         is_full = (i > limits.rows) | (free > last_cell) | (above.end > widest)
         if is_full | (best > HIGHEST_SCORE):
             return best, best_row, True
-        while staged < min(above.end + reach, last_column + 1):
+        while staged < min(above.end + reach, last_column + team_size()):
             stage_columns(matrix, ours, extension.query, direction, staged, last_column)
             staged += TILE
         if i & TILE - 1 == 1:
