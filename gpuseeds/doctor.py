@@ -92,12 +92,13 @@ def self_check(device: str, threads: int | None) -> None:
     contig = [("contig", genome[1000:2000] + genome[2005:3000])]
     with tempfile.TemporaryDirectory() as folder:
         (fasta := Path(folder, "genome.fa")).write_text(f">genome\n{genome}\n")
-        mapped = map_reads(fasta, pairs, device=device, threads=threads)
-        aligned = align(fasta, contig, device=device, threads=threads)
+        # Iterators have no size, so `auto` does not find them too small for a GPU.
+        mapped = map_reads(fasta, iter(pairs), device=device, threads=threads)
+        aligned = align(fasta, iter(contig), device=device, threads=threads)
         results = {
             "map": [each.alignments[0].start for each in mapped if each.alignments] == starts,
             "align": [each.score for each in aligned] == [1995 - 7 - 5],
-            "mems": len(list(find_mems(fasta, contig, device=device, threads=threads))) == 2,
+            "mems": len(list(find_mems(fasta, iter(contig), device=device, threads=threads))) == 2,
         }
     for job in (job for job, is_right in results.items() if not is_right):
         raise DeviceError(f"the self-check of {job} gave a wrong answer")

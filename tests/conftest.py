@@ -43,10 +43,11 @@ def compiled():
 
 
 @pytest.fixture
-def gpus():
-    """Two simulated cards, under the real CUDA device."""
+def gpus(monkeypatch):
+    """Two simulated cards, under the real CUDA device. `auto` finds them worth any job."""
     from simulator.card.standin import installed
 
+    monkeypatch.setattr("gpuseeds.devices.payoff.START_SECONDS", -1)
     with installed(cards=2) as standin:
         yield standin
 

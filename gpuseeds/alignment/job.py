@@ -17,6 +17,7 @@ from gpuseeds.arrays import Bytes, Floats, Integers
 from gpuseeds.comparing.course import Comparing, check_files
 from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
 from gpuseeds.comparing.stats import ComparisonStats
+from gpuseeds.devices.payoff import ALIGNING, Load, bytes_in_files, bytes_in_records
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.destination import Destination
 from gpuseeds.formats.header import header_for
@@ -137,6 +138,7 @@ def align_files(
         aligner.preparation,
         aligner.results,
         exercise_alignment,
+        Load(ALIGNING, bytes_in_files(files.paths), index.tables),
         device,
         threads,
         batch_size,
@@ -163,8 +165,9 @@ def align(
     threads = thread_count(threads)
     aligner = Aligner(index_for_alignment(reference, threads), options or AlignOptions())
     pieces = pieces_from(queries, aligner.preparation.alphabet, GROUP_LETTERS)
+    load = Load(ALIGNING, bytes_in_records(queries), aligner.index.tables)
     comparing = Comparing(
-        pieces, aligner.preparation, aligner.results, exercise_alignment, device, threads
+        pieces, aligner.preparation, aligner.results, exercise_alignment, load, device, threads
     )
     return itertools.chain.from_iterable(_objects(aligner, *each) for each in comparing)
 

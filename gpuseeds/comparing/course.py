@@ -12,6 +12,7 @@ from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles, merged,
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import Exercise, SpotChecks
+from gpuseeds.devices.payoff import Load
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import check_batch_size
 from gpuseeds.formats.inputs import PathLike
@@ -54,6 +55,7 @@ class Comparing(Generic[Result]):
         preparation: Preparation,
         work: Callable[[Crew, Queries], Iterable[Result]],
         exercise: Exercise,
+        load: Load,
         device: str,
         threads: int,
         batch_size: int | None = None,
@@ -62,7 +64,7 @@ class Comparing(Generic[Result]):
         self._started, self._threads = time.perf_counter(), threads
         self._preparation, self._work = preparation, work
         self._pieces = peeked(pieces)
-        self._crew = Crew(select_devices(device, threads, exercise), batch_size)
+        self._crew = Crew(select_devices(device, threads, exercise, load), batch_size)
         if self._crew.devices[0].hides_latency:
             self._pieces = merged(self._pieces)
         self._spot_checks = SpotChecks()

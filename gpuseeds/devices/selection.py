@@ -9,6 +9,7 @@ from types import ModuleType
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import Exercise, certify
 from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.devices.payoff import Load, why_not_gpu
 from gpuseeds.errors import DeviceError, OptionError
 
 log = logging.getLogger(__name__)
@@ -51,10 +52,13 @@ def load_cuda() -> ModuleType:
     return cuda
 
 
-def select_devices(request: str, threads: int, exercise: Exercise) -> list[Device]:
+def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -> list[Device]:
     """One device for each worker thread."""
-    numbers, kind, reason = parse_device(request), request.partition(":")[0], ""
-    if kind == "cuda" or (kind == "auto" and might_have_gpu()):
+    numbers, kind, reason = parse_device(request), request.partition(":")[0], None
+    if kind == "auto":
+        cards = len(numbers) if numbers else None
+        reason = why_not_gpu(load, threads, cards) if might_have_gpu() else "no GPU was found"
+    if kind != "cpu" and not reason:
         try:
             gpus = load_cuda().open_queues(numbers, threads)
             certify(gpus, exercise)
@@ -65,8 +69,7 @@ def select_devices(request: str, threads: int, exercise: Exercise) -> list[Devic
         else:
             log.info("using %s; the self-check passed", describe(gpus))
             return list(gpus)
-    elif kind == "auto":
-        reason = ": no GPU was found"
+    reason = f": {reason}" if reason else ""
     log.info("using the CPU with %d thread%s%s", threads, "s" * (threads > 1), reason)
     return [CpuDevice() for _ in range(threads)]
 

@@ -13,6 +13,7 @@ import numpy as np
 from gpuseeds.arrays import Bytes, Flags, Integers, as_records, bytes_of
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
+from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError, check_batch_size
 from gpuseeds.formats.collection import Delivery, Part
@@ -204,7 +205,9 @@ def map_files(
         sample = run.prepare(run.take(inserts.STRETCH_READS) or RawBatch([], 0))
         if not len(sample.reads):
             log.warning("%s holds no reads", display_name(reads))
-        devices = select_devices(device, threads, exercise_mapping)
+        size = bytes_in_files(paths)
+        work = Load(MAPPING, size and size // shard[1], index.tables)
+        devices = select_devices(device, threads, exercise_mapping, work)
         mapper = Mapper(index, options, devices, batch_size, alts)
         mapper.learn_library(sample)
         with contextlib.ExitStack() as finishing:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpuseeds.devices.base import Device
+from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_records
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.formatter import Formatter
 from gpuseeds.formats.inputs import PathLike
@@ -118,7 +119,9 @@ def map_reads(
     threads, options = thread_count(threads), options or MapOptions()
     alts = find_alts(index := index_for_reads(reference, options, threads), options)
     stretches, done = _stretches(itertools.starmap(Read, reads)), 0
-    mapper = Mapper(index, options, select_devices(device, threads, exercise_mapping), alts=alts)
+    load = Load(MAPPING, bytes_in_records(reads), index.tables)
+    devices = select_devices(device, threads, exercise_mapping, load)
+    mapper = Mapper(index, options, devices, alts=alts)
     formatter = Formatter(
         index.sequences.targets, SamOptions(soft_clip_supplementary=True), alts, options.bisulfite
     )

@@ -16,6 +16,7 @@ from gpuseeds.comparing.course import Comparing, check_files
 from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.host import call
+from gpuseeds.devices.payoff import MATCHING, Load, bytes_in_files, bytes_in_records
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import open_text
 from gpuseeds.index.model import Index
@@ -103,8 +104,16 @@ def find_mems_files(
         )
 
     pieces = files.pieces(DNA, keeps_empty=True)
+    load = Load(MATCHING, bytes_in_files(files.paths), index.tables)
     comparing = Comparing(
-        pieces, matcher.preparation, matcher.results, exercise_matching, device, threads, batch_size
+        pieces,
+        matcher.preparation,
+        matcher.results,
+        exercise_matching,
+        load,
+        device,
+        threads,
+        batch_size,
     )
     with open_text(output) as sink:
         return comparing.write(sink, texts, files, progress)
@@ -122,8 +131,9 @@ def find_mems(
     threads, options = thread_count(threads), options or MemOptions()
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
     pieces = pieces_from(queries, DNA, GROUP_LETTERS)
+    load = Load(MATCHING, bytes_in_records(queries), index.tables)
     comparing = Comparing(
-        pieces, matcher.preparation, matcher.results, exercise_matching, device, threads
+        pieces, matcher.preparation, matcher.results, exercise_matching, load, device, threads
     )
     return (
         Match(**place)

@@ -16,6 +16,7 @@ from gpuseeds.comparing.crew import Crew
 from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles
 from gpuseeds.comparing.seeding import SEEDS_PER_TASK, list_hits
 from gpuseeds.devices.base import Device
+from gpuseeds.devices.payoff import COUNTING, Load, bytes_in_files
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.index.model import Index, IndexContents, contents_of
 from gpuseeds.index.opening import index_for_alignment
@@ -51,7 +52,8 @@ def _scan(
 
     preparation = Preparation.like(index, options.query_step)
     pieces = files.pieces(preparation.alphabet)
-    return iter(Comparing(pieces, preparation, results, exercise_seeds, device, threads))
+    load = Load(COUNTING, bytes_in_files(files.paths), index.tables)
+    return iter(Comparing(pieces, preparation, results, exercise_seeds, load, device, threads))
 
 
 def count_seed_matches(

@@ -25,6 +25,7 @@ from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.seeding import SEEDS_PER_TASK
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
+from gpuseeds.devices.payoff import TRAINING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError, InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
@@ -170,7 +171,8 @@ def train_model(
     if not (wanted := range(fewest, int(WINDOW * max_identity) + 1)):
         raise OptionError(f"no window of {WINDOW} pairs has {identities}")
     symbols, windows = "1T0" if transitions else "10", 0
-    crew, checks = Crew(select_devices(device, threads, exercise_seeds)), SpotChecks()
+    load = Load(TRAINING, ours.letter_count // 2)
+    crew, checks = Crew(select_devices(device, threads, exercise_seeds, load)), SpotChecks()
     counts = np.zeros(len(symbols) ** (order + 1))
     for done, (index, sampled) in enumerate(_rounds(theirs, ours, mask, random_seed, threads), 1):
         work = functools.partial(sample_similarities, wanted, index.tables[0], sampled)

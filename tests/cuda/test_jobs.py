@@ -10,6 +10,8 @@ import pytest
 
 import gpuseeds
 from gpuseeds import doctor as checkup
+from gpuseeds.alignment.rounds import GRIDS
+from gpuseeds.devices.payoff import START_SECONDS
 from gpuseeds.devices.selection import might_have_gpu
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import ROOT, fasta, left_over, records, run, write
@@ -110,6 +112,32 @@ def test_auto_uses_every_working_card(gpus, world, few):
 
 
 @cuda
+def test_auto_leaves_small_jobs_to_the_cpu_and_says_why(gpus, world, contigs, monkeypatch, caplog):
+    monkeypatch.setattr("gpuseeds.devices.payoff.START_SECONDS", START_SECONDS)
+    caplog.set_level("INFO")
+    letters = world.unique(3)[0]
+    gpuseeds.map_files(world.index, *world.files, output="out.sam")
+    gpuseeds.align_files(world.fasta, contigs, output="out")
+    gpuseeds.find_mems_files(world.fasta, contigs, output="out")
+    gpuseeds.count_seed_matches(world.fasta, contigs)
+    for job in (gpuseeds.map_reads, gpuseeds.align, gpuseeds.find_mems):
+        assert list(job(world.fasta, [("query", letters)]))
+    assert (caplog.text.count("a GPU would save about 0."), gpus.contexts) == (7, set())
+    checkup.self_check("auto", 1)
+    assert caplog.text.count("the self-check passed") == 3
+
+
+@cuda
+def test_a_card_gets_one_gapped_launch_for_a_round_of_many_groups(gpus, world, monkeypatch):
+    gpus.cards = 1
+    monkeypatch.setattr("gpuseeds.comparing.queries.GROUP_LETTERS", 100)
+    queries = write("queries.fa", fasta({f"q{i}": world.unique(i, 100)[0] for i in range(20)}))
+    assert on_both(gpuseeds.align_files, world.fasta, queries).count("\na score") >= 20
+    names = [name for each in gpus.queues if not each.is_for_checks for name, _ in each.launches]
+    assert 0 < names.count("extend_gapped") <= len(GRIDS) + 1
+
+
+@cuda
 def test_what_is_missing_is_named(gpus, world, monkeypatch):
     with pytest.raises(gpuseeds.DeviceError, match="there is no card 2: 2 can be seen"):
         mapped(world, world.files, device="cuda:2")
@@ -134,7 +162,7 @@ def test_a_cuda_error_exits_non_zero_and_leaves_no_output(world):
     program = [sys.executable, "-m", "tests.cuda.program"]
     environment = os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}
     arguments = "map", world.fasta, *world.files, "--batch-size", 100, "-o", "out.sam"
-    done = run(500, *arguments, status=1, program=program, env=environment)
+    done = run(500, *arguments, "--device", "cuda", status=1, program=program, env=environment)
     assert "the self-check passed" in done.stderr
     assert "error: cuda:0 failed: cudaErrorIllegalAddress" in done.stderr
     assert (os.listdir(), left_over()) == ([], [])

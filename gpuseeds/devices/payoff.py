@@ -1,0 +1,67 @@
+"""Judges whether a GPU would finish a job sooner than the CPU, without starting one."""
+
+import glob
+import os
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from gpuseeds.devices.base import arrays_in
+
+START_SECONDS = 1.5
+"""To import CuPy, make a context and load the kernels. No card has checked this or the next."""
+UPLOAD_BYTES_PER_SECOND = 5e9
+COMPRESSION = 4
+"""Of a file that does not start as FASTA or FASTQ does."""
+CARD_FILES = "/dev/nvidia[0-9]*"
+
+
+class Pace(NamedTuple):
+    """Of a job's kernels, on the benchmarks."""
+
+    core_seconds: float  # For each byte of input.
+    card_cores: int  # How many cores one card equals, in the model of an A100.
+
+
+MAPPING, ALIGNING = Pace(2e-8, 128), Pace(2e-6, 64)
+MATCHING, COUNTING, TRAINING = Pace(6e-8, 64), Pace(5e-7, 64), Pace(5e-6, 64)
+
+
+class Load(NamedTuple):
+    pace: Pace
+    input_bytes: int | None  # Uncompressed. None if they cannot be known beforehand.
+    kept: object = ()  # The arrays that would go up to a card.
+
+
+def _plain_size(path: str) -> int | None:
+    if path == "-" or not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return None
+    with open(path, "rb") as file:
+        return os.path.getsize(path) * (1 if file.read(1) in b">@" else COMPRESSION)
+
+
+def bytes_in_files(paths: Sequence[str | os.PathLike[str]]) -> int | None:
+    sizes = [_plain_size(os.fspath(path)) for path in paths]
+    return None if None in sizes else sum(filter(None, sizes))
+
+
+def bytes_in_records(records: Iterable[object]) -> int | None:
+    """Of the strings in some tuples. An iterator is left unread."""
+    if not isinstance(records, Collection):
+        return None
+    parts = (part for record in records if isinstance(record, tuple | list) for part in record)
+    return sum(len(part) for part in parts if isinstance(part, str))
+
+
+def why_not_gpu(load: Load, threads: int, cards: int | None = None) -> str | None:
+    """The reason, if the CPU would be as quick. Input of unknown size is taken to be large."""
+    card_cores = load.pace.card_cores * (cards or len(glob.glob(CARD_FILES)) or 1)
+    if threads >= card_cores:
+        return "that many do this job as quickly as the GPU would"
+    if load.input_bytes is None:
+        return None
+    saved = load.input_bytes * load.pace.core_seconds * (1 / threads - 1 / card_cores)
+    index_bytes = sum(array.nbytes for array in arrays_in(load.kept))
+    start = START_SECONDS + index_bytes / UPLOAD_BYTES_PER_SECOND
+    if saved > start:
+        return None
+    return f"a GPU would save about {saved:.1f} s on this input, and take {start:.1f} s to start"
