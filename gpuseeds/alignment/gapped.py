@@ -23,10 +23,8 @@ from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Reference
 
 LIMITS = xdrop.Limits(rows=8192, columns=MOST_COLUMNS, cells=1 << 22, is_trial=False)
 """Legs are long, because in tandem repeats paths part for thousands of letters before one wins."""
-TRIAL_LIMITS = xdrop.Limits(rows=4096, columns=6144, cells=1 << 19, is_trial=True)
-"""Most extensions end within these. A GPU has the memory to run many more of them at once."""
-
-
+LEAST_TRIAL_CELLS = 1 << 19
+"""Most extensions end within so many."""
 MOST_CELLS = (1 << 31) - 1
 """A row's origin has 32 bits."""
 
@@ -56,6 +54,14 @@ def _workers(device: Device, tasks: int, limits: xdrop.Limits) -> int:
     return min(device.lone_workers(tasks, 2 * cells), MOST_CELLS // cells)
 
 
+def _first_limits(device: Device, tasks: int, limits: xdrop.Limits) -> xdrop.Limits:
+    """Lower ones for a trial, if a GPU then has the memory for more extensions at once."""
+    least = limits._replace(cells=min(LEAST_TRIAL_CELLS, limits.cells))
+    while _workers(device, tasks, limits) < _workers(device, tasks, least):
+        limits = limits._replace(cells=max(limits.cells * 3 // 4, least.cells), is_trial=True)
+    return limits
+
+
 def _scratch(device: Device, tasks: int, limits: xdrop.Limits) -> xdrop.Scratch:
     workers, cells, rows = _workers(device, tasks, limits), xdrop.leg_cells(limits), limits.rows + 1
     by_row = device.scratch(workers * rows, Row), device.scratch(workers * rows, Block)
@@ -71,10 +77,9 @@ def _run(
     """All the blocks, and the extension that each belongs to."""
     numbers, blocks = np.arange(len(extensions)), []
     owners: list[Integers] = []
-    usual, in_trial = (_workers(device, len(numbers), each) for each in (limits, TRIAL_LIMITS))
-    trials = [TRIAL_LIMITS] if limits == LIMITS and in_trial > usual else []
+    next_limits = _first_limits(device, len(numbers), limits)
     while len(numbers):
-        scratch = _scratch(device, len(numbers), trials.pop() if trials else limits)
+        scratch, next_limits = _scratch(device, len(numbers), next_limits), limits
         there, room = device.upload(extensions), device.empty(xdrop.BLOCKS * len(numbers), Block)
         device.launch(xdrop.extend_gapped, scratch.workers, comparison, scratch, there, room)
         del scratch
