@@ -272,6 +272,12 @@ def _fill_stretch(scoring: Scoring, scratch: Scratch, row: Row, at: Place, sweep
 
 
 @inline
+def _has_stretches(row: Row, place: Place, count: int) -> bool:
+    """A CPU has too few registers for them."""
+    return lane_count() == 1 and largest(place.column) <= largest(row.limit - count * STRETCH)
+
+
+@inline
 def _start_sweep() -> Sweep:
     return Sweep(splat(LANE_MIN), splat(0), splat(LANE_MIN), splat(0))
 
@@ -279,7 +285,11 @@ def _start_sweep() -> Sweep:
 @inline
 def _fill_row(scoring: Scoring, scratch: Scratch, row: Row, place: Place) -> Sweep:
     cells, sweep, end = scratch.cells, _start_sweep(), below(place.target, largest(row.limit))
-    while lane_count() == 1 and largest(place.column) <= largest(row.limit - STRETCH):
+    while _has_stretches(row, place, 2):
+        sweep = _fill_stretch(scoring, scratch, row, place, sweep)
+        sweep = _fill_stretch(scoring, scratch, row, _moved(place, STRETCH), sweep)
+        place = _moved(place, 2 * STRETCH)
+    if _has_stretches(row, place, 1):
         sweep = _fill_stretch(scoring, scratch, row, place, sweep)
         place = _moved(place, STRETCH)
     while place.target < end:
