@@ -166,6 +166,11 @@ class Device(ABC):
             return min(len(keys), self.room_for_teams)
         return self.count_heavy(keys, least_weight)
 
+    def _keys(self, weigh: Entry, tasks: int, arguments: tuple[object, ...]) -> Array[UInt16]:
+        keys = self.empty(tasks, UInt16)
+        self.run(weigh, tasks, (*arguments, keys))
+        return keys
+
     def teams(
         self,
         weigh: Callable[[int, *Leading, Array[UInt16]], None],
@@ -179,23 +184,20 @@ class Device(ABC):
         """
         if tasks <= self.room_for_teams or not self.room_for_teams:
             return Teams(tasks, min(tasks, self.room_for_teams))
-        keys = self.empty(tasks, UInt16)
-        self.run(weigh, tasks, (*args, keys))
+        keys = self._keys(weigh, tasks, args)
         return Teams(tasks, self.count_heavy(keys, least_weight), self.order(keys))
 
     def is_worth_ordering(self, tasks: int) -> bool:
         """Whether fuller warps pay for a sort. They do not on a card that is mostly empty."""
         return 0 < TEAM * self.room_for_teams < 4 * tasks
 
-    def in_order(
+    def ordered(
         self, weigh: Callable[[int, *Leading, Array[UInt16]], None], tasks: int, *args: *Leading
     ) -> Teams:
         """The same order, for tasks that are too small for teams."""
         if not self.is_worth_ordering(tasks):
             return Teams(tasks, 0)
-        keys = self.empty(tasks, UInt16)
-        self.run(weigh, tasks, (*args, keys))
-        return Teams(tasks, 0, self.order(keys))
+        return Teams(tasks, 0, self.order(self._keys(weigh, tasks, args)))
 
     def lone_workers(self, tasks: int, each_bytes: int) -> int:
         """How many tasks to have in hand at once, if each has all the lanes and its own scratch."""

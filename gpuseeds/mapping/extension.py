@@ -34,7 +34,8 @@ def extend(
             continue
         workers, cells = device.tiles(end - begin, tile_cells, tile_moves)
         moves = device.scratch(workers // TILE * tile_moves, UInt8)
-        sizes_and_offsets = tile_cells, tile_moves, *offsets
-        scratch = banded.Scratch(workers, begin, end, cells, moves, *sizes_and_offsets)
+        scratch = banded.Scratch(
+            workers, begin, end, cells, moves, tile_cells, tile_moves, *offsets
+        )
         device.launch(kernel, workers, *texts, scoring, work, scratch)
     return work

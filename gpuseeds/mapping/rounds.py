@@ -137,7 +137,7 @@ class BatchMapping:
         arguments = self.round, suffixes, searched, seen, matches
         found = device.counted(hits.collect_hits, teams, hits.Hit, *arguments)
         device.launch(hits.start_hits, teams, self.round, matches, found)
-        tasks = device.in_order(hits.weigh_hits, len(found.items), self.round, found.items)
+        tasks = device.ordered(hits.weigh_hits, len(found.items), self.round, found.items)
         device.launch(hits.score_hits, tasks, self.round, found.items)
         return found
 

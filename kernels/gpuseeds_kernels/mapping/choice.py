@@ -4,13 +4,17 @@ from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, allows_teams, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
 from gpuseeds_kernels.language.primitives import (
-    member,
     quotient,
-    team_bits,
     team_sync,
-    trailing_zeros,
 )
-from gpuseeds_kernels.language.teams import is_leader, own_indices, team_best, team_sum, turns
+from gpuseeds_kernels.language.teams import (
+    first_where,
+    is_leader,
+    own_indices,
+    team_best,
+    team_sum,
+    turns,
+)
 from gpuseeds_kernels.mapping.pairing import with_tie_break
 from gpuseeds_kernels.mapping.quality import (
     LOOSE,
@@ -81,9 +85,9 @@ def next_in_role(placements: Lists[Placement], slot: int, begin: int, roles: int
     """The first from `begin` on whose role has a bit in `roles`, or -1."""
     end = placements.starts[slot + 1]
     for i in turns(begin, end):
-        found = team_bits(i < end and roles >> placements.items[i].role & 1 != 0)
-        if found:
-            return i - member() + trailing_zeros(found)
+        found = first_where(i < end and roles >> placements.items[i].role & 1 != 0, i)
+        if found >= 0:
+            return found
     return -1
 
 
