@@ -39,4 +39,7 @@ from .seeds.models import SimilarityModel as SimilarityModel
 from .seeds.sensitivity import seed_asymptote as seed_asymptote
 from .seeds.sensitivity import seed_sensitivity as seed_sensitivity
 from .seeds.training import train_model as train_model
+from .training.job import train_scores as train_scores
+from .training.options import TrainOptions as TrainOptions
+from .training.schemes import TrainedScheme as TrainedScheme
 from .version import __version__ as __version__

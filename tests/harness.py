@@ -1,7 +1,11 @@
 """Builds what kernels take from plain strings."""
 
+from dataclasses import replace
+
 from hypothesis import strategies as st
 
+from gpuseeds.alignment.comparison import comparison_of
+from gpuseeds.alignment.schemes import scores_for
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.volumes import volumes_of
@@ -15,6 +19,12 @@ from gpuseeds_kernels.sequences.text import MARGIN
 def packed(*sequences, alphabet=DNA):
     named = [(f"s{i}", each) for i, each in enumerate(sequences)]
     return pack_pieces(list(pieces_from(named, alphabet)), alphabet)
+
+
+def comparing(theirs, ours, options, is_masked=False):
+    """The scores, and the kernels' view of two packed sets."""
+    scores = scores_for(replace(options, masking=options.masking or 2 * is_masked), theirs)
+    return scores, comparison_of(scores, theirs, ours, (is_masked, is_masked))
 
 
 def table_of(sequences, bucket_depth=None, **settings):

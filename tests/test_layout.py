@@ -22,7 +22,7 @@ LAYERS = {
         "comparing",
         "exercises",
         "mapping alignment",
-        "matching seeds batching",
+        "matching seeds training batching",
         "doctor",
         "cli",
         "__init__ __main__",
@@ -32,7 +32,7 @@ LAYERS = {
         "compiler sequences scoring",
         "formats index extension",
         "mapping alignment",
-        "matching seeds",
+        "matching seeds training",
     ],
 }
 RELEASED = {

@@ -1,98 +1,121 @@
 """Takes a group of queries through the stages of local alignment."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from gpuseeds.alignment.alignments import Alignments
+from gpuseeds.alignment.alignments import Alignments, Results
+from gpuseeds.alignment.comparison import comparison_of
+from gpuseeds.alignment.culling import culled, culled_segments, without_shared_ends
+from gpuseeds.alignment.gapless import SeedRule, find_segments
 from gpuseeds.alignment.gapped import LIMITS
-from gpuseeds.alignment.options import AlignOptions
-from gpuseeds.alignment.rounds import Rounds, without_shared_ends
-from gpuseeds.alignment.schemes import scores_for
-from gpuseeds.arrays import Records, joined, order_by
+from gpuseeds.alignment.options import GAPLESS_STAGE, REDUNDANT_STAGE, AlignOptions
+from gpuseeds.alignment.rounds import Rounds, as_alignments
+from gpuseeds.alignment.schemes import Scores, scores_for
+from gpuseeds.alignment.splitting import Splitter
+from gpuseeds.arrays import Flags, Integers
 from gpuseeds.comparing.crew import Crew
-from gpuseeds.comparing.queries import Preparation, Queries
-from gpuseeds.comparing.seeding import SEEDS_PER_TASK, look_up
-from gpuseeds.devices.base import Device
+from gpuseeds.comparing.queries import BOTH, Preparation, Queries
+from gpuseeds.index.markings import marking_for
 from gpuseeds.index.model import IndexContents
-from gpuseeds.index.volumes import tables_in_turn
-from gpuseeds_kernels.alignment.screening import TILE_CELLS, drop_repeats, keep_hits, screen_hits
-from gpuseeds_kernels.alignment.segments import extend_diagonals
-from gpuseeds_kernels.alignment.state import Comparison, Segment
+from gpuseeds.sequences.alphabets import DNA
+from gpuseeds_kernels.alignment.state import POSTMASK, Comparison
 from gpuseeds_kernels.alignment.xdrop import Limits
-from gpuseeds_kernels.index.lookups import Hit
-from gpuseeds_kernels.index.suffixes import Table
-from gpuseeds_kernels.language import Array
+from gpuseeds_kernels.index.suffixes import SORTED_DEPTH
 
-DIAGONALS_PER_TASK = 1 << 13
-NO_MASK = np.zeros(0, np.uint32)
+STANDARD_CODE = 1
+
+
+def _preparation(index: IndexContents, options: AlignOptions) -> Preparation:
+    usual = Preparation.like(index, options.query_step)
+    marking = marking_for(options.query_mask) if options.query_mask else usual.marking
+    chosen = replace(
+        usual,
+        mask=options.query_mask or usual.mask,
+        marking=options.repeats or marking,
+        reach=options.max_seed_length or usual.reach,
+        seeded_strands=BOTH if options.strand is None else options.strand,
+    )
+    if options.frameshift is None:
+        return chosen
+    code = options.genetic_code or STANDARD_CODE
+    return replace(chosen, alphabet=DNA, strands=2, genetic_code=code)
+
+
+def _is_inside(positions: Integers, begins: Integers, ends: Integers) -> Flags:
+    begun, ended = (np.searchsorted(np.sort(each), positions, "right") for each in (begins, ends))
+    return np.asarray(begun > ended)
 
 
 class Aligner:
-    def __init__(self, index: IndexContents, options: AlignOptions, legs: Limits = LIMITS) -> None:
-        self.index, self._options, self._legs = index, options, legs
-        self.scores = scores_for(options, index.sequences)
-        self.preparation = Preparation.like(index, options.query_step)
+    def __init__(
+        self, index: IndexContents, options: AlignOptions | Scores, legs: Limits = LIMITS
+    ) -> None:
+        built, self.index, self._legs = index.parameters, index, legs
+        scores = (
+            options
+            if isinstance(options, Scores)
+            else scores_for(options, index.sequences, built.defaults)
+        )
+        self.options = options = scores.options
+        self.preparation = _preparation(index, options)
+        self._are_masked = True, True
+        if options.masking is None:
+            self._are_masked = built.mask != "none", self.preparation.mask != "none"
+            masking = POSTMASK * (options.mask_extensions and any(self._are_masked))
+            scores = scores._replace(scheme=scores.scheme._replace(masking=masking))
+        self.scores, self.splitter = scores, Splitter(scores) if options.is_split else None
+        shortest, most = options.rarity
+        rarity, longest = (max(shortest, built.word_length), most), options.max_seed_length
+        telling = math.ceil(scores.scheme.gapless_score / scores.matrix.scores.diagonal().mean())
+        self._rule = SeedRule(rarity, longest or SORTED_DEPTH, bool(longest), telling)
 
-    def results(self, crew: Crew, queries: Queries) -> list[Alignments]:
+    def results(self, crew: Crew, queries: Queries) -> list[Results]:
         """By query, and the best first."""
-        comparison = self._comparison(queries)
-        hits = [
-            part
-            for table in tables_in_turn(self.index, crew.room_to_keep)
-            for part in self._screened_hits(crew, comparison, queries, table)
+        comparison = self.comparison(queries)
+        found = self._alignments(crew, comparison, queries)
+        if self.options.stage != REDUNDANT_STAGE:
+            found = without_shared_ends(found)
+        if self.options.cull is not None:
+            found = culled(found, self.options.cull)
+        results = Results(found).in_order(queries)
+        if self.splitter:
+            results = self.splitter.by_query(crew, comparison, queries, results.found)
+        return [
+            results.in_order(queries) if self.splitter and not self.options.one_to_one else results
         ]
-        segments = _segments(crew, comparison, joined(hits, Hit))
-        del hits
-        found = Rounds(crew, comparison, self.scores.final_drop, segments, self._legs).run()
-        found = without_shared_ends(crew, found)
-        first = found.first_blocks
-        query = queries.sequence_of(first["query"]) // queries.strands
-        merit = -found.summaries["score"]
-        return [found.take(order_by(query, merit, first["query"], first["reference"]))]
 
-    def _comparison(self, queries: Queries) -> Comparison:
-        theirs, ours = self.index.sequences, queries.sequences
-        is_masked = self.preparation.mask != "none" and self._options.mask_extensions
-        masks = (theirs.lower, ours.lower) if is_masked else (NO_MASK, NO_MASK)
-        texts = theirs.reference, ours.reference
-        return Comparison(*texts, masks[0], masks[1], self.scores.scheme)
+    def comparison(self, queries: Queries) -> Comparison:
+        sets = self.index.sequences, queries.sequences
+        return comparison_of(
+            self.scores, *sets, self._are_masked, queries.qualities, queries.stride
+        )
 
-    def _screened_hits(
-        self, crew: Crew, comparison: Comparison, queries: Queries, table: Table
-    ) -> list[Records[Hit]]:
-        groups = np.asarray(table.suffixes.pattern.digits)[: self.scores.matrix.size]
-        first_pair_gains = bool((self.scores.matrix.scores[groups[:, None] == groups] > 0).all())
+    def _alignments(self, crew: Crew, comparison: Comparison, queries: Queries) -> Alignments:
+        """A part of a query that has too many identical copies gets no hits. So if no alignment
+        covers it, it is tried again with a sample of them."""
+        seeded = comparison
+        if queries.frames:
+            seeded = comparison_of(
+                self.scores, self.index.sequences, queries.frames, self._are_masked
+            )
 
-        def work(device: Device, part: range) -> Records[Hit]:
-            numbers = range(max(part.start - 1, 0), part.stop)
-            hits = look_up(device, table, queries.samples, numbers, self._options.rarity)
-            with device.stage("screening"):
-                first = part.start - numbers.start
-                device.launch(drop_repeats, len(numbers), hits, first, first_pair_gains)
-                screen(device, device.keep(comparison), hits.items)
-                return device.fetch(device.lists(keep_hits, len(numbers), hits).items)
+        def search(queries: Queries, rule: SeedRule) -> tuple[Alignments, Integers]:
+            arguments = self.index, self.scores.matrix, seeded, queries.samples, rule
+            segments, crowded = find_segments(crew, *arguments)
+            if self.options.gapless_cull:
+                segments = culled_segments(segments, self.options.gapless_cull)
+            if self.options.stage == GAPLESS_STAGE:
+                return as_alignments(crew, comparison, queries, segments), crowded
+            rounds = Rounds(crew, comparison, queries, self.scores.final_drop, segments, self._legs)
+            return rounds.run(), crowded
 
-        return crew.map(work, queries.sample_count, SEEDS_PER_TASK)
-
-
-def screen(device: Device, comparison: Comparison, hits: Array[Hit]) -> None:
-    workers, cells = device.tiles(len(hits), TILE_CELLS)
-    device.launch(screen_hits, workers, comparison, hits, workers, cells)
-
-
-def _segments(crew: Crew, comparison: Comparison, hits: Records[Hit]) -> Records[Segment]:
-    """In order of diagonal and position."""
-    diagonals = hits["reference"] - hits["query"]
-    order = order_by(diagonals, hits["query"])
-    hits, diagonals = hits.take(order), diagonals[order]
-    starts = np.append(np.flatnonzero(np.diff(diagonals, prepend=diagonals[:1] - 1)), len(hits))
-    del order, diagonals
-
-    def work(device: Device, part: range) -> Records[Segment]:
-        with device.stage("gapless"):
-            ours = device.upload(hits[starts[part.start] : starts[part.stop]])
-            segments = device.empty(len(ours), Segment)
-            device.launch(extend_diagonals, len(ours), device.keep(comparison), ours, segments)
-            found = device.fetch(segments)
-        return found.take(np.flatnonzero(found["score"]))
-
-    return joined(crew.map(work, len(starts) - 1, DIAGONALS_PER_TASK), Segment)
+        found, crowded = search(queries, self._rule)
+        crowded = crowded[~_is_inside(queries.from_frames(crowded), *found.query_ranges)]
+        if not len(crowded) or self._rule.is_exhaustive:
+            return found
+        more, _ = search(
+            queries.sampled_at(crowded), self._rule._replace(depth=self._rule.telling_length)
+        )
+        return Alignments.join([found, more])

@@ -6,17 +6,28 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from gpuseeds.arrays import Integers, Records, empty_records, joined, joined_integers, starts_of
+from gpuseeds.arrays import (
+    Bytes,
+    Floats,
+    Integers,
+    Records,
+    empty_records,
+    joined,
+    joined_integers,
+    order_by,
+    starts_of,
+)
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.sequences.packed import SequenceSet
-from gpuseeds_kernels.alignment.state import Block
+from gpuseeds_kernels.alignment.splitting import Step
+from gpuseeds_kernels.alignment.state import Block, letters_and_shift
 from gpuseeds_kernels.alignment.verdicts import Summary
 from gpuseeds_kernels.language.lists import Lists
 
 
 def _ranges(sequences: SequenceSet, begins: Integers, ends: Integers) -> list[list[int]]:
     numbers = sequences.sequence_of(begins)
-    origins = np.asarray(sequences.reference.starts)[numbers]
+    origins = sequences.starts[numbers]
     ranges: list[list[int]] = np.stack([numbers, begins - origins, ends - origins], 1).tolist()
     return ranges
 
@@ -37,6 +48,7 @@ class Alignments(NamedTuple):
     starts: Integers
     blocks: Records[Block]
     summaries: Records[Summary]
+    stride: int = 1  # The query positions that a pair takes.
 
     @property
     def size(self) -> int:
@@ -54,17 +66,26 @@ class Alignments(NamedTuple):
     def last_blocks(self) -> Records[Block]:
         return self.blocks.take(self.starts[1:] - 1)
 
+    @property
+    def reference_ranges(self) -> tuple[Integers, Integers]:
+        last = self.last_blocks
+        return self.first_blocks["reference"], last["reference"] + last["length"]
+
+    @property
+    def query_ranges(self) -> tuple[Integers, Integers]:
+        last = self.last_blocks
+        return self.first_blocks["query"], last["query"] + self.stride * last["length"]
+
     def take(self, which: Integers) -> "Alignments":
         counts = np.diff(self.starts)[which]
         starts = starts_of(counts)
         blocks = np.arange(starts[-1]) + np.repeat(self.starts[:-1][which] - starts[:-1], counts)
-        return Alignments(starts, self.blocks.take(blocks), self.summaries.take(which))
+        return Alignments(starts, self.blocks.take(blocks), self.summaries.take(which), self.stride)
 
     def places(self, reference: SequenceSet, queries: Queries) -> Iterator[Place]:
         """Each one's sequences, strand and ranges, as the result objects name them."""
-        first, last = self.first_blocks, self.last_blocks
-        theirs = _ranges(reference, first["reference"], last["reference"] + last["length"])
-        ours = _ranges(queries.sequences, first["query"], last["query"] + last["length"])
+        theirs = _ranges(reference, *self.reference_ranges)
+        ours = _ranges(queries.sequences, *self.query_ranges)
         for (target, start, end), (query, low, high) in zip(theirs, ours, strict=True):
             is_reverse, length = query % queries.strands == 1, int(queries.sequences.lengths[query])
             yield {
@@ -82,18 +103,40 @@ class Alignments(NamedTuple):
             blocks = self.blocks[begin:end].tolist()
             steps = [(blocks[0][2], "M")]
             for (there, here, length), following in itertools.pairwise(blocks):
-                steps += (following[0] - there - length, "D"), (following[1] - here - length, "I")
-                steps.append((following[2], "M"))
-            yield "".join(f"{size}{kind}" for size, kind in steps if size)
+                positions = following[1] - here - self.stride * length
+                inserted, shift = letters_and_shift(positions, self.stride)
+                steps += (following[0] - there - length, "D"), (shift > 0, "\\"), (shift < 0, "/")
+                steps += (inserted, "I"), (following[2], "M")
+            yield "".join(f"{size:d}{kind}" for size, kind in steps if size)
 
     @classmethod
     def join(cls, parts: Sequence["Alignments"]) -> "Alignments":
         counts = joined_integers([np.diff(part.starts) for part in parts])
         blocks = joined([part.blocks for part in parts], Block)
-        return cls(starts_of(counts), blocks, joined([part.summaries for part in parts], Summary))
+        summaries = joined([part.summaries for part in parts], Summary)
+        return cls(starts_of(counts), blocks, summaries, max([1, *(part.stride for part in parts)]))
 
     @classmethod
     def of_matches(cls, blocks: Records[Block]) -> "Alignments":
         summaries = empty_records(len(blocks), Summary)
         summaries["score"] = summaries["pairs"] = summaries["identical"] = blocks["length"]
         return cls(np.arange(len(blocks) + 1), blocks, summaries)
+
+
+class Results(NamedTuple):
+    """Those of a group of queries. All but the alignments are empty unless they were split."""
+
+    found: Alignments
+    mismaps: Floats = np.zeros(0)
+    doubts: Bytes = np.zeros(0, np.uint8)  # By query position.
+    steps: Lists[Step] = Lists(np.zeros(1, np.int64), empty_records(0, Step))
+    """Along the reference, if they are yet to be split by that."""
+
+    def in_order(self, queries: Queries) -> "Results":
+        """By query, and the best first."""
+        first, merit = self.found.first_blocks, -self.found.summaries["score"]
+        order = order_by(
+            queries.number_of(first["query"]), merit, first["query"], first["reference"]
+        )
+        mismaps = self.mismaps[order] if len(self.mismaps) else self.mismaps
+        return Results(self.found.take(order), mismaps, self.doubts)

@@ -6,40 +6,43 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gpuseeds.alignment.alignments import Alignments
-from gpuseeds.arrays import (
-    Bytes,
-    Floats,
-    Integers,
-    Records,
-    part_of,
-    zero_records,
-)
+from gpuseeds.alignment.alignments import Alignments, Results
+from gpuseeds.alignment.roles import roles_of, with_unmapped
+from gpuseeds.arrays import Bytes, Floats, Integers, Records, part_of, zero_records
+from gpuseeds.comparing.queries import Queries
 from gpuseeds.devices.host import call
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.inputs import PathLike
+from gpuseeds.scoring.significance import Significance
+from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.alignment import pairwise
-from gpuseeds_kernels.alignment.pairwise import Page, Rating, Scientific, format_alignments
-from gpuseeds_kernels.sequences.spelling import Targets
+from gpuseeds_kernels.alignment.culling import move_gaps_left
+from gpuseeds_kernels.alignment.mappings import format_mappings
+from gpuseeds_kernels.alignment.page import Page, Rating, Scientific
+from gpuseeds_kernels.alignment.pairwise import format_pairwise
 
 STYLES = {
     "maf": pairwise.MAF,
+    "maf+": pairwise.MAF,
+    "maf-strict": pairwise.STRICT_MAF,
     "tab": pairwise.TABLE,
     "blast": pairwise.BLAST,
-    "paf": pairwise.PAF,
-    "sam": pairwise.SAM,
+    "blast+": pairwise.LONG_BLAST,
 }
-SYNONYMS = {"blasttab": "blast", "m8": "blast", "bam": "sam", "cram": "sam"}
+FORMATS = (*STYLES, "paf", "sam")
+SYNONYMS = {"blasttab": "blast", "blasttab+": "blast+", "m8": "blast", "bam": "sam", "cram": "sam"}
+NUMBERED = {"0": "tab", "1": "maf"}
 PAGE_BYTES = 4 << 20
-LINE_BYTES, BLOCK_BYTES = 256, 40
-"""No less than an alignment's numbers, and those of each further block, can take."""
+LINE_BYTES, BLOCK_BYTES, PART_BYTES = 256, 40, 100
+"""No less than an alignment's numbers take, each further block's, and each part's in SA."""
 SMALLEST_POWER = -307
+NOTHING = np.zeros(0, np.uint8)
 
 
-def choose_format(given: str | None, output: PathLike, known: Sequence[str] = (*STYLES,)) -> str:
+def choose_format(given: str | None, output: PathLike, known: Sequence[str] = FORMATS) -> str:
     """The one that is named, or that the output's extension suggests, or else the first known."""
     extension = os.fspath(output).lower().removesuffix(".gz").rpartition(".")[2]
-    name = extension if given is None else given.lower()
+    name = extension if given is None else NUMBERED.get(given, given.lower())
     chosen = SYNONYMS.get(name, name)
     if given is not None and chosen not in known:
         raise OptionError(f"the format must be one of {', '.join(known)}, not {given!r}")
@@ -56,14 +59,22 @@ def _set_scientific(numbers: Records[Scientific], logs: Floats) -> None:
     numbers["power"] = powers.clip(SMALLEST_POWER)
 
 
-def ratings_of(log_evalues: Floats, log_per_area: Floats, ranks: Integers) -> Records[Rating]:
-    ratings = zero_records(len(ranks), Rating)
-    ratings["rank"], ratings["is_known"] = ranks, ~np.isnan(log_evalues)
-    if not ratings["is_known"].all():
+def log_evalues(significance: Significance, queries: Queries, found: Alignments) -> Floats:
+    lengths = queries.sequences.lengths[queries.sequence_of(found.query_ranges[0])]
+    return significance.log_evalues(found.summaries["score"], lengths)
+
+
+def _ratings(significance: Significance, queries: Queries, results: Results) -> Records[Rating]:
+    ratings = zero_records(results.found.size, Rating)
+    if len(results.mismaps):
+        _set_scientific(part_of(ratings, "mismap", Scientific), np.log(results.mismaps))
+    if math.isnan(significance.gumbel.scale):
         return ratings
-    _set_scientific(part_of(ratings, "evalue", Scientific), log_evalues)
-    _set_scientific(part_of(ratings, "per_square_giga", Scientific), log_per_area + math.log(1e18))
-    ratings["bit_tenths"] = np.rint(-10 * log_per_area / math.log(2))
+    per_area = significance.log_per_area(results.found.summaries["score"])
+    evalues = log_evalues(significance, queries, results.found)
+    _set_scientific(part_of(ratings, "evalue", Scientific), evalues)
+    _set_scientific(part_of(ratings, "per_square_giga", Scientific), per_area + math.log(1e18))
+    ratings["bit_tenths"], ratings["is_known"] = np.rint(-10 * per_area / math.log(2)), True
     return ratings
 
 
@@ -76,17 +87,67 @@ def pages(sizes: Integers) -> Iterator[tuple[int, int, int]]:
         begin = end
 
 
-def format_pairwise(
-    kind: str, sequences: tuple[Targets, Targets, int], found: Alignments, ratings: Records[Rating]
+def _sizes(kind: str, reference: SequenceSet, queries: Queries, found: Alignments) -> Integers:
+    names = reference.targets.longest_name + queries.sequences.targets.longest_name
+    sizes: Integers = 2 * (LINE_BYTES + 2 * names) + BLOCK_BYTES * np.diff(found.starts)
+    if kind.startswith("maf"):
+        spans = [ends - begins for begins, ends in (found.query_ranges, found.reference_ranges)]
+        sizes += 4 * (spans[0] + spans[1] - found.summaries["pairs"])
+    return sizes
+
+
+def _page(
+    reference: SequenceSet, queries: Queries, found: Alignments, ratings: Records[Rating], room: int
+) -> Page:
+    sequences = reference.targets, queries.sequences.targets, queries.strands, queries.stride
+    out = np.empty(room, np.uint8)
+    return Page(*sequences, queries.qualities, found.lists, found.summaries, ratings, out)
+
+
+def _as_mappings(
+    kind: str,
+    reference: SequenceSet,
+    queries: Queries,
+    results: Results,
+    significance: Significance | None,
+    is_split: bool,
 ) -> Iterator[Bytes]:
-    """`sequences` is the reference, the queries, and the number of their strands."""
-    first, last = found.first_blocks, found.last_blocks
-    sizes = LINE_BYTES + 2 * (sequences[0].longest_name + sequences[1].longest_name)
-    sizes += BLOCK_BYTES * np.diff(found.starts)
-    if kind in ("maf", "sam"):
-        spans = [last[each] + last["length"] - first[each] for each in ("reference", "query")]
-        sizes += 2 * (spans[0] + spans[1] - found.summaries["pairs"])
+    is_sam = kind == "sam"
+    results = with_unmapped(reference, queries, results) if is_sam and is_split else results
+    found, roles = results.found, roles_of(queries, results, is_split, is_sam)
+    ratings = _ratings(significance, queries, results) if significance else zero_records(0, Rating)
+    call(move_gaps_left, reference.reference.text, queries.sequences.reference.text, found.lists)
+    sizes = _sizes(kind, reference, queries, found)
+    if is_sam:
+        (begins, ends), items = found.query_ranges, np.asarray(roles.items)
+        lengths = queries.sequences.lengths[queries.sequence_of(begins)]
+        sizes += 2 * np.where(is_split & (items["flags"] <= 4), lengths, ends - begins)
+        listed = items["past_listed"] - items["first_listed"]
+        sizes += (PART_BYTES + reference.targets.longest_name) * listed
     for begin, end, room in pages(sizes):
-        out = np.empty(room, np.uint8)
-        page = Page(*sequences, found.lists, found.summaries, ratings, out)
-        yield out[: call(format_alignments, page, STYLES[kind], begin, end)]
+        page = _page(reference, queries, found, ratings, room)
+        yield np.asarray(page.out)[: call(format_mappings, page, is_sam, roles, begin, end)]
+
+
+def format_results(
+    kind: str,
+    reference: SequenceSet,
+    queries: Queries,
+    results: Results,
+    significance: Significance,
+    is_split: bool,
+) -> Iterator[Bytes]:
+    if kind not in STYLES:
+        yield from _as_mappings(kind, reference, queries, results, significance, is_split)
+        return
+    ratings = _ratings(significance, queries, results)
+    doubts = results.doubts if kind == "maf+" else NOTHING
+    for begin, end, room in pages(_sizes(kind, reference, queries, results.found)):
+        page = _page(reference, queries, results.found, ratings, room)
+        yield np.asarray(page.out)[: call(format_pairwise, page, STYLES[kind], doubts, begin, end)]
+
+
+def format_matches_as_paf(
+    reference: SequenceSet, queries: Queries, found: Alignments
+) -> Iterator[Bytes]:
+    return _as_mappings("paf", reference, queries, Results(found), None, False)

@@ -1,11 +1,13 @@
-"""Extends segments with gaps, on a device."""
+"""Extends anchors with gaps, on a device."""
 
 import numpy as np
 
 from gpuseeds.alignment.alignments import Alignments
 from gpuseeds.arrays import (
+    Flags,
     Integers,
     Records,
+    as_integers,
     as_records,
     empty_records,
     joined,
@@ -15,11 +17,11 @@ from gpuseeds.arrays import (
 from gpuseeds.devices.base import Device
 from gpuseeds_kernels.alignment import xdrop
 from gpuseeds_kernels.alignment.matrix import MOST_COLUMNS, Row
-from gpuseeds_kernels.alignment.state import Block, Comparison, Segment
+from gpuseeds_kernels.alignment.state import Block, Comparison
 from gpuseeds_kernels.alignment.verdicts import Summary, judge_alignments
 from gpuseeds_kernels.language import Int16
 from gpuseeds_kernels.language.lists import Lists
-from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Reference
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT
 
 LIMITS = xdrop.Limits(rows=8192, columns=MOST_COLUMNS, cells=1 << 22, is_trial=False)
 """Legs are long, because in tandem repeats paths part for thousands of letters before one wins."""
@@ -29,23 +31,21 @@ MOST_CELLS = (1 << 31) - 1
 """A row's origin has 32 bits."""
 
 
-def _rooms(sequences: Reference, inside: Integers, left: Integers, right: Integers) -> Integers:
-    """The letters before `left`, then those from `right` on, in the sequences around `inside`."""
-    starts = np.asarray(sequences.starts)
-    following = np.searchsorted(starts, inside, "right")
+def _rooms(starts: Integers, left: Integers, right: Integers) -> Integers:
+    """The letters of their sequences before `left`, then those from `right` on."""
+    following = np.searchsorted(starts, left, "right")
     return np.concatenate([left - starts[following - 1], starts[following] - 1 - right])
 
 
-def _from_anchors(comparison: Comparison, segments: Records[Segment]) -> Records[xdrop.Extension]:
+def _from_anchors(comparison: Comparison, anchors: Records[Block]) -> Records[xdrop.Extension]:
     """The leftward extensions, then the rightward ones."""
-    extensions, diagonals = empty_records(2 * len(segments), xdrop.Extension), segments["diagonal"]
-    inside, left, right = segments["begin"], segments["anchor_begin"], segments["anchor_end"]
-    extensions["query"] = np.concatenate([left, right])
-    extensions["reference"] = extensions["query"] + np.tile(diagonals, 2)
-    extensions["query_room"] = _rooms(comparison.query, inside, left, right)
-    theirs = inside + diagonals, left + diagonals, right + diagonals
-    extensions["reference_room"] = _rooms(comparison.reference, *theirs)
-    extensions["direction"], extensions["is_open"] = np.repeat([LEFT, RIGHT], len(segments)), True
+    extensions, query = empty_records(2 * len(anchors), xdrop.Extension), comparison.query
+    sides = ("reference", comparison.reference.starts, 1), ("query", query.starts, query.stride)
+    for side, starts, stride in sides:
+        ends = anchors[side], anchors[side] + stride * anchors["length"]
+        extensions[side] = np.concatenate(ends)
+        extensions[f"{side}_room"] = _rooms(as_integers(starts), *ends)
+    extensions["direction"], extensions["is_open"] = np.repeat([LEFT, RIGHT], len(anchors)), True
     return extensions
 
 
@@ -93,38 +93,49 @@ def _run(
 
 
 def _assemble(
-    blocks: Records[Block], owners: Integers, count: int
+    blocks: Records[Block], owners: Integers, count: int, stride: int
 ) -> tuple[Integers, Records[Block]]:
     """Put each alignment's blocks in order, and merge those that touch."""
-    order = order_by(owners, blocks["query"])
+    order = order_by(owners, blocks["reference"])
     order = order[blocks["length"][order] > 0]
     blocks, owners = blocks.take(order), owners[order]
     lengths, is_first = blocks["length"], np.ones(len(blocks), bool)
     is_first[1:] = np.diff(owners) != 0
-    for field in ("query", "reference"):
-        is_first[1:] |= np.diff(blocks[field]) != lengths[:-1]
+    for field, step in (("query", stride), ("reference", 1)):
+        is_first[1:] |= np.diff(blocks[field]) != step * lengths[:-1]
     firsts = np.flatnonzero(is_first)
     merged = blocks.take(firsts)
     merged["length"] = np.add.reduceat(lengths, firsts) if len(firsts) else 0
     return np.searchsorted(owners[firsts], np.arange(count + 1)), merged
 
 
-def extend_segments(
-    device: Device,
-    comparison: Comparison,
-    segments: Records[Segment],
-    limits: xdrop.Limits = LIMITS,
+def judged(
+    device: Device, comparison: Comparison, starts: Integers, blocks: Records[Block]
 ) -> Alignments:
-    """One alignment for each segment, good or not."""
-    kept, count = device.keep(comparison), len(segments)
-    extensions = _from_anchors(comparison, segments)
-    anchors = empty_records(count, Block)
-    anchors["reference"] = extensions["reference"][:count]
-    anchors["query"] = segments["anchor_begin"]
-    anchors["length"] = segments["anchor_end"] - segments["anchor_begin"]
-    blocks, owners = _run(device, kept, extensions, limits)
-    everyone = joined_integers([np.arange(count), *owners]) % count
-    starts, merged = _assemble(joined([anchors, *blocks], Block), everyone, count)
-    summaries = device.empty(count, Summary)
-    device.launch(judge_alignments, count, kept, device.upload(Lists(starts, merged)), summaries)
-    return Alignments(starts, merged, device.fetch(summaries))
+    count = len(starts) - 1
+    summaries, lists = device.empty(count, Summary), device.upload(Lists(starts, blocks))
+    device.launch(judge_alignments, count, device.keep(comparison), lists, summaries)
+    return Alignments(starts, blocks, device.fetch(summaries), comparison.query.stride)
+
+
+def _are_overlaps(comparison: Comparison, found: Alignments) -> Flags:
+    theirs = _rooms(as_integers(comparison.reference.starts), *found.reference_ranges)
+    ours = _rooms(as_integers(comparison.query.starts), *found.query_ranges)
+    return np.asarray(~np.minimum(theirs, ours).reshape(2, -1).any(axis=0))
+
+
+def extend_anchors(
+    device: Device, comparison: Comparison, anchors: Records[Block], limits: xdrop.Limits = LIMITS
+) -> Alignments:
+    """One alignment for each anchor, good or not."""
+    count, stride = len(anchors), comparison.query.stride
+    extensions = _from_anchors(comparison, anchors)
+    blocks, owners = _run(device, device.keep(comparison), extensions, limits)
+    everyone = joined_integers([np.arange(count), *owners]) % max(count, 1)
+    found = judged(
+        device, comparison, *_assemble(joined([anchors, *blocks], Block), everyone, count, stride)
+    )
+    if comparison.scheme.is_overlap:
+        good = np.flatnonzero(found.summaries["is_good"])
+        found.summaries["is_good"][good] = _are_overlaps(comparison, found.take(good))
+    return found

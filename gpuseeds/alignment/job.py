@@ -1,38 +1,38 @@
 """Aligns files or sequences in memory."""
 
-import contextlib
 import itertools
+import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from gpuseeds.alignment.aligner import Aligner
-from gpuseeds.alignment.alignments import Alignments
+from gpuseeds.alignment.alignments import Results
 from gpuseeds.alignment.exercise import exercise_alignment
-from gpuseeds.alignment.formatting import choose_format, format_pairwise, ratings_of
-from gpuseeds.alignment.options import AlignOptions
-from gpuseeds.arrays import Bytes, Floats, Integers
+from gpuseeds.alignment.formatting import choose_format, format_results, log_evalues
+from gpuseeds.alignment.headers import opened
+from gpuseeds.alignment.options import SCORED, SHOWN, AlignOptions
+from gpuseeds.arrays import Bytes
 from gpuseeds.comparing.course import Comparing, check_files
-from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
+from gpuseeds.comparing.inputs import GROUP_LETTERS, QueryFiles, check_is_not_dna
+from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.payoff import ALIGNING, Load, bytes_in_files, bytes_in_records
-from gpuseeds.errors import OptionError
-from gpuseeds.formats.destination import Destination
-from gpuseeds.formats.header import header_for
+from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import Output, open_text
-from gpuseeds.formats.sam import SamOptions, check_query_names, header_text
-from gpuseeds.formats.sinks import open_sam_text
+from gpuseeds.formats.sam import check_query_names
+from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import Index
-from gpuseeds.index.opening import fasta_of, index_for_alignment
+from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
-from gpuseeds.scoring.matrices import implied_statistics
 from gpuseeds.sequences.alphabets import DNA
-from gpuseeds.sequences.unpacked import pieces_from
-from gpuseeds.version import __version__
+from gpuseeds.sequences.unpacked import Piece, pieces_from
+
+log = logging.getLogger(__name__)
+
+Group = tuple[Queries, Results]
+SNIFFED_LETTERS = 1 << 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,67 +47,43 @@ class LocalAlignment:
     reference_start: int
     reference_end: int
     cigar: str
-    """Along the reference, with M, I and D."""
+    """Along the reference, with M, I and D. A frameshift is \\ (forward) or /."""
     score: int
     identical: int
     bit_score: float
     evalue: float
+    mismap: float | None = None
+    """If it was split, the chance that this part of the query belongs elsewhere."""
 
 
-def _rate(aligner: Aligner, queries: Queries, found: Alignments) -> tuple[Floats, Floats, Integers]:
-    """The logs of the E-values and of the alignments expected per area, and ranks by query."""
-    sequences, scores = queries.sequence_of(found.first_blocks["query"]), found.summaries["score"]
-    significance, query = aligner.scores.significance, sequences // queries.strands
-    logs = significance.log_evalues(scores, queries.sequences.lengths[sequences])
-    ranks = np.arange(found.size) - np.searchsorted(query, query)
-    return logs, significance.log_per_area(scores), ranks
+def checked(aligner: Aligner, pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Refuse the queries that cannot be scored, and warn once of those that cannot be found."""
+    scores, has_warned = aligner.scores, False
+    letters = math.ceil(scores.scheme.min_score / scores.matrix.scores.max())
+    for piece in pieces:
+        if aligner.options.uses_qualities and (piece.qualities is None or not piece.qualities[0]):
+            raise InputError(
+                f"query {excerpt(piece.names[0])} has no qualities, and -Q1 needs them"
+            )
+        if not has_warned and piece.lengths.min() < letters * scores.significance.stride:
+            name, has_warned = excerpt(piece.names[piece.lengths.argmin()]), True
+            message = "query %s is too short to reach the least score, %d, which -e sets"
+            log.warning(message, name, scores.scheme.min_score)
+        yield piece
 
 
-def _texts(aligner: Aligner, kind: str, queries: Queries, found: Alignments) -> Iterator[Bytes]:
-    sequences = aligner.index.sequences.targets, queries.sequences.targets, queries.strands
-    return format_pairwise(kind, sequences, found, ratings_of(*_rate(aligner, queries, found)))
+def _pieces_in(aligner: Aligner, files: QueryFiles, kind: str) -> Iterator[Piece]:
+    options = aligner.options
+    keeps = options.quality_use in (SHOWN, SCORED) or (kind == "sam" and options.is_split)
+    keeps &= options.frameshift is None
+    return checked(aligner, files.pieces(aligner.preparation.alphabet, keeps_qualities=keeps))
 
 
-def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
-    """With the names that LAST's tools look for."""
-    (matrix, scheme, final_drop, significance), sequences = aligner.scores, aligner.index.sequences
-    gaps, letters = (scheme.gap_open, scheme.gap_extend), sequences.alphabet.letters
-    drops = scheme.drop, scheme.gapless_drop, final_drop
-    values = *gaps, *gaps, scheme.min_score, scheme.gapless_score, *drops
-    rows = zip([" ", *letters], [list(letters), *matrix.scores.tolist()], strict=True)
-    return [
-        f"gpuseeds {__version__}",
-        *([header_text(command_line)] if command_line else []),
-        " ".join(f"{name}={value}" for name, value in zip("abABedxyz", values, strict=True)),
-        f"t={1 / implied_statistics(matrix).scale:g}",
-        f"Reference sequences={len(sequences)} normal letters={sequences.letter_count}",
-        f"lambda={significance.gumbel.scale:g} K={significance.gumbel.k:g}",
-        "",
-        *(letter + "".join(f" {score:>4}" for score in scores) for letter, scores in rows),
-        "",
-    ]
-
-
-@contextlib.contextmanager
-def _opened(
-    aligner: Aligner, kind: str, path: PathLike, command_line: str | None, threads: int
-) -> Iterator[Output]:
-    sequences = aligner.index.sequences
-    if kind == "sam":
-        if sequences.alphabet is not DNA:
-            raise OptionError("SAM cannot hold protein alignments")
-        sam = SamOptions(command_line=command_line)
-        header = header_for(sequences.raw_names, sequences.lengths, sam).text
-        longest, fasta = int(sequences.lengths.max()), fasta_of(aligner.index)
-        opening = open_sam_text(Destination(path, sam, threads, longest, fasta))
-    else:
-        lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
-        headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}
-        header = "".join(f"{line}\n" for line in headers.get(kind, [])).encode()
-        opening = open_text(path)
-    with opening as output:
-        output.write(header)
-        yield output
+def _one_to_one(aligner: Aligner, groups: Sequence[Group], threads: int) -> Iterator[Group]:
+    assert aligner.splitter
+    finished = aligner.splitter.by_reference([results for _, results in groups], threads)
+    for (queries, _), results in zip(groups, finished, strict=True):
+        yield queries, results.in_order(queries)
 
 
 def align_files(
@@ -123,34 +99,37 @@ def align_files(
     command_line: str | None = None,
     progress: Progress | None = None,
 ) -> ComparisonStats:
-    """Align FASTA or FASTQ queries, and write maf, tab, blast, paf or sam.
+    """Align FASTA or FASTQ queries, and write maf, maf+, maf-strict, tab, blast, blast+, paf or sam.
 
     The format follows the output's extension unless it is given, and is otherwise MAF.
     """
     threads, kind = thread_count(threads), choose_format(format, output)
     options = options or AlignOptions()
     files = check_files(reference, queries, output, device, options.matrix)
-    index = index_for_alignment(reference, threads)
-    aligner = Aligner(index, options)
-    pieces = files.pieces(index.parameters.alphabet)
-    comparing = Comparing(
-        pieces,
-        aligner.preparation,
-        aligner.results,
-        exercise_alignment,
-        Load(ALIGNING, bytes_in_files(files.paths), index.tables),
-        device,
-        threads,
-        batch_size,
-    )
+    index = index_for_alignment(reference, threads, repeats=options.repeats)
+    aligner, held = Aligner(index, options), list[Group]()
+    load = Load(ALIGNING, bytes_in_files(files.paths), index.tables)
+    work = aligner.preparation, aligner.results, exercise_alignment, load
+    comparing = Comparing(_pieces_in(aligner, files, kind), *work, device, threads, batch_size)
 
-    def texts(group: Queries, found: Alignments) -> tuple[int, Iterator[Bytes]]:
+    def texts(group: Queries, results: Results) -> tuple[int, Iterator[Bytes]]:
         if kind == "sam":
             check_query_names(group.sequences.raw_names)
-        return found.size, _texts(aligner, kind, group, found)
+        scoring = aligner.scores.significance, options.is_split
+        return results.found.size, format_results(kind, index.sequences, group, results, *scoring)
 
-    with _opened(aligner, kind, output, command_line, threads) as sink:
-        return comparing.write(sink, texts, files, progress)
+    def hold(group: Queries, results: Results) -> tuple[int, Iterator[Bytes]]:
+        held.append((group, results))
+        return 0, iter(())
+
+    with opened(aligner, kind, output, command_line, threads) as sink:
+        stats = comparing.write(sink, hold if options.one_to_one else texts, files, progress)
+        for group in _one_to_one(aligner, held, threads) if held else ():
+            count, pages = texts(*group)
+            stats = replace(stats, found=stats.found + count)
+            for page in pages:
+                sink.write(page)
+        return stats
 
 
 def align(
@@ -162,18 +141,32 @@ def align(
     threads: int | None = None,
 ) -> Iterator[LocalAlignment]:
     """Align pairs of a name and letters. Results come by query, and the best first."""
-    threads = thread_count(threads)
-    aligner = Aligner(index_for_alignment(reference, threads), options or AlignOptions())
-    pieces = pieces_from(queries, aligner.preparation.alphabet, GROUP_LETTERS)
-    load = Load(ALIGNING, bytes_in_records(queries), aligner.index.tables)
-    comparing = Comparing(
-        pieces, aligner.preparation, aligner.results, exercise_alignment, load, device, threads
+    threads, options = thread_count(threads), options or AlignOptions()
+    aligner = Aligner(index_for_alignment(reference, threads, repeats=options.repeats), options)
+    if aligner.options.uses_qualities:
+        raise OptionError("base qualities can be scored only in files; see align_files")
+    pieces = _without_dna(
+        aligner, pieces_from(queries, aligner.preparation.alphabet, GROUP_LETTERS)
     )
-    return itertools.chain.from_iterable(_objects(aligner, *each) for each in comparing)
+    load = Load(ALIGNING, bytes_in_records(queries), aligner.index.tables)
+    work = aligner.preparation, aligner.results, exercise_alignment, load
+    groups: Iterable[Group] = Comparing(checked(aligner, pieces), *work, device, threads)
+    if options.one_to_one:
+        groups = _one_to_one(aligner, list(groups), threads)
+    return itertools.chain.from_iterable(_objects(aligner, *each) for each in groups)
 
 
-def _objects(aligner: Aligner, queries: Queries, found: Alignments) -> Iterator[LocalAlignment]:
-    logs, log_per_area, _ = _rate(aligner, queries, found)
+def _without_dna(aligner: Aligner, pieces: Iterable[Piece]) -> Iterator[Piece]:
+    for number, piece in enumerate(pieces):
+        if aligner.preparation.alphabet is not DNA and not number:
+            check_is_not_dna(piece.letters[:SNIFFED_LETTERS].tobytes(), "sequence 1")
+        yield piece
+
+
+def _objects(aligner: Aligner, queries: Queries, results: Results) -> Iterator[LocalAlignment]:
+    found, significance = results.found, aligner.scores.significance
+    logs = log_evalues(significance, queries, found)
+    log_per_area = significance.log_per_area(found.summaries["score"])
     places = found.places(aligner.index.sequences, queries)
     for i, (place, cigar) in enumerate(zip(places, found.cigars(), strict=True)):
         yield LocalAlignment(
@@ -183,4 +176,5 @@ def _objects(aligner: Aligner, queries: Queries, found: Alignments) -> Iterator[
             identical=int(found.summaries["identical"][i]),
             bit_score=float(-log_per_area[i] / math.log(2)),
             evalue=math.exp(logs[i]),
+            mismap=float(results.mismaps[i]) if aligner.splitter else None,
         )

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuseeds.alignment.alignments import Alignments
-from gpuseeds.alignment.gapped import extend_segments
-from gpuseeds.arrays import Bytes, Flags, Integers, Records, order_by, stable_order
+from gpuseeds.alignment.gapped import extend_anchors, judged
+from gpuseeds.arrays import Bytes, Flags, Integers, Records, empty_records, order_by, stable_order
 from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.queries import Queries
 from gpuseeds.devices.base import Device
-from gpuseeds_kernels.alignment.state import Comparison, Segment
-from gpuseeds_kernels.alignment.verdicts import mark_overlapped, mark_shared_ends, mark_tandem
+from gpuseeds_kernels.alignment.state import Block, Comparison, Segment
+from gpuseeds_kernels.alignment.verdicts import mark_overlapped, mark_tandem
 from gpuseeds_kernels.alignment.xdrop import Limits
 
 LENGTH_CLASSES = (4096, 256, 0)
@@ -25,17 +26,43 @@ GRIDS = ((12, 40), (9, 16), (7, 11), (6, 8))
 SEGMENTS_PER_TASK = 512
 
 
+def _blocks(queries: Queries, segments: Records[Segment], begin: str, end: str) -> Records[Block]:
+    blocks = empty_records(len(segments), Block)
+    blocks["reference"] = segments["diagonal"] + segments[begin]
+    blocks["query"] = queries.from_frames(segments[begin])
+    blocks["length"] = segments[end] - segments[begin]
+    return blocks
+
+
+def as_alignments(
+    crew: Crew, comparison: Comparison, queries: Queries, segments: Records[Segment]
+) -> Alignments:
+    """The good ones, just as they are."""
+
+    def work(device: Device, part: range) -> Alignments:
+        blocks = _blocks(queries, segments[part.start : part.stop], "begin", "end")
+        found = judged(device, comparison, np.arange(len(part) + 1), blocks)
+        return found.take(np.flatnonzero(found.summaries["is_good"]))
+
+    return Alignments.join(crew.map(work, len(segments), SEGMENTS_PER_TASK))
+
+
 class Rounds:
     def __init__(
         self,
         crew: Crew,
         comparison: Comparison,
+        queries: Queries,
         final_drop: int,
         segments: Records[Segment],
         legs: Limits,
     ) -> None:
         """The segments are in order of diagonal and position."""
         self._crew, self._comparison, self._segments = crew, comparison, segments
+        self._queries, self._anchors = (
+            queries,
+            _blocks(queries, segments, "anchor_begin", "anchor_end"),
+        )
         self._final = comparison._replace(scheme=comparison.scheme._replace(drop=final_drop))
         self._is_done, self._legs = np.zeros(len(segments), np.uint8), legs
 
@@ -56,7 +83,7 @@ class Rounds:
     def _leaders(self, segments: Records[Segment], width: int, length: int) -> Flags:
         """Those that come first in their cells, also when the grid is shifted by half a cell."""
         ours, theirs = segments["begin"], segments["begin"] + segments["diagonal"]
-        our_starts = np.asarray(self._comparison.query.starts)
+        our_starts = np.asarray(self._queries.samples.starts)
         their_starts = np.asarray(self._comparison.reference.starts)
         query = np.searchsorted(our_starts, ours, "right") - 1
         pair = query * len(their_starts) + np.searchsorted(their_starts, theirs, "right")
@@ -78,13 +105,13 @@ class Rounds:
         def work(device: Device, part: range) -> tuple[Integers, Alignments]:
             numbers = chosen[part.start : part.stop]
             with device.stage("gapped"):
-                found = extend_segments(
-                    device, self._comparison, self._segments.take(numbers), self._legs
+                found = extend_anchors(
+                    device, self._comparison, self._anchors.take(numbers), self._legs
                 )
                 if self._final.scheme.drop != self._comparison.scheme.drop:
                     numbers = numbers[found.summaries["is_good"] != 0]
-                    found = extend_segments(
-                        device, self._final, self._segments.take(numbers), self._legs
+                    found = extend_anchors(
+                        device, self._final, self._anchors.take(numbers), self._legs
                     )
             good = np.flatnonzero(found.summaries["is_good"])
             return numbers[good], found.take(good)
@@ -98,10 +125,13 @@ class Rounds:
         return found
 
     def _prune(self, found: Alignments, sources: Records[Segment]) -> None:
+        in_frames = found.blocks.copy()
+        in_frames["query"] = self._queries.to_frames(in_frames["query"])
+
         def work(device: Device, _: range) -> Bytes:
             with device.stage("pruning"):
                 segments = device.keep(self._segments)
-                blocks, anchored, is_done = device.upload((found.blocks, sources, self._is_done))
+                blocks, anchored, is_done = device.upload((in_frames, sources, self._is_done))
                 merits = device.upload(sources["score"].repeat(np.diff(found.starts)))
                 device.launch(mark_overlapped, len(blocks), blocks, merits, segments, is_done)
                 device.launch(mark_tandem, len(anchored), anchored, segments, is_done)
@@ -109,21 +139,3 @@ class Rounds:
 
         if found.size:
             [self._is_done] = self._crew.run(work, range(1))
-
-
-def without_shared_ends(crew: Crew, found: Alignments) -> Alignments:
-    """Drop each alignment that starts or ends where a better one does."""
-    first, last, merit = found.first_blocks, found.last_blocks, -found.summaries["score"]
-    orders = (
-        order_by(first["query"], first["reference"], merit),
-        order_by(last["query"] + last["length"], last["reference"] + last["length"], merit),
-    )
-
-    def work(device: Device, _: range) -> Bytes:
-        with device.stage("pruning"):
-            blocks, marks = device.upload((found.lists, np.zeros(found.size, np.uint8)))
-            for is_last, order in enumerate(device.upload(orders)):
-                device.launch(mark_shared_ends, found.size, blocks, order, is_last == 1, marks)
-            return device.download(marks)
-
-    return found.take(np.flatnonzero(crew.run(work, range(1))[0] == 0))

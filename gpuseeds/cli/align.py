@@ -1,22 +1,30 @@
 """`gpuseeds align`"""
 
+import os
+import stat
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from gpuseeds.alignment.lastal import LEFT_OUT
 from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.cli.common import (
     FILE,
+    batch_size_option,
     command_line,
-    comparison_options,
+    flag,
     index_options,
+    log,
     number,
     output_option,
     progress_bar,
     report_comparison,
+    running_options,
     take_fields,
 )
 from gpuseeds.cli.help import Command, section
+from gpuseeds.cli.lastal import parallel_option, refused, settle_threads
+from gpuseeds.index.markings import MASKS, NO_REPEATS
 
 if TYPE_CHECKING:
     from gpuseeds.index.model import Index
@@ -37,6 +45,14 @@ seed_options = section(
     number("--seed-length", help="Use seeds of this fixed length, however often they occur."),
     number("-k", "--query-step", default=1, help="Start a seed at every N-th query position."),
 )
+seed_length_options = section(
+    "Seeds",
+    number("-l", "--min-seed-length", help="No seed is shorter."),
+    number("-L", "--max-seed-length", help="A seed stops growing here, however often it occurs."),
+)
+strand_option = number(
+    "-s", "--strand", help="Search the queries' reverse (0), forward (1) or both (2) strands."
+)
 scoring_options = section(
     "Scoring",
     number("-r", "--match", help="The score of a match.  [default: 1 for DNA]"),
@@ -45,7 +61,8 @@ scoring_options = section(
         "-p",
         "--matrix",
         metavar="NAME|FILE",
-        help="A substitution matrix, in place of -r and -q.  [default: BL62 for protein]",
+        help="A substitution matrix or a file from 'gpuseeds train', in place of -r and -q.  "
+        "[default: BL62 for protein]",
     ),
     number("-a", "--gap-open", help="The cost of a gap.  [default: 7 for DNA, 11 for protein]"),
     number(
@@ -53,20 +70,82 @@ scoring_options = section(
         "--gap-extend",
         help="The cost of each letter in a gap.  [default: 1 for DNA, 2 for protein]",
     ),
+    number("-A", "--insertion-open", help="The cost of an insertion.  [default: -a]"),
+    number("-B", "--insertion-extend", help="That of each inserted letter.  [default: -b]"),
+    number(
+        "-S",
+        "--matrix-strand",
+        help="The matrix is for the forward strand of the reference (0) or of the query (1).",
+    ),
+    click.option(
+        "-Q",
+        "--qualities",
+        metavar="USE",
+        help="Ignore base qualities (0), show them (keep), or weigh the scores by them (1).",
+    ),
+)
+translation_options = section(
+    "Scoring",
+    number(
+        "-F",
+        "--frameshift",
+        help="Align DNA queries to proteins, with this cost of a frameshift. 0 allows none.",
+    ),
+    number("-G", "--genetic-code", help="NCBI's number of the code for -F.  [default: 1]"),
+    click.option(
+        "--temperature",
+        type=float,
+        metavar="T",
+        help="The score of one nat, which is lastal's -t.  [default: the matrix's]",
+    ),
+)
+masking_options = section(
+    "Repeats",
+    click.option(
+        "--mask-query",
+        "query_mask",
+        type=click.Choice(MASKS),
+        help="Mask the queries so, whatever the reference's mask.  [default: --mask]",
+    ),
     click.option(
         "--mask-extensions/--mask-seeds-only",
         default=True,
         help="Whether masked letters are also kept from making an alignment significant.  "
         "[default: they are]",
     ),
+    number(
+        "-u",
+        "--masking",
+        help="Lower case gains nothing: never (0), in gapless extension (1), also in deciding "
+        "significance (2), or always (3).  [default: 2 with a mask]",
+    ),
+)
+significance_options = section(
+    "Thresholds",
+    click.option(
+        "-D",
+        "--letters-per-chance",
+        type=float,
+        metavar="N",
+        help="Report what chance would give once in N query letters.  [default: 1e6]",
+    ),
+    click.option(
+        "-E",
+        "--max-eg2",
+        type=float,
+        metavar="N",
+        help="Or what it would give N times between two sequences of a billion letters.",
+    ),
+    number(
+        "-C",
+        "--gapless-cull",
+        help="Skip a gapless alignment whose query range lies in N of higher score per letter.",
+    ),
+    number("-T", "--overlap", help="With 1, alignments must run to a sequence's end both ways."),
 )
 threshold_options = section(
     "Thresholds",
-    number(
-        "-e",
-        "--min-score",
-        help="The least score to report.  [default: chance's best in a million query letters]",
-    ),
+    number("-e", "--min-score", help="The least score to report.  [default: by -D or -E]"),
     number(
         "-d",
         "--gapless-score",
@@ -79,17 +158,50 @@ threshold_options = section(
     ),
     number("-x", "--drop", help="The same in the first gapped extension.  [default: -z]"),
     number("-z", "--final-drop", help="The same in the final one.  [default: -e, less 1]"),
+    number(
+        "-K",
+        "--cull",
+        help="Omit an alignment whose query range lies in N better ones, or with 0 overlaps one.",
+    ),
+    number(
+        "-j",
+        "--stage",
+        help="Report counts of seed matches (0), gapless alignments (1), gapped ones that may "
+        "share an end (2), or the final ones (3).  [default: 3]",
+    ),
+)
+split_options = section(
+    "Split alignment",
+    flag("--split", help="Give each part of a query its one best place: for reads and contigs."),
+    flag("--one-to-one", help="Then give each part of the reference one too: for two genomes."),
+    click.option(
+        "--split-m",
+        "--max-mismap",
+        "max_mismap",
+        type=float,
+        metavar="P",
+        help="Omit the parts that are likelier than this to be misplaced.",
+    ),
+    number(
+        "--split-s", "--split-score", "split_score", help="A part's least score.  [default: -e]"
+    ),
+    click.option(
+        "--split-f",
+        type=click.Choice(["maf", "maf+"], case_sensitive=False),
+        help="The same as --split with -f.",
+    ),
 )
 
 
-def open_reference(reference: str, settings: dict[str, Any]) -> "Index":
+def open_reference(reference: str, settings: dict[str, Any], repeats: str | None) -> "Index":
     """The index, by the settings that concern it, which are removed."""
     from gpuseeds.index.model import Index
     from gpuseeds.index.opening import index_for_alignment
     from gpuseeds.running.cores import thread_count
 
     chosen = {name: settings.pop(name) for name in INDEX_SETTINGS}
-    return Index(index_for_alignment(reference, thread_count(settings["threads"]), **chosen))
+    threads = thread_count(settings["threads"])
+    return Index(index_for_alignment(reference, threads, repeats=repeats, **chosen))
 
 
 @click.command("align", cls=Command)
@@ -102,31 +214,61 @@ def open_reference(reference: str, settings: dict[str, Any]) -> "Index":
         "-f",
         "--format",
         metavar="FORMAT",
-        help="The format: maf, tab, blast, paf or sam.  [default: maf]",
+        help="The format: maf, tab, blast, blast+, paf, sam, maf+ (with each letter's chance of "
+        "being misplaced), or maf-strict (for Biopython's Bio.Align).  [default: maf]",
     ),
 )
 @seed_options
+@seed_length_options
+@section("Seeds", strand_option)
 @scoring_options
+@translation_options
+@masking_options
+@significance_options
 @threshold_options
-@comparison_options
+@split_options
+@running_options(parallel_option, batch_size_option("seeds or extensions"))
+@refused(LEFT_OUT)
 def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> None:
     """Find all significant local alignments, as lastal does.
 
     REFERENCE is a FASTA file or an index. QUERIES are FASTA or FASTQ files.
 
     \b
-    Example:
+    Examples:
       gpuseeds align ref.fa contigs.fa -o out.maf
+      gpuseeds align ref.fa long.fq --seed RY4 -p reads.train --split -o out.bam
     """
     from gpuseeds.alignment.formatting import choose_format
     from gpuseeds.alignment.job import align_files
     from gpuseeds.comparing.course import check_files
 
+    settle_threads(settings)
+    if split_format := settings.pop("split_f"):
+        settings |= {"split": True, "format": split_format}
+    if counts_matches := settings["stage"] == 0:
+        settings["stage"] = None
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
-    choose_format(settings["format"], settings["output"])
+    kind = choose_format(settings["format"], settings["output"])
     check_files(reference, queries, settings["output"], settings["device"])
-    index = open_reference(reference, settings)
+    index = open_reference(reference, settings, chosen.repeats)
+    if counts_matches:
+        from gpuseeds.seeds.counting import write_match_counts
+
+        how = settings["output"], chosen, settings["device"], settings["threads"]
+        return write_match_counts(index, queries, *how)
+    if kind.startswith("maf") and settings["output"] == "-":
+        _hint_at_postmask(index)
     with progress_bar("letters") as progress:
         settings |= {"command_line": command_line(), "progress": progress}
         stats = align_files(index, queries, options=chosen, **settings)
     report_comparison(stats, "alignments")
+
+
+def _hint_at_postmask(index: "Index") -> None:
+    from gpuseeds.index.model import contents_of
+
+    if contents_of(index).parameters.marking == "1" + NO_REPEATS and stat.S_ISFIFO(
+        os.fstat(1).st_mode
+    ):
+        log.info("letters keep their case; for last-postmask, give -R01 to mark simple repeats")

@@ -79,7 +79,8 @@ index_options = options(
         "seeds",
         multiple=True,
         metavar="PATTERN",
-        help="A seed pattern like 1T1001100101. Repeat it for several.  [default: the preset's]",
+        help="A seed pattern like 1T1001100101, one of LAST's names like RY4, or a .seed file. "
+        "Repeat it for several.  [default: the preset's]",
     ),
     click.option(
         "--step",
@@ -91,6 +92,14 @@ index_options = options(
         "--mask",
         type=click.Choice(["none", "lowercase", "simple"]),
         help="Keep seeds out of lower-case letters, or out of simple repeats.  [default: none]",
+    ),
+    click.option(
+        "-R",
+        "--repeats",
+        metavar="DIGITS",
+        help="What is put in lower case, as in LAST. First digit: 1 keeps the input's lower case. "
+        "Second: 1 finds simple repeats, 2 those in AT-rich DNA, 3 weaker ones too.  "
+        "[default: 01 with --mask simple, else 10]",
     ),
     click.option(
         "--memory", type=size, metavar="SIZE", help="Split the index into volumes of this size."

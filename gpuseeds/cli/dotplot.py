@@ -18,7 +18,7 @@ from gpuseeds.cli.help import Command
 )
 @quiet_option
 def dotplot_command(alignments: str, output: str) -> None:
-    """Draw the alignments of a MAF or PAF file, with a colour for each strand.
+    """Draw the output of align or mems, with a colour for each strand.
 
     \b
     Example:

@@ -17,6 +17,7 @@ from gpuseeds.cli.index import index_command
 from gpuseeds.cli.map import map_command
 from gpuseeds.cli.mems import mems_command
 from gpuseeds.cli.seeds import seeds_command
+from gpuseeds.cli.train import train_command
 from gpuseeds.errors import GpuseedsError, OptionError
 from gpuseeds.running.cores import tune_process
 from gpuseeds.version import __version__
@@ -46,6 +47,7 @@ for command in (
     index_command,
     map_command,
     align_command,
+    train_command,
     mems_command,
     seeds_command,
     dotplot_command,

@@ -75,6 +75,7 @@ def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> s
         metavar="K",
         help="Index every K-th position. It changes no result.  [default: by -l]",
     ),
+    click.option("-threads", "-qthreads", "mummer_threads", type=click.IntRange(1), hidden=True),
 )
 @comparison_options
 def mems_command(reference: str, queries: tuple[str, ...], **settings: Any) -> None:
@@ -86,6 +87,7 @@ def mems_command(reference: str, queries: tuple[str, ...], **settings: Any) -> N
     """
     from gpuseeds.matching.job import find_mems_files
 
+    settings["threads"] = settings.pop("mummer_threads") or settings["threads"]
     mode = _one_of(settings, MODES, "mumreference")
     strand = _one_of(settings, ("both", "reverse"), "forward")
     chosen = MemOptions(mode=mode, strand=strand, **take_fields(MemOptions, settings))

@@ -241,7 +241,7 @@ def count(
         raise click.UsageError("--plot-hits reads the queries twice, so they must be files")
     for image in filter(None, (plot, plot_hits)):
         drawing.check_image(image, [*files_behind(reference), *queries])
-    index = open_reference(reference, settings)
+    index = open_reference(reference, settings, chosen.repeats)
     counts = count_seed_matches(index, queries, options=chosen, **settings)
     if plot:
         drawing.draw_counts(counts, plot)

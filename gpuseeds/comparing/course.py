@@ -8,7 +8,8 @@ from typing import Generic, TypeVar
 
 from gpuseeds.arrays import Buffer
 from gpuseeds.comparing.crew import Crew
-from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles, merged, peeked
+from gpuseeds.comparing.inputs import QueryFiles, merged, peeked
+from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import Exercise, SpotChecks

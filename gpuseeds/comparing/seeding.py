@@ -7,7 +7,7 @@ from gpuseeds.index.search import search, seed_group
 from gpuseeds_kernels.index import lookups
 from gpuseeds_kernels.index.lookups import Hit, Samples, start_seeds
 from gpuseeds_kernels.index.seed_search import Seed
-from gpuseeds_kernels.index.suffixes import Table
+from gpuseeds_kernels.index.suffixes import SORTED_DEPTH, Table
 from gpuseeds_kernels.language import Array
 from gpuseeds_kernels.language.lists import Lists
 
@@ -46,7 +46,8 @@ def look_up(
     """Each sample's hits."""
     with device.stage("seeds"):
         seeds = grow(device, table, samples, numbers, rarity)
-        return device.lists(lookups.list_hits, len(seeds), device.keep(table), seeds, is_exhaustive)
+        rule = SORTED_DEPTH, is_exhaustive
+        return device.lists(lookups.list_hits, len(seeds), device.keep(table), seeds, *rule)
 
 
 def list_hits(

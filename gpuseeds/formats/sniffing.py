@@ -47,12 +47,16 @@ def looks_like_protein(letters: bytes) -> bool:
 
 
 def _first_letters(head: bytes) -> bytes:
-    lines = [line for line in head.splitlines() if not line.lstrip().startswith(b">")]
+    if head.lstrip().startswith(b"@"):
+        records = rb"(?m)^@.*\n((?:[A-Za-z*. -]+\n)+)(?:\+|[^\n]*\Z)"
+        lines = re.findall(records, b"\n".join([*head.lstrip().splitlines(), b""]))
+    else:
+        lines = [line for line in head.splitlines() if not line.lstrip().startswith(b">")]
     return re.sub(rb"[^A-Z]|X", b"", b"".join(lines).upper())
 
 
 def holds_protein(head: bytes) -> bool:
-    """By the start of a FASTA file."""
+    """By the start of a FASTA or FASTQ file."""
     return looks_like_protein(_first_letters(head))
 
 

@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.errors import IndexFileError, OptionError
+from gpuseeds.formats.inputs import PathLike, check_readable, display_name
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.formats.sniffing import holds_protein
@@ -51,29 +51,38 @@ def index_fasta(
     with fasta if isinstance(fasta, SequenceReader) else SequenceReader(fasta) as reader:
         path = reader.input.path
         source = Source.of(path) if path != "-" and os.path.isfile(path) else None
-        sequences = read_reference(reader, parameters, threads)
+        sequences = read_reference([reader], parameters, threads)
     return replace(index_sequences(sequences, parameters, threads, scratch), source=source)
 
 
 def build_index(
-    fasta: PathLike,
+    fasta: PathLike | Sequence[PathLike],
     output: PathLike | None = None,
     *,
     preset: str = "reads",
-    seeds: Sequence[str] = (),
+    seeds: Sequence[PathLike] = (),
     step: int | None = None,
     mask: str | None = None,
     memory: int | None = None,
     threads: int | None = None,
+    repeats: str | None = None,
 ) -> Index:
-    """Index a FASTA file, and save the index if `output` is given.
+    """Index one or more FASTA files, and save the index if `output` is given.
 
     With `memory`, the index is split into volumes that each take at most so many bytes.
     """
-    parameters, threads = parameters_for(preset, seeds, step, mask, memory), thread_count(threads)
+    parameters = parameters_for(preset, seeds, step, mask, memory, repeats)
+    paths = [fasta] if isinstance(fasta, str | os.PathLike) else list(fasta)
+    threads, scratch = thread_count(threads), output or "-"
+    if not check_readable(paths):
+        raise OptionError("give at least one FASTA file")
     if output is not None:
-        check_destination(output, [fasta])
-    index = index_fasta(fasta, parameters, threads, output or "-")
+        check_destination(output, paths)
+    if len(paths) == 1:
+        index = index_fasta(paths[0], parameters, threads, scratch)
+    else:
+        sequences = read_reference(map(SequenceReader, paths), parameters, threads)
+        index = index_sequences(sequences, parameters, threads, scratch)
     if output is not None:
         save_index(index, output, threads)
     return Index(index)
@@ -153,14 +162,16 @@ def find_index(
     if index := _load_beside(path, preset, parameters, threads):
         return index
     index = index_fasta(reference, parameters, threads)
-    log.info("indexed %s in memory; 'gpuseeds index' saves this step", display_name(path))
+    command = "gpuseeds index" + f" --preset {preset}" * (preset != "reads")
+    more = "" if parameters == PRESETS[preset] else ", with the same options,"
+    log.info("indexed %s in memory; '%s'%s saves this step", display_name(path), command, more)
     return index
 
 
 def _check_suits(
     index: IndexContents,
     preset: str | None,
-    seeds: Sequence[str],
+    seeds: Sequence[PathLike],
     step: int | None,
     mask: str | None,
     memory: int | None,
@@ -171,7 +182,7 @@ def _check_suits(
     wanted = parameters_for(preset or usual, seeds, step or built.step, mask, memory)
     differences = (
         built.by_word or built.alphabet is not wanted.alphabet,
-        (preset or seeds) and built.patterns != wanted.patterns,
+        (preset or seeds) and (built.patterns, built.words) != (wanted.patterns, wanted.words),
         step not in (None, built.step),
         mask not in (None, built.mask),
         memory and wanted.volume_letters < min(built.volume_letters, index.sequences.letter_count),
@@ -187,17 +198,19 @@ def index_for_alignment(
     reference: Index | PathLike,
     threads: int,
     preset: str | None = None,
-    seeds: Sequence[str] = (),
+    seeds: Sequence[PathLike] = (),
     step: int | None = None,
     mask: str | None = None,
     memory: int | None = None,
+    repeats: str | None = None,
 ) -> IndexContents:
+    """`repeats` is no concern of an index that is named outright."""
     if index := given_index(reference, threads):
         _check_suits(index, preset, seeds, step, mask, memory)
         return index
     with SequenceReader(paths_of(reference)[0]) as reader:
         preset = preset or ("protein" if holds_protein(reader.input.head) else "genome")
-        parameters = parameters_for(preset, seeds, step, mask, memory)
+        parameters = parameters_for(preset, seeds, step, mask, memory, repeats)
         return find_index(reader, preset, parameters, threads)
 
 

@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from gpuseeds.errors import OptionError
-from gpuseeds.index.patterns import NAMED, parse_pattern, split_patterns, unroll
+from gpuseeds.formats.inputs import PathLike
+from gpuseeds.index.markings import MASKS, check_marking, marking_for
+from gpuseeds.index.patterns import NAMED, parse_pattern, unroll
+from gpuseeds.index.seedings import seeding_for
 from gpuseeds.sequences.alphabets import ALPHABETS, Alphabet
 from gpuseeds_kernels.index.sampling import Sampling
 from gpuseeds_kernels.index.suffixes import Pattern
 from gpuseeds_kernels.sequences.conversion import C_TO_T, NO_CONVERSION
 
-MASKS = ("none", "lowercase", "simple")
 MAX_STEP, MAX_PATTERNS = 4096, 32
 NARROW_VOLUME = (1 << 31) - (1 << 25)
 """The most letters whose positions leave room for the cut bit in 32."""
@@ -33,6 +37,12 @@ class IndexParameters:
     volume_letters: int = NARROW_VOLUME
     bisulfite: bool = False
     """Index both strands, with C and T as one letter."""
+    words: tuple[str, ...] = ()
+    """Index only the positions where one of these words of R and Y starts."""
+    repeats: str = ""
+    """What is put in lower case, as lastdb's -R says it, if the mask does not imply it."""
+    defaults: str = ""
+    """The options of lastal that the seeds call for."""
 
     def __post_init__(self) -> None:
         if self.alphabet_name not in ALPHABETS or self.entry_bits not in (32, 64):
@@ -47,6 +57,9 @@ class IndexParameters:
             raise OptionError(f"an index takes 1 to {MAX_PATTERNS} seed patterns")
         if self.bisulfite and self.patterns != ("1",):
             raise OptionError("a bisulfite index takes no other seed")
+        if self.words and (self.by_word or self.alphabet_name != "dna"):
+            raise OptionError("RY seeds are for aligning DNA; give --preset genome")
+        check_marking(self.repeats or None)
         for pattern in self.patterns:
             parse_pattern(pattern, self.alphabet)
 
@@ -63,7 +76,17 @@ class IndexParameters:
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(self.step, self.by_word, self.conversion)
+        is_listed = np.zeros(1 << self.word_length if self.words else 0, np.uint8)
+        is_listed[[int(word.replace("R", "0").replace("Y", "1"), 2) for word in self.words]] = 1
+        return Sampling(self.step, self.by_word, self.conversion, is_listed)
+
+    @property
+    def word_length(self) -> int:
+        return max(map(len, self.words), default=0)
+
+    @property
+    def marking(self) -> str:
+        return self.repeats or marking_for(self.mask)
 
 
 PRESETS = {
@@ -77,19 +100,25 @@ PRESETS = {
 
 def parameters_for(
     preset: str,
-    seeds: Sequence[str] = (),
+    seeds: Sequence[PathLike] = (),
     step: int | None = None,
     mask: str | None = None,
     memory: int | None = None,
+    repeats: str | None = None,
 ) -> IndexParameters:
     if preset not in PRESETS:
         raise OptionError(f"the preset must be one of {', '.join(PRESETS)}, not {preset!r}")
-    base = PRESETS[preset]
-    seeds = [seeds] if isinstance(seeds, str) else seeds
-    parts = (part for text in seeds for part in split_patterns(text))
-    patterns = tuple(dict.fromkeys(NAMED.get(part.lower(), part) for part in parts))
-    step = base.step if step is None else step
-    chosen = replace(base, patterns=patterns or base.patterns, step=step, mask=mask or base.mask)
+    base, seeding = PRESETS[preset], seeding_for(seeds)
+    step, mask = (seeding.step or base.step) if step is None else step, mask or base.mask
+    chosen = replace(
+        base,
+        patterns=seeding.patterns or base.patterns,
+        words=seeding.words,
+        defaults=seeding.defaults,
+        step=step,
+        mask=mask,
+        repeats="" if repeats in (None, marking_for(mask)) else str(repeats),
+    )
     if memory is None:
         return chosen
     if not isinstance(memory, int):

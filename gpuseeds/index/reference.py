@@ -1,30 +1,47 @@
 """Reads the sequences that are to be indexed."""
 
+from collections.abc import Iterable, Iterator
+
 from gpuseeds.errors import InputError
 from gpuseeds.formats.sequences import SequenceReader
-from gpuseeds.index.masking import mask_simple_repeats
+from gpuseeds.index.masking import mark_repeats
 from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.sequences.alphabets import Alphabet
 from gpuseeds.sequences.packed import SequenceSet, pack_pieces
-from gpuseeds.sequences.unpacked import read_pieces
+from gpuseeds.sequences.unpacked import Piece, read_pieces
 
 
-def read_reference(
-    reader: SequenceReader, parameters: IndexParameters, threads: int
-) -> SequenceSet:
-    alphabet, mask = parameters.alphabet, parameters.mask
+def _checked_pieces(
+    reader: SequenceReader, alphabet: Alphabet, earlier: dict[bytes, str]
+) -> Iterator[Piece]:
+    """`earlier` gains the file of each name."""
     if reader.is_fastq:
         raise InputError(
             f"{reader.name}: record 1: this looks like FASTQ, and a reference must be FASTA "
             "(are reads and reference swapped?)"
         )
-    pieces = list(read_pieces(reader, alphabet))
-    for piece in pieces if mask == "simple" else ():
-        mask_simple_repeats(piece, alphabet, threads)
-    sequences = pack_pieces(pieces, alphabet, threads, is_mirrored=parameters.bisulfite)
-    if not len(sequences):
-        raise InputError(f"{reader.name}: there is no sequence in it")
     seen: dict[bytes, int] = {}
-    for number, name in enumerate(sequences.raw_names):
-        if seen.setdefault(name, number) != number:
-            raise reader.fault(number, name, f"sequence {seen[name] + 1} has the same name")
-    return sequences
+    for piece in read_pieces(reader, alphabet):
+        for number, name in enumerate(piece.names, len(seen)):
+            if name in earlier:
+                raise reader.fault(number, name, f"{earlier[name]} has a sequence of the same name")
+            if seen.setdefault(name, number) != number:
+                raise reader.fault(number, name, f"sequence {seen[name] + 1} has the same name")
+        yield piece
+    if not seen:
+        raise InputError(f"{reader.name}: there is no sequence in it")
+    earlier.update(dict.fromkeys(seen, reader.name))
+
+
+def read_reference(
+    readers: Iterable[SequenceReader], parameters: IndexParameters, threads: int
+) -> SequenceSet:
+    """The readers are closed in turn."""
+    alphabet, pieces = parameters.alphabet, list[Piece]()
+    names: dict[bytes, str] = {}
+    for reader in readers:
+        with reader:
+            pieces += _checked_pieces(reader, alphabet, names)
+    for piece in pieces:
+        mark_repeats(piece, alphabet, parameters.marking, threads)
+    return pack_pieces(pieces, alphabet, threads, is_mirrored=parameters.bisulfite)

@@ -34,7 +34,8 @@ from gpuseeds_kernels.sequences.printing import Strings
 from gpuseeds_kernels.sequences.text import Reference, Text
 
 FORMAT_VERSION = 2
-"""Only a bisulfite index needs it. The others are written as version 1, which they also are."""
+NEWER_PARAMETERS = {"bisulfite", "words", "repeats", "defaults"}
+"""An index that has none of these is written as version 1, which it also is."""
 PREAMBLE = struct.Struct("<8sIII")  # Magic, version, the header's length and its checksum.
 ALIGNMENT = 64
 SEGMENT = 1 << 24
@@ -101,7 +102,7 @@ def _checksums(arrays: dict[str, AnyArray], has_volumes: bool, threads: int) -> 
 
 
 def _version_of(header: Header) -> int:
-    return FORMAT_VERSION if "bisulfite" in header["parameters"] else 1
+    return FORMAT_VERSION if NEWER_PARAMETERS & header["parameters"].keys() else 1
 
 
 def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
@@ -113,12 +114,10 @@ def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
         "arrays": {name: len(array) for name, array in arrays.items()},
         "checksums": _checksums(arrays, index.has_volumes, threads),
     }
-    if not index.parameters.bisulfite:
-        del header["parameters"]["bisulfite"]
-    encoded, version = (
-        json.dumps(header).encode(),
-        _version_of(header),
-    )
+    for name in NEWER_PARAMETERS:
+        if not header["parameters"][name]:
+            del header["parameters"][name]
+    encoded, version = json.dumps(header).encode(), _version_of(header)
     preamble = PREAMBLE.pack(INDEX_MAGIC, version, len(encoded), isal_zlib.crc32(encoded))
     with open_output(path) as output:
         output.write(preamble + encoded + bytes(-len(preamble + encoded) % ALIGNMENT))
@@ -167,7 +166,8 @@ def _read_arrays(content: mmap.mmap, header: Header, offset: int) -> dict[str, A
 
 def _rebuild(header: Header, arrays: dict[str, Any], path: str) -> IndexContents:
     fields = header["parameters"]
-    parameters = IndexParameters(**{**fields, "patterns": tuple(fields["patterns"])})
+    fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+    parameters = IndexParameters(**fields)
     alphabet = parameters.alphabet
     text = Text(arrays["letters"], arrays["unknown"], arrays["blocks"], alphabet.letter_bits)
     names = Strings(arrays["name_starts"], arrays["names"])

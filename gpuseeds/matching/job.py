@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuseeds.alignment.alignments import Alignments
-from gpuseeds.alignment.formatting import choose_format, format_pairwise, pages
+from gpuseeds.alignment.formatting import choose_format, format_matches_as_paf, pages
 from gpuseeds.arrays import (
     Bytes,
     Records,
-    empty_records,
 )
 from gpuseeds.comparing.course import Comparing, check_files
-from gpuseeds.comparing.queries import GROUP_LETTERS, Queries
+from gpuseeds.comparing.inputs import GROUP_LETTERS
+from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.host import call
 from gpuseeds.devices.payoff import MATCHING, Load, bytes_in_files, bytes_in_records
@@ -27,7 +27,6 @@ from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.unpacked import pieces_from
-from gpuseeds_kernels.alignment.pairwise import Rating
 from gpuseeds_kernels.alignment.state import Block
 from gpuseeds_kernels.matching.matches import Page, Style, format_matches
 
@@ -97,11 +96,8 @@ def find_mems_files(
     def texts(group: Queries, matches: Matches) -> tuple[int, Iterator[Bytes]]:
         if format == "mummer":
             return len(matches.blocks), _as_mummer(matcher, style, group, matches)
-        sequences = index.sequences.targets, group.sequences.targets, group.strands
         found = Alignments.of_matches(matches.blocks)
-        return len(matches.blocks), format_pairwise(
-            "paf", sequences, found, empty_records(0, Rating)
-        )
+        return found.size, format_matches_as_paf(index.sequences, group, found)
 
     pieces = files.pieces(DNA, keeps_empty=True)
     load = Load(MATCHING, bytes_in_files(files.paths), index.tables)

@@ -26,6 +26,8 @@ STRANDS = {"forward": "#0072b2", "reverse": "#d55e00"}
 LEAST_LABELLED, LONGEST_LABEL = 1 / 70, 32
 """A sequence that is a smaller share of its axis gets no name."""
 MOST_VECTOR_LINES = 100_000
+POSITIONS = 10
+"""At most about so many are marked along an axis."""
 
 
 def check_image(path: PathLike, inputs: list[PathLike]) -> None:
@@ -65,15 +67,36 @@ def use_log_scale(axis: "XAxis | YAxis") -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _label(side: "XAxis | YAxis", axis: Axis, title: str) -> None:
-    total = max(axis.starts[-1], 1)
+def _positions(axis: Axis) -> dict[int, str]:
+    """Round ones within each sequence, by their places on the axis."""
+    from matplotlib.ticker import MaxNLocator
+
+    ticks = MaxNLocator(POSITIONS, integer=True, steps=[1, 2, 5, 10]).tick_values(
+        0, axis.starts[-1] or 1
+    )
+    step = max(int(ticks[1] - ticks[0]), 1)
+    return {
+        at: f"{at - begin:,}"
+        for begin, end in itertools.pairwise(axis.starts)
+        for at in range(begin, end - step // 3, step)
+    }
+
+
+def _label(side: "XAxis | YAxis", far_side: "XAxis | YAxis", axis: Axis, title: str) -> None:
+    """With positions on one side, and names on the other."""
+    total, positions = max(axis.starts[-1], 1), _positions(axis)
     spans = zip(axis.names, itertools.pairwise(axis.starts), strict=True)
     shown = [(name, ends) for name, ends in spans if ends[1] - ends[0] >= total * LEAST_LABELLED]
     names = ["".join(filter(str.isprintable, name[:LONGEST_LABEL])) for name, _ in shown]
-    side.set_ticks([sum(ends) / 2 for _, ends in shown], names, fontsize=8)
-    side.set_ticks(sorted({end for _, ends in shown for end in ends}), minor=True)
-    side.set_tick_params(which="both", length=0)
-    side.grid(which="minor", color="0.85", linewidth=0.5)
+    is_turned = side.axis_name == "x" and len(shown) > 3
+    far_side.set_ticks(
+        [sum(ends) / 2 for _, ends in shown], names, fontsize=8, rotation=90 * is_turned
+    )
+    far_side.set_tick_params(length=0)
+    side.set_ticks(list(positions), list(positions.values()), fontsize=8, rotation=90 * is_turned)
+    draw_edge = side.axes.axvline if side.axis_name == "x" else side.axes.axhline
+    for end in sorted({end for _, ends in shown for end in ends}):
+        draw_edge(end, color="0.85", linewidth=0.5, zorder=0)
     count = f"{len(axis.names):,} sequence{'s' * (len(axis.names) != 1)}"
     side.set_label_text(f"{title}: {axis.starts[-1]:,} letters in {count}")
 
@@ -93,14 +116,13 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
             )
             axes.plot(x, y, linewidth=0.9, label=strand, **style)
         axes.set(xlim=(0, dots.reference.starts[-1] or 1), ylim=(dots.query.starts[-1] or 1, 0))
-        _label(axes.xaxis, dots.reference, "Reference")
-        _label(axes.yaxis, dots.query, "Query")
-        axes.tick_params("x", labelrotation=90 if len(dots.reference.names) > 3 else 0)
+        _label(axes.xaxis, axes.secondary_xaxis("top").xaxis, dots.reference, "Reference")
+        _label(axes.yaxis, axes.secondary_yaxis("right").yaxis, dots.query, "Query")
         figure.legend(loc="outside upper center", ncols=2, frameon=False)
 
 
 def dotplot(alignments: PathLike, image: PathLike) -> None:
-    """Draw a MAF or PAF file as PNG, SVG or PDF, by the image's extension."""
+    """Draw a file from `align` or `mems` as PNG, SVG or PDF, by the image's extension."""
     check_image(image, [alignments])
     draw_dots(read_dots(alignments), image)
 

@@ -21,6 +21,9 @@ from gpuseeds_kernels.scoring.islands import Cell, Costs, Island, find_islands
 
 log = logging.getLogger(__name__)
 
+GapCosts = tuple[int, int, int, int]
+"""To open and extend a deletion, then an insertion."""
+
 METHOD = 1
 """Part of the cache's key."""
 LENGTH, BORDER, PAIRS = 2400, 300, 64
@@ -32,7 +35,7 @@ MOST_ISLANDS, FEWEST_ISLANDS = 4000, 400
 noisy, and any one alone would show which scores the matrix can sum to."""
 
 
-def _islands(matrix: Matrix, costs: tuple[int, int], number: int) -> Records[Island]:
+def _islands(matrix: Matrix, costs: GapCosts, number: int) -> Records[Island]:
     scale, theirs, ours = implied_statistics(matrix)
     random = np.random.RandomState(number)  # Unlike the newer generators', its stream is frozen.
     texts = [random.choice(len(each), LENGTH, p=each).astype(np.uint8) for each in (theirs, ours)]
@@ -65,12 +68,11 @@ def _fit(islands: Records[Island], unit: int, gapless_scale: float) -> list[floa
     return [scale, k, float(slope), float(intercept), max(float(spread), 1e-3), 0.0]
 
 
-def estimate_gumbel(matrix: Matrix, gap_open: int, gap_extend: int) -> list[float]:
+def estimate_gumbel(matrix: Matrix, costs: GapCosts) -> list[float]:
     """The scale, K, and the slope and intercept of the lengths' mean and of their variance.
 
     They are NaN if gaps are so cheap that even random sequences align end to end.
     """
-    costs = gap_open, gap_extend
     key = hashlib.sha256(repr((METHOD, matrix.scores.tolist(), costs)).encode()).hexdigest()[:32]
     path = cache_folder() / "gumbel" / f"{key}.json"
     with contextlib.suppress(OSError, ValueError):

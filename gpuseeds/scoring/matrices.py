@@ -1,9 +1,10 @@
 """Substitution matrices: built-in ones, files in LAST's format, and what they imply."""
 
+import itertools
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +29,7 @@ FROM_BIOPYTHON = (
     "PAM250",
     "HOXD70",
 )
-GAP_COSTS = {"HOXD70": {"a": 400, "b": 30}, "PAM30": {"a": 13, "b": 3}}
+GAP_COSTS = {"HOXD70": "-a400 -b30", "PAM30": "-a13 -b3"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Matrix:
     name: str  # Of a built-in one, or like "+1/-1"; empty for a file.
     size: int  # Of the alphabet.
     table: Integers  # By the codes of a reference letter and a query letter, unknown ones too.
-    defaults: dict[str, int] = field(default_factory=dict)  # By lastal's short option.
+    defaults: str = ""  # lastal's options.
 
     @property
     def scores(self) -> Integers:
@@ -69,19 +70,26 @@ def _arrange(
     return len(alphabet.letters), np.array(table)
 
 
+def matrix_of(scores: Integers, alphabet: Alphabet) -> Matrix:
+    pairs = zip(itertools.product(alphabet.letters, repeat=2), scores.ravel().tolist(), strict=True)
+    return Matrix("", *_arrange("", {(a, b): score for (a, b), score in pairs}, alphabet))
+
+
 def uniform_matrix(alphabet: Alphabet, match: int, mismatch: int) -> Matrix:
     letters, name = alphabet.letters, f"+{match}/-{mismatch}"
     pairs = {(a, b): match if a == b else -mismatch for a in letters for b in letters}
     return Matrix(name, *_arrange(name, pairs, alphabet))
 
 
-def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[int, Integers, dict[str, int]]:
+def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[int, Integers, str]:
     columns: list[str] = []
     pairs: dict[tuple[str, str], int] = {}
     for number, line in enumerate(text.splitlines(), 1):
         words = line.partition("#")[0].upper().split()
         if words and not columns:
             columns = words
+            if {len(word) for word in words} == {3}:
+                raise InputError(f"{name}: line {number}: scores of codons are not supported")
             if any(len(word) > 1 for word in words):
                 raise InputError(f"{name}: line {number}: expected the letters of the columns")
         elif words:
@@ -93,9 +101,8 @@ def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[int, Integers, dic
             if max(map(abs, scores)) > LARGEST_SCORE:
                 raise InputError(f"{name}: line {number}: a score is beyond ±{LARGEST_SCORE}")
             pairs |= {(words[0], each): score for each, score in zip(columns, scores, strict=True)}
-    options = " ".join(re.findall(r"^#last\s(.*)", text, re.MULTILINE))
-    defaults = {key: int(value) for key, value in re.findall(r"-([abABdexyz])\s*(\d+)", options)}
-    return *_arrange(name, pairs, alphabet), defaults
+    options = (line[6:] for line in map(str.strip, text.splitlines()) if re.match(r"#last\s", line))
+    return *_arrange(name, pairs, alphabet), " ".join(options)
 
 
 def load_matrix(source: str | os.PathLike[str], alphabet: Alphabet) -> Matrix:
@@ -106,7 +113,7 @@ def load_matrix(source: str | os.PathLike[str], alphabet: Alphabet) -> Matrix:
 
         table = substitution_matrices.load(name)  # type: ignore[no-untyped-call]
         pairs = {pair: int(score) for pair, score in table.items()}
-        return Matrix(name, *_arrange(name, pairs, alphabet), GAP_COSTS.get(name, {}))
+        return Matrix(name, *_arrange(name, pairs, alphabet), GAP_COSTS.get(name, ""))
     if name in built_in_names():
         return Matrix(name, *_parse(name, (SHIPPED / name).read_text(), alphabet))
     if not os.path.exists(source):

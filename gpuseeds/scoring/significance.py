@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuseeds.arrays import Floats, Integers
-from gpuseeds.scoring.islands import estimate_gumbel
+from gpuseeds.scoring.islands import GapCosts, estimate_gumbel
 from gpuseeds.scoring.matrices import Matrix
-
-LETTERS_PER_CHANCE_ALIGNMENT = 10**6
 
 
 class Gumbel(NamedTuple):
@@ -43,12 +41,12 @@ HOXD70   400  30     0.00944633 0.0950590 0.039191 -12.885  0.42792  -287.05  0.
 """As LAST publishes them, from the ALP library."""
 
 
-def gumbel_for(matrix: Matrix, gap_open: int, gap_extend: int) -> Gumbel:
+def gumbel_for(matrix: Matrix, costs: GapCosts) -> Gumbel:
     rows = {tuple(row[:3]): row[3:] for row in map(str.split, PUBLISHED.splitlines())}
-    if published := rows.get((matrix.name, str(gap_open), str(gap_extend))):
+    if costs[:2] == costs[2:] and (published := rows.get((matrix.name, *map(str, costs[:2])))):
         scale, k, *lines = map(float, published)
     else:
-        scale, k, *lines = estimate_gumbel(matrix, gap_open, gap_extend)
+        scale, k, *lines = estimate_gumbel(matrix, costs)
     return Gumbel(scale, k, (lines[0], lines[1]), (lines[2], lines[3]), (lines[-2], lines[-1]))
 
 
@@ -62,6 +60,7 @@ class Significance(NamedTuple):
     strands: int
     reference_letters: int
     longest_sequence: int
+    stride: int = 1  # Query letters for each of the reference's.
 
     def _room(self, scores: Integers, lengths: Integers | int) -> tuple[Floats, Floats]:
         """How much of a sequence an alignment is expected to leave, and the chance that it fits."""
@@ -81,16 +80,23 @@ class Significance(NamedTuple):
 
     def log_evalues(self, scores: Integers, query_lengths: Integers) -> Floats:
         """With the area of Park et al. 2012, BMC Res. Notes 5:286."""
-        ours, our_fit = self._room(scores, query_lengths)
+        ours, our_fit = self._room(scores, query_lengths // self.stride)
         theirs, their_fit = self._room(scores, self.longest_sequence)
         slope, intercept = self.gumbel.covariance
         covariance = np.maximum(slope * scores + intercept, 2 * slope / self.gumbel.scale)
-        area = np.maximum(ours * theirs + covariance * our_fit * their_fit, 1e-300)
-        return self.log_per_area(scores) + np.log(area) + self._log_repeats
+        area = np.maximum(ours * theirs + covariance * our_fit * their_fit, 1e-300) * self.stride
+        logs: Floats = self.log_per_area(scores) + np.log(area) + self._log_repeats
+        return logs
 
-    def default_score(self) -> int:
-        """The least that chance reaches no more than once in `LETTERS_PER_CHANCE_ALIGNMENT`."""
-        letters = math.log(LETTERS_PER_CHANCE_ALIGNMENT) + self._log_repeats
+    def score_for_area(self, per_square_giga: float) -> int:
+        """The least that chance reaches no more often, between a billion letters and a billion."""
+        return max(
+            math.ceil(math.log(self.gumbel.k * 1e18 / per_square_giga) / self.gumbel.scale), 1
+        )
+
+    def score_for_letters(self, query_letters: float) -> int:
+        """The least that chance reaches no more than once in so many."""
+        letters = math.log(query_letters) + self._log_repeats
         highest = (letters + math.log(self.longest_sequence + 100)) / self.gumbel.scale
         scores = np.arange(1, math.ceil(highest) + 2)
         room, _ = self._room(scores, self.longest_sequence)

@@ -1,23 +1,28 @@
 """Counts seed matches by length, and lists them for a dot plot."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.arrays import (
+    Integers,
     joined,
     joined_integers,
 )
 from gpuseeds.comparing.course import Comparing, check_files
 from gpuseeds.comparing.crew import Crew
-from gpuseeds.comparing.queries import Preparation, Queries, QueryFiles
+from gpuseeds.comparing.inputs import QueryFiles
+from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.seeding import SEEDS_PER_TASK, list_hits
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import COUNTING, Load, bytes_in_files
 from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.outputs import open_text
 from gpuseeds.index.model import Index, IndexContents, contents_of
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.index.volumes import tables_in_turn
@@ -79,6 +84,53 @@ def count_seed_matches(
     for _, counts in _scan(index, files, stage, gather, options, device, threads):
         totals += counts.astype(object)
     return {length: total for length, total in enumerate(totals) if total}
+
+
+def write_match_counts(
+    reference: Index,
+    queries: Sequence[PathLike],
+    output: PathLike,
+    options: AlignOptions,
+    device: str,
+    threads: int | None,
+) -> None:
+    """How many matches of each length each query has, as `lastal -j0` writes them."""
+    index, files = contents_of(reference), check_files(reference, queries, output, device)
+    lengths = range(options.min_seed_length or 1, (options.max_seed_length or LENGTHS - 1) + 1)
+
+    def counts_in(crew: Crew, group: Queries, samples: range) -> Iterator[Integers]:
+        for table in index.tables:
+
+            def work(device: Device, part: range, table: Table = table) -> Integers:
+                numbers = samples[part.start : part.stop]
+                return count_fixed((lengths[-1], 0), table, group, device, numbers).astype(object)
+
+            yield from crew.map(work, len(samples), SEEDS_PER_TASK)
+
+    def results(crew: Crew, group: Queries) -> Iterator[bytes]:
+        bounds = itertools.pairwise(np.asarray(group.samples.firsts)[:: group.strands].tolist())
+        for name, (first, past) in zip(
+            group.sequences.raw_names[:: group.strands], bounds, strict=True
+        ):
+            counts = sum(counts_in(crew, group, range(first, past)), np.zeros(LENGTHS, object))
+            yield b"\n".join(
+                [name, *(b"%d\t%d" % (n, counts[n]) for n in lengths if counts[n]), b"\n"]
+            )
+
+    preparation = Preparation.like(index, options.query_step)
+    if options.strand is not None:
+        preparation = replace(preparation, seeded_strands=options.strand)
+    work = (
+        preparation,
+        results,
+        exercise_seeds,
+        Load(COUNTING, bytes_in_files(files.paths), index.tables),
+    )
+    comparing = Comparing(files.pieces(preparation.alphabet), *work, device, thread_count(threads))
+    with open_text(output) as sink:
+        sink.write(b"# length\tcount\n")
+        for _, text in comparing:
+            sink.write(text)
 
 
 def seed_dots(

@@ -138,7 +138,7 @@ def _reference(reference: Index | PathLike, mask: str, threads: int) -> Sequence
             raise IndexFileError(f"the index was not built with --mask {mask}; give the FASTA file")
         reference = fasta
     with SequenceReader(paths_of(reference)[0]) as reader:
-        return read_reference(reader, IndexParameters(mask=mask), threads)
+        return read_reference([reader], IndexParameters(mask=mask), threads)
 
 
 def train_model(

@@ -18,6 +18,10 @@ class Alphabet:
     digit_bits: int  # In a key.
     others: str  # Unknown letters with codes of their own. The first stands for all the rest.
 
+    def __reduce__(self) -> str:
+        """Each exists once, also after pickling and copying."""
+        return self.name.upper()
+
     @cached_property
     def spelling(self) -> NDArray[np.uint8]:
         """By byte: its standard spelling, or zero if a sequence may not hold it."""

@@ -42,6 +42,10 @@ class SequenceSet:
     def names(self) -> list[str]:
         return [name.decode(errors="replace") for name in self.raw_names]
 
+    @property
+    def starts(self) -> Integers:
+        return as_integers(self.reference.starts)
+
     @cached_property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(np.asarray(self.reference.starts)) - 1

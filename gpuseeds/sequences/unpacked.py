@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 PIECE_RECORDS, PIECE_BYTES = 1 << 14, 1 << 24
 MAX_WARNINGS = 5
+IS_QUALITY = np.isin(np.arange(256), range(ord("!"), ord("~") + 1)).view(np.uint8)
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Piece:
     names: list[bytes]
     lengths: Integers
     letters: NDArray[np.uint8]
+    qualities: NDArray[np.uint8] | None = None  # If they are wanted. FASTA has zeros.
 
     @property
     def starts(self) -> Integers:
@@ -38,8 +40,12 @@ class Piece:
         """Copies of a stretch of letters from the middle of every so many, each as one sequence."""
         middles = np.linspace(0, len(self.letters), 2 * -(-len(self.letters) // spacing) + 1)[1::2]
         starts = np.maximum(middles.astype(int) - size // 2, 0)
-        parts = [self.letters[at : at + size].tobytes().replace(b"\0", b"") for at in starts]
-        return [_piece_of([b"excerpt"], [part]) for part in parts if part]
+        places = [at + np.flatnonzero(self.letters[at : at + size]) for at in starts]
+        return [self._excerpt(np.append(each, -1)) for each in places if len(each)]
+
+    def _excerpt(self, places: Integers) -> "Piece":
+        qualities = None if self.qualities is None else self.qualities[places]
+        return Piece([b"excerpt"], np.array([len(places) - 1]), self.letters[places], qualities)
 
 
 def _refusal(sequence: bytes, alphabet: Alphabet) -> str:
@@ -47,7 +53,10 @@ def _refusal(sequence: bytes, alphabet: Alphabet) -> str:
         return "this looks like protein, where DNA is needed"
     allowed = bytes(np.flatnonzero(alphabet.spelling).astype(np.uint8))
     letter = chr(sequence.translate(None, allowed)[0])
-    return f"{letter!a} is not {'a nucleotide' if alphabet is DNA else 'an amino acid'}"
+    if alphabet is not DNA:
+        return f"{letter!a} is not an amino acid"
+    hint = " (to align proteins, give --preset protein)" * (letter.upper() in "EFILPQ")
+    return f"{letter!a} is not a nucleotide{hint}"
 
 
 def _gather(
@@ -66,14 +75,31 @@ def _gather(
     return Piece(names, lengths, letters)
 
 
+def _qualities(reader: SequenceReader, block: Block, entries: Records[Entry]) -> NDArray[np.uint8]:
+    qualities, theirs = np.zeros(entries["length"].sum() + len(entries), np.uint8), entries.copy()
+    theirs["sequence"] = entries["quality"]
+    if not reader.is_fastq:
+        return qualities
+    if (bad := call(gather_sequences, block.data, theirs, IS_QUALITY, qualities)) < len(entries):
+        number = reader.count - len(entries) + bad
+        raise reader.fault(number, block.name(entries[bad]), "a quality is not from '!' to '~'")
+    return qualities
+
+
 def _without_empty(piece: Piece) -> Piece:
     kept = np.flatnonzero(piece.lengths)
-    letters = np.delete(piece.letters, piece.starts[:-1][piece.lengths == 0])
-    return Piece([piece.names[i] for i in kept], piece.lengths[kept], letters)
+    zeros = piece.starts[:-1][piece.lengths == 0]
+    letters = np.delete(piece.letters, zeros)
+    qualities = None if piece.qualities is None else np.delete(piece.qualities, zeros)
+    return Piece([piece.names[i] for i in kept], piece.lengths[kept], letters, qualities)
 
 
 def read_pieces(
-    reader: SequenceReader, alphabet: Alphabet, size: int = PIECE_BYTES, keeps_empty: bool = False
+    reader: SequenceReader,
+    alphabet: Alphabet,
+    size: int = PIECE_BYTES,
+    keeps_empty: bool = False,
+    keeps_qualities: bool = False,
 ) -> Iterator[Piece]:
     """Empty sequences are skipped with a warning, unless they are wanted."""
     skipped = 0
@@ -82,6 +108,7 @@ def read_pieces(
         if not (count := reader.read(block, entries, enough=size)):
             break
         piece = _gather(reader, block, entries[:count], alphabet)
+        piece.qualities = _qualities(reader, block, entries[:count]) if keeps_qualities else None
         del block
         if not (keeps_empty or piece.lengths.all()):
             for i in np.flatnonzero(piece.lengths == 0):
@@ -124,4 +151,6 @@ def pieces_from(
 def join_pieces(pieces: list[Piece]) -> Piece:
     lengths = np.concatenate([piece.lengths for piece in pieces])
     letters = np.concatenate([piece.letters for piece in pieces])
-    return Piece([name for piece in pieces for name in piece.names], lengths, letters)
+    qualities = [piece.qualities for piece in pieces if piece.qualities is not None]
+    names = [name for piece in pieces for name in piece.names]
+    return Piece(names, lengths, letters, np.concatenate(qualities) if qualities else None)

@@ -49,8 +49,8 @@ def test_a_card_that_cannot_be_used_leaves_the_others(gpus, world, caplog, cause
 def test_volumes_and_masks_go_up_once_if_they_fit(gpus, world, monkeypatch, has_room):
     from gpuseeds.devices import cards
 
-    monkeypatch.setattr("gpuseeds.comparing.queries.GROUP_LETTERS", 100)
-    monkeypatch.setattr("gpuseeds.comparing.queries.CARD_GROUPS", 1)
+    monkeypatch.setattr("gpuseeds.comparing.inputs.GROUP_LETTERS", 100)
+    monkeypatch.setattr("gpuseeds.comparing.inputs.CARD_GROUPS", 1)
     monkeypatch.setattr(cards, "KEPT_SHARE", cards.KEPT_SHARE * has_room)
     index = gpuseeds.build_index(world.fasta, preset="genome", mask="simple", memory=1 << 20)
     sent, copy = [], cards._staged_copy

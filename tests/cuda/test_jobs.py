@@ -130,7 +130,7 @@ def test_auto_leaves_small_jobs_to_the_cpu_and_says_why(gpus, world, contigs, mo
 @cuda
 def test_a_card_gets_one_gapped_launch_for_a_round_of_many_groups(gpus, world, monkeypatch):
     gpus.cards = 1
-    monkeypatch.setattr("gpuseeds.comparing.queries.GROUP_LETTERS", 100)
+    monkeypatch.setattr("gpuseeds.comparing.inputs.GROUP_LETTERS", 100)
     queries = write("queries.fa", fasta({f"q{i}": world.unique(i, 100)[0] for i in range(20)}))
     assert on_both(gpuseeds.align_files, world.fasta, queries).count("\na score") >= 20
     names = [name for each in gpus.queues if not each.is_for_checks for name, _ in each.launches]

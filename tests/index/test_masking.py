@@ -1,6 +1,6 @@
 import pytest
 
-from gpuseeds.index.masking import mask_simple_repeats
+from gpuseeds.index.masking import mark_repeats
 from gpuseeds.sequences.alphabets import DNA, PROTEIN
 from gpuseeds.sequences.unpacked import pieces_from
 from tests.simulation import Random
@@ -22,7 +22,7 @@ def test_the_same_letters_as_tantan(monkeypatch, alphabet, options):
         f"s{i}": "".join(stretch() for _ in range(count)) for i, count in enumerate([1, 70, 3])
     }
     [piece] = pieces_from(sequences.items(), alphabet)
-    mask_simple_repeats(piece, alphabet, 2)
+    mark_repeats(piece, alphabet, "01", 2)
     theirs = peer("tantan", *options, stdin=fasta(sequences)).split(">")[1:]
     ours = piece.letters.tobytes().decode().split("\0")[:-1]
     assert ours == ["".join(each.split()[1:]) for each in theirs]

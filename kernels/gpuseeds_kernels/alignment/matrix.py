@@ -1,17 +1,27 @@
 """The recurrence of gapped X-drop extension (Altschul et al. 1997), with a row's cells in lanes.
 
-Row i has used i reference letters, and column j as many query letters. A cell is *alive* if it is
-within the drop of every cell above and to the left of it; the others hold `LANE_MIN`. That treats
-both sequences alike. Only scores are stored, and the traceback works out the moves from them.
+Row i has used i query positions, and column j as many reference letters. A cell is *alive* if it is
+within the drop of the best score up to its row. A row's best is known only at its end, so the dead
+are stored too, and left out when they are read. Only scores are stored, and `traceback` works out
+the moves from them.
 
-On a CPU a column always has the same lane. So each vector is loaded just as it was stored, and need
-not wait for the row above to reach the cache. On a GPU the lanes are a team's members, and a row's
-first vector starts at the first live column above.
+Rows span whole tiles, and end in a dead cell or past the last column. So a column always has the
+same lane, each vector is loaded just as it was stored, and the bounds seldom change from one row
+to the next. On a GPU the lanes are a team's members.
 """
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.alignment.state import NO_LETTER, Block, Scheme, codes_at
+from gpuseeds_kernels.alignment.state import (
+    ALWAYS,
+    CODON,
+    MASKED,
+    NO_LETTER,
+    Block,
+    Comparison,
+    Scheme,
+    codes_at,
+)
 from gpuseeds_kernels.language import Array, Int16, Int32, Record, inline
 from gpuseeds_kernels.language.primitives import (
     LANE_MIN,
@@ -20,39 +30,37 @@ from gpuseeds_kernels.language.primitives import (
     lane_bits,
     lane_count,
     larger,
-    largest,
     last_lane,
-    leading_zeros,
     load,
     look_up,
     member,
     running_largest,
-    running_maxima,
     shift_lanes,
+    smaller,
     splat,
     store,
     team_size,
     team_sync,
-    trailing_zeros,
     where,
 )
-from gpuseeds_kernels.language.teams import first_where, own, turns
-from gpuseeds_kernels.sequences.text import Text
+from gpuseeds_kernels.language.teams import own
+from gpuseeds_kernels.sequences.text import LEFT, bit_at
 
 MOST_COLUMNS = 12288
 """Of a matrix. It has no more rows either."""
 PART = MOST_COLUMNS + 4 * TILE
-CODES, THEIR_CODES, DELETIONS, PEAKS, RAMP = range(0, 5 * PART, PART)
+CODES, INSERTIONS, RAMP = 0, PART, (1 + CODON) * PART
 """The parts of a matrix's cells. Their distances are constant, so one address serves for several.
 
-A column's peak is the best score above and to the left of it, when it was last in a row."""
+Each reading frame has its own insertions."""
 SCORES = RAMP + TILE
 
 
 class Row(Record):
     origin: Int32  # Where column 0 would be stored.
-    begin: Int16  # From the first live column to the last.
+    begin: Int16
     end: Int16
+    floor: Int16  # The lowest score that is alive.
 
 
 class Extent(NamedTuple):
@@ -64,39 +72,55 @@ class Extent(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """One extension's share of the scratch memory."""
+    """One extension's share of the scratch memory, and where it starts in the texts."""
 
     cells: Array[Int16]
     rows: Array[Row]
-    path: Array[Block]  # In rows and columns, from the far end.
+    path: Array[Block]  # In columns and rows, from the far end.
     first_row: int  # In both `rows` and `path`.
     at: int  # In `cells`.
+    reference: int
+    query: int
+    direction: int
+    last_column: int
 
 
 @inline
-def stage_codes(
-    cells: Array[Int16], at: int, text: Text, origin: int, direction: int, first: int
-) -> None:
-    """Write the codes of the `TILE` rows or columns from one on."""
+def masks_gaps(comparison: Comparison) -> bool:
+    return comparison.scheme.masking == ALWAYS
+
+
+@inline
+def symbol_of(comparison: Comparison, matrix: Matrix, i: int, is_plain: bool) -> int:
+    """Of the letter that ends at a row. A *plain* comparison has no codons and no masks here."""
+    stride = 1 if is_plain else comparison.query.stride
+    symbol = comparison.query.symbols[
+        matrix.query + (-i if matrix.direction == LEFT else i - stride)
+    ]
+    return symbol if not is_plain and masks_gaps(comparison) else symbol & ~MASKED
+
+
+@inline
+def stage_columns(comparison: Comparison, matrix: Matrix, first: int) -> None:
+    """Make a tile of columns ready for its first use. Those after the last score nothing."""
+    cells, at, direction = matrix.cells, matrix.at, matrix.direction
     for word in own(0, TILE // 8):
-        i = first + 8 * word
-        codes = codes_at(text, origin + direction * (i - 1), direction)
+        j = first + 8 * word
+        codes = codes_at(
+            comparison.reference.text, matrix.reference + direction * (j - 1), direction
+        )
         for k in range(8):
-            cells[at + i + k] = codes >> 8 * k & 255
+            cells[at + CODES + j + k] = codes >> 8 * k & 255
     team_sync()
-
-
-@inline
-def stage_columns(
-    matrix: Matrix, text: Text, origin: int, direction: int, first: int, last: int
-) -> None:
-    """Make `TILE` columns ready for their first use. Those after the last score nothing."""
-    stage_codes(matrix.cells, matrix.at + CODES, text, origin, direction, first)
-    for column in own(first, first + TILE):
-        matrix.cells[matrix.at + DELETIONS + column] = LANE_MIN
-        matrix.cells[matrix.at + PEAKS + column] = 0
-    for column in own(max(first, last + 1), first + TILE):
-        matrix.cells[matrix.at + CODES + column] = NO_LETTER
+    if masks_gaps(comparison) and len(comparison.reference_mask):
+        for j in own(first, first + TILE):
+            position = matrix.reference + (-j if direction == LEFT else j - 1)
+            cells[at + CODES + j] |= MASKED * bit_at(comparison.reference_mask, position)
+    for j in own(first, first + TILE):
+        cells[at + CODES + j] = cells[at + CODES + j] if j <= matrix.last_column else NO_LETTER
+    for frame in range(comparison.query.stride):
+        for j in range(first, first + TILE, _width()):
+            _store(cells, at + INSERTIONS + frame * PART + j, LANE_MIN)
     team_sync()
 
 
@@ -117,145 +141,119 @@ def _store(cells: Array[Int16], at: int, values: Lanes) -> None:
 
 
 @inline
-def _settle(
-    scheme: Scheme, ramp: Lanes, score: Lanes, insertion: Lanes, peak: Lanes
-) -> tuple[Lanes, Lanes]:
-    """Add insertions and apply the drop. Returns the cells, and what the next lanes inherit.
-
-    With the ramp added, the best start for an insertion is a running maximum.
-    """
-    score = larger(score, insertion - (ramp + scheme.gap_open))
-    score = where(score < peak - scheme.drop, LANE_MIN, score)
-    return score, last_lane(insertion) - _width() * scheme.gap_extend
+def _alive(scores: Lanes, floor: Lanes) -> Lanes:
+    return where(scores < floor, LANE_MIN, scores)
 
 
 @inline
-def _trim(
-    cells: Array[Int16], origin: int, start: int, last: int, last_alive: int
-) -> tuple[int, int]:
-    """The range of live cells in the vectors from `start` to `last`, whose own are known."""
-    while not last_alive and last > start:
-        last -= _width()
-        last_alive = lane_bits(_load(cells, origin + last) > LANE_MIN)
-    if not last_alive:
-        return start, start
-    alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
-    while not alive:
-        start += _width()
-        alive = lane_bits(_load(cells, origin + start) > LANE_MIN)
-    return start + trailing_zeros(alive), last + 64 - leading_zeros(last_alive)
+def _vector_of(matrix: Matrix, i: int, j: int) -> Lanes:
+    """From any row, even one that does not reach so far."""
+    row = matrix.rows[matrix.first_row + max(i, 0)]
+    is_there = i >= 0 and row.begin <= j < row.end
+    return _load(matrix.cells, row.origin + j) if is_there else splat(LANE_MIN)
 
 
 @inline
-def _note(matrix: Matrix, i: int, extent: Extent) -> Extent:
+def _before_pairs(comparison: Comparison, matrix: Matrix, i: int, j: int, floor: Lanes) -> Lanes:
+    """The best that a pair in row i can follow by a frameshift."""
+    if comparison.query.stride == 1:
+        return splat(LANE_MIN)
+    shifted = larger(_vector_of(matrix, i - CODON - 1, j), _vector_of(matrix, i - CODON + 1, j))
+    return _alive(shifted - comparison.scheme.frameshift, floor)
+
+
+@inline
+def _pairs(scheme: Scheme, symbol: int, codes: Lanes, is_plain: bool) -> Lanes:
+    if is_plain:
+        return look_up(scheme.scores, TILE * symbol, codes)
+    scores = look_up(scheme.scores, TILE * symbol, codes & TILE - 1)
+    return where(codes < MASKED, scores, smaller(scores, 0))
+
+
+@inline
+def note(matrix: Matrix, i: int, extent: Extent, floor: int) -> None:
     row = matrix.rows[matrix.first_row + i]
-    row.origin, row.begin, row.end = extent.origin, extent.begin, extent.end
-    return extent
+    row.origin, row.begin, row.end, row.floor = extent.origin, extent.begin, extent.end, floor
+    team_sync()
 
 
 @inline
 def fill_row(
-    scheme: Scheme, matrix: Matrix, i: int, above: Extent, target: int, last_column: int
-) -> tuple[int, Extent]:
-    """Returns the best score above or in the row, whose origin is `target`, and its extent."""
-    cells, ramp = matrix.cells, _load(matrix.cells, matrix.at + RAMP)
-    their_scores = TILE * cells[matrix.at + THEIR_CODES + i]
-    start = above.begin & -lane_count()
-    j = start + member()
-    column, source, at = matrix.at + j, above.origin + j, target + j
-    left = min(above.end, last_column) - start  # Columns that have cells above.
-    score = carried = peak = upper = splat(LANE_MIN)
-    while left >= 0:
-        codes, deletion = load(cells, column + CODES), load(cells, column + DELETIONS)
-        earlier, upper, old_peak = upper, load(cells, source), load(cells, column + PEAKS)
-        pair = look_up(scheme.scores, their_scores, codes)
-        diagonal = shift_lanes(earlier, upper)
-        deletion = larger(deletion, upper - scheme.gap_open) - scheme.gap_extend
-        store(cells, column + DELETIONS, deletion)
-        score = larger(diagonal + pair, deletion)
-        highest, insertion = running_maxima(larger(score, old_peak), score + ramp)
-        peak = larger(highest, peak)
-        store(cells, column + PEAKS, peak)
-        score, carried = _settle(scheme, ramp, score, larger(insertion, carried), peak)
+    comparison: Comparison,
+    matrix: Matrix,
+    i: int,
+    above: Extent,
+    origin: int,
+    floor: Lanes,
+    is_plain: bool,
+) -> tuple[Lanes, Extent]:
+    """Returns the row's best score in every lane, and its extent.
+
+    With the ramp added, the best start for a deletion is a running maximum.
+    """
+    scheme, cells, stride = comparison.scheme, matrix.cells, comparison.query.stride
+    symbol, ramp = symbol_of(comparison, matrix, i, is_plain), _load(cells, matrix.at + RAMP)
+    insertions = INSERTIONS + (0 if is_plain or stride == 1 else i % CODON * PART)
+    costs, fall = ramp + scheme.deletion.open, _width() * scheme.deletion.extend
+    j, left = above.begin + member(), above.end - above.begin
+    column, source, at = matrix.at + j, above.origin + j, origin + j
+    score = top = carried = before = splat(LANE_MIN)
+    while left > 0:
+        earlier, j = before, above.end - left
+        upper = load(cells, source) if is_plain else _vector_of(matrix, i - stride, j)
+        before = upper = _alive(upper, floor)
+        if not is_plain:
+            before = larger(upper, _before_pairs(comparison, matrix, i, j, floor))
+        insertion = larger(load(cells, column + insertions), upper - scheme.insertion.open)
+        insertion = insertion - scheme.insertion.extend
+        store(cells, column + insertions, insertion)
+        pair = _pairs(scheme, symbol, load(cells, column + CODES), is_plain)
+        score = larger(shift_lanes(earlier, before) + pair, insertion)
+        top, deletion = larger(top, score), larger(running_largest(score + ramp), carried)
+        score, carried = larger(score, deletion - costs), last_lane(deletion) - fall
         store(cells, at, score)
         column, source, at = column + _width(), source + _width(), at + _width()
-        left, peak = left - _width(), last_lane(peak)
-    alive, j = lane_bits(score > LANE_MIN), at - target - member()
-    while alive >> _width() - 1 and j <= last_column:
-        peak = larger(running_largest(_load(cells, matrix.at + PEAKS + j)), peak)
-        _store(cells, matrix.at + PEAKS + j, peak)
-        score, carried = _settle(scheme, ramp, splat(LANE_MIN), carried, peak)
-        _store(cells, target + j, score)
-        j, peak, alive = j + _width(), last_lane(peak), lane_bits(score > LANE_MIN)
-    _store(cells, target + j, LANE_MIN)
-    begin, end = _trim(cells, target, start, j - _width(), alive)
-    team_sync()
-    return largest(peak), _note(matrix, i, Extent(target, begin, min(end, last_column + 1)))
+        left -= _width()
+    end = above.end
+    while lane_bits(score > floor - 1) >> _width() - 1 and end <= matrix.last_column:
+        for j in range(end, end + TILE, _width()):
+            score, carried = carried - costs, carried - fall
+            _store(cells, origin + j, score)
+        end += TILE
+    return last_lane(running_largest(top)), Extent(origin, above.begin, end)
 
 
 @inline
-def start_rows(scheme: Scheme, matrix: Matrix, last_column: int) -> Extent:
-    affordable = max((scheme.drop - scheme.gap_open) // scheme.gap_extend, 0)
-    origin, end = matrix.at + SCORES, min(affordable, last_column) + 1
-    for j in own(0, end):
-        matrix.cells[origin + j] = -scheme.gap_open - j * scheme.gap_extend if j else 0
-    _store(matrix.cells, origin + end, LANE_MIN)
+def _is_dead(matrix: Matrix, rows: range, tile: int, lanes: int, floor: Lanes) -> bool:
+    """Whether some columns of a tile are, by a bit for each, in some rows."""
+    alive = 0
+    for i in rows:
+        for k in range(0, TILE, _width()):
+            alive |= lane_bits(_vector_of(matrix, i, tile + k) > floor - 1) << k
+    return not alive & lanes
+
+
+@inline
+def trimmed(matrix: Matrix, rows: range, extent: Extent, floor: Lanes) -> Extent:
+    """Without the outer tiles that are dead in the rows that the next ones are made from."""
+    origin, begin, end = extent
+    while end - begin > TILE and _is_dead(matrix, rows, begin, -1, floor):
+        begin += TILE
+    while end - begin > TILE and _is_dead(matrix, rows, end - TILE, -1, floor):
+        if not _is_dead(matrix, rows, end - 2 * TILE, 1 << TILE - 1, floor):
+            break
+        end -= TILE
+    return Extent(origin, begin, end)
+
+
+@inline
+def start_rows(scheme: Scheme, matrix: Matrix) -> Extent:
+    gap, origin = scheme.deletion, matrix.at + SCORES
+    first_dead = max((scheme.drop - gap.open) // gap.extend, 0) + 1
+    extent = Extent(origin, 0, min(first_dead, matrix.last_column) + TILE & -TILE)
+    for j in own(0, extent.end):
+        matrix.cells[origin + j] = max(-gap.open - j * gap.extend, LANE_MIN) if j else 0
     for lane in own(0, TILE):
-        matrix.cells[matrix.at + RAMP + lane] = lane * scheme.gap_extend
-    team_sync()
-    return _note(matrix, 0, Extent(origin, 0, end))
-
-
-@inline
-def _score_at(matrix: Matrix, i: int, j: int) -> int:
-    if i < 0:
-        return LANE_MIN
-    row = matrix.rows[matrix.first_row + i]
-    return matrix.cells[row.origin + j] if row.begin <= j < row.end else LANE_MIN
-
-
-@inline
-def _gap_before(scheme: Scheme, matrix: Matrix, i: int, j: int) -> tuple[int, int]:
-    """The cell where the shortest gap that explains a score opens."""
-    opened, k, length = _score_at(matrix, i, j) + scheme.gap_open, member() + 1, -1
-    while length < 0:
-        wanted = opened + k * scheme.gap_extend
-        is_found = wanted in (_score_at(matrix, i - k, j), _score_at(matrix, i, j - k))
-        length, k = first_where(is_found, k), k + team_size()
-    is_deletion = _score_at(matrix, i - length, j) == opened + length * scheme.gap_extend
-    return (i - length, j) if is_deletion else (i, j - length)
-
-
-@inline
-def _follows_pair(scheme: Scheme, matrix: Matrix, i: int, j: int) -> bool:
-    code = TILE * matrix.cells[matrix.at + THEIR_CODES + i] + matrix.cells[matrix.at + CODES + j]
-    return _score_at(matrix, i - 1, j - 1) + scheme.scores[code] == _score_at(matrix, i, j)
-
-
-@inline
-def _pairs_before(scheme: Scheme, matrix: Matrix, i: int, j: int) -> int:
-    most = min(i, j)
-    for k in turns(0, most):
-        length = first_where(k >= most or not _follows_pair(scheme, matrix, i - k, j - k), k)
-        if length >= 0:
-            return length
-    return most
-
-
-@inline
-def trace(scheme: Scheme, matrix: Matrix, best: int, i: int) -> int:
-    """Write the path from the first best cell of row i, and return its number of blocks."""
-    team_sync()
-    k, j, count = matrix.rows[matrix.first_row + i].begin + member(), -1, 0
-    while j < 0:
-        j, k = first_where(_score_at(matrix, i, k) == best, k), k + team_size()
-    while i or j:
-        length = _pairs_before(scheme, matrix, i, j)
-        i, j = i - length, j - length
-        if length:
-            block = matrix.path[matrix.first_row + count]
-            block.reference, block.query, block.length, count = i, j, length, count + 1
-        if i or j:
-            i, j = _gap_before(scheme, matrix, i, j)
-    team_sync()
-    return count
+        matrix.cells[matrix.at + RAMP + lane] = lane * gap.extend
+    note(matrix, 0, extent, -scheme.drop)
+    return extent

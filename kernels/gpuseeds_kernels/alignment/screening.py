@@ -1,8 +1,8 @@
 """Drops the hits that cannot give a good gapless alignment, which is nearly all of them.
 
 The hits of neighbouring seeds take a lane each, and go along the query together, so that one row of
-the matrix scores them all. The screen takes no note of unknown bases, masks or the ends of
-sequences, and looks at the drop only now and then. All of that can only raise a score, so how hits
+the matrix scores them all. The screen takes no note of the reference's unknown bases, masks
+or ends, and looks at the drop only now and then. All of that can only raise a score, so how hits
 are grouped changes no alignment.
 """
 
@@ -96,10 +96,9 @@ def _stage(text: Text, group: Group, lanes: int, start: int, words: int) -> None
 
 
 @inline
-def _score_at(scores: Array[Int16], ours: int, theirs: Lanes, i: int, bits: int) -> Lanes:
-    """Of letter i of two pieces."""
-    shift, mask = 16 - bits - i * bits, low_bits(min(bits, 5))
-    return look_up(scores, TILE * (ours >> shift & mask), theirs >> shift & mask)
+def _score_at(scores: Array[Int16], symbol: int, theirs: Lanes, i: int, bits: int) -> Lanes:
+    """Against letter i of a piece."""
+    return look_up(scores, TILE * symbol, theirs >> 16 - bits - i * bits & low_bits(min(bits, 5)))
 
 
 @inline
@@ -115,11 +114,11 @@ def _advance(
     pieces, letters = PIECES * _words(bits), 16 // bits
     for turn in range(pieces):
         piece = turn if direction == RIGHT else pieces - 1 - turn
-        ours = word_at(comparison.query.text, start + piece * letters) >> 48
         theirs = load(group.cells, group.at + (1 + piece) * TILE)
         for step in range(letters):
             i = step if direction == RIGHT else letters - 1 - step
-            score = _score_at(comparison.scheme.query_scores, ours, theirs, i, bits)
+            symbol = comparison.query.symbols[start + piece * letters + i]
+            score = _score_at(comparison.scheme.scores, symbol, theirs, i, bits)
             total = total + where(delay > step, 0, score)
             best = larger(best, total)
         delay = delay - letters

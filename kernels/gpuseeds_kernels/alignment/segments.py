@@ -1,16 +1,19 @@
 """Gapless X-drop extension, by diagonal (Kiełbasa et al. 2011, supplement 1.4.1 and 1.5)."""
 
 from gpuseeds_kernels.alignment.state import (
+    ALWAYS,
+    UNMASKED,
     Comparison,
     Segment,
-    first_pair,
-    has_masks,
+    codes_at,
+    is_identical,
     masked,
-    pairs_at,
+    pair_score,
 )
 from gpuseeds_kernels.index.lookups import Hit
 from gpuseeds_kernels.language import Array, inline, kernel
 from gpuseeds_kernels.language.primitives import choose
+from gpuseeds_kernels.language.words import first_at_least
 from gpuseeds_kernels.sequences.text import LEFT, RIGHT, sequence_bounds, sequence_of
 
 
@@ -18,8 +21,9 @@ from gpuseeds_kernels.sequences.text import LEFT, RIGHT, sequence_bounds, sequen
 def _room_around(comparison: Comparison, reference: int, query: int) -> tuple[int, int, int, int]:
     """The bounds of the sequences that hold two positions."""
     theirs = sequence_bounds(comparison.reference, sequence_of(comparison.reference, reference))
-    ours = sequence_bounds(comparison.query, sequence_of(comparison.query, query))
-    return theirs[0], theirs[1], ours[0], ours[1]
+    starts = comparison.query.starts
+    following = first_at_least(starts, 1, len(starts) - 1, query + 1)
+    return theirs[0], theirs[1], starts[following - 1], starts[following] - 1
 
 
 @inline
@@ -30,15 +34,19 @@ def _reach(
 
     The first extension heeds masks and the gapless drop, and the second is as a gapped one.
     """
-    drop = comparison.scheme.gapless_drop if is_first else comparison.scheme.drop
-    total = best = best_length = theirs = ours = 0
+    scheme, text = comparison.scheme, comparison.reference.text
+    drop = scheme.gapless_drop if is_first else scheme.drop
+    heeds_masks = scheme.masking > UNMASKED if is_first else scheme.masking == ALWAYS
+    total = best = best_length = codes = 0
     for i in range(abs(stop - start)):
         if i & 7 == 0:
-            theirs, ours = pairs_at(comparison, diagonal, start + direction * i, direction)
-        score, _ = first_pair(comparison.scheme, theirs, ours)
-        if is_first and has_masks(comparison):
-            score = masked(comparison, diagonal, start + direction * i - (direction == LEFT), score)
-        total, theirs, ours = total + score, theirs >> 8, ours >> 8
+            codes = codes_at(text, diagonal + start + direction * i, direction)
+        position = start + direction * i - (direction == LEFT)
+        symbol = comparison.query.symbols[position]
+        score = pair_score(scheme, symbol, codes & 255)
+        if heeds_masks:
+            score = masked(comparison, symbol, diagonal + position, score)
+        total, codes = total + score, codes >> 8
         best_length, best = choose(total > best, i + 1, best_length), max(best, total)
         if best - total > drop:
             break
@@ -51,15 +59,15 @@ def _measure(comparison: Comparison, segment: Segment, begin: int, end: int) -> 
     nowhere falls by more than the drop."""
     scheme = comparison.scheme
     drop = max(scheme.drop, scheme.gapless_drop)
-    total = best = run = anchor_length = anchor_end = theirs = ours = 0
+    total = best = run = anchor_length = anchor_end = codes = 0
     for i in range(end - begin):
         if i & 7 == 0:
-            theirs, ours = pairs_at(comparison, segment.diagonal, begin + i, RIGHT)
-        score, is_identical = first_pair(scheme, theirs, ours)
-        best, total, theirs, ours = max(best, total), total + score, theirs >> 8, ours >> 8
+            codes = codes_at(comparison.reference.text, segment.diagonal + begin + i, RIGHT)
+        symbol, code, codes = comparison.query.symbols[begin + i], codes & 255, codes >> 8
+        best, total = max(best, total), total + pair_score(scheme, symbol, code)
         if (total <= 0) | (best - total > drop):
             return False
-        run = choose(is_identical, run + 1, 0)
+        run = choose(is_identical(symbol, code), run + 1, 0)
         anchor_end = choose(run > anchor_length, i + 1, anchor_end)
         anchor_length = max(anchor_length, run)
     if total <= best:
@@ -81,7 +89,7 @@ def _extend(comparison: Comparison, hit: Hit, segment: Segment) -> None:
     end, right = _reach(comparison, diagonal, hit.query, highest, RIGHT, True)
     if left + right < scheme.gapless_score:
         return
-    if has_masks(comparison) or scheme.drop > scheme.gapless_drop:
+    if scheme.masking > UNMASKED or scheme.drop > scheme.gapless_drop:
         wider_begin, _ = _reach(comparison, diagonal, begin, lowest, LEFT, False)
         wider_end, _ = _reach(comparison, diagonal, end, highest, RIGHT, False)
         if _measure(comparison, segment, wider_begin, wider_end):

@@ -2,19 +2,15 @@
 
 Positions are in whole texts. A query's reverse strand is a sequence of its own. A *diagonal* is a
 reference position less the query position that it is paired with.
+
+Each query letter is held as a *symbol*, which picks its row of scores. From the lowest bits up, it
+has the letter's code, whether it is masked, and its *grade*: its base quality and its strand, where
+the scores depend on those.
 """
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import (
-    Array,
-    Int16,
-    Int32,
-    Int64,
-    Record,
-    UInt32,
-    inline,
-)
+from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt16, UInt32, inline
 from gpuseeds_kernels.language.primitives import TILE, shift_right, swap_bytes
 from gpuseeds_kernels.language.words import low_bits
 from gpuseeds_kernels.sequences.text import (
@@ -28,27 +24,44 @@ from gpuseeds_kernels.sequences.text import (
 )
 
 NO_LETTER = FIRST_UNKNOWN - 1
-"""A code that scores `LANE_MIN` against any other."""
+"""A reference code that scores `LANE_MIN` against any symbol."""
+MASKED, GRADE = TILE, 2 * TILE
+UNMASKED, GAPLESS, POSTMASK, ALWAYS = range(4)
+"""Where masks count, as in lastal's -u. `POSTMASK` also wants a part that is good under them."""
+CODON = 3
+
+
+class Gap(NamedTuple):
+    """A gap of k letters costs `open + k * extend`."""
+
+    open: int
+    extend: int
 
 
 class Scheme(NamedTuple):
-    """A gap of k letters costs `gap_open + k * gap_extend`."""
-
-    scores: Array[Int16]  # By `TILE * reference code + query code`.
-    query_scores: Array[Int16]  # The same, by `TILE * query code + reference code`.
-    gap_open: int
-    gap_extend: int
+    scores: Array[Int16]  # By `TILE * symbol + reference code`.
+    deletion: Gap  # Of reference letters.
+    insertion: Gap
+    frameshift: int
     gapless_drop: int
     gapless_score: int
     drop: int
     min_score: int
+    masking: int
+    is_overlap: bool  # Alignments run to the end of a sequence, both ways.
+
+
+class Query(NamedTuple):
+    symbols: Array[UInt16]
+    starts: Array[Int64]
+    stride: int
+    """The positions that a pair takes: one, or `CODON` if each has the codon that starts there."""
 
 
 class Comparison(NamedTuple):
     reference: Reference
-    query: Reference
     reference_mask: Array[UInt32]  # Letters that may not add to a score. Empty if there is none.
-    query_mask: Array[UInt32]
+    query: Query
     scheme: Scheme
 
 
@@ -93,28 +106,37 @@ def codes_at(text: Text, point: int, direction: int) -> int:
 
 
 @inline
-def pairs_at(comparison: Comparison, diagonal: int, point: int, direction: int) -> tuple[int, int]:
-    """The same for both texts, from a point of the query on a diagonal."""
-    theirs = codes_at(comparison.reference.text, diagonal + point, direction)
-    return theirs, codes_at(comparison.query.text, point, direction)
+def pair_score(scheme: Scheme, symbol: int, code: int) -> int:
+    return scheme.scores[TILE * (symbol & ~MASKED) + code]
 
 
 @inline
-def first_pair(scheme: Scheme, theirs: int, ours: int) -> tuple[int, bool]:
-    """The score of the first of some pairs, and whether its letters are identical."""
-    theirs, ours = theirs & 255, ours & 255
-    return scheme.scores[TILE * theirs + ours], (ours == theirs) & (ours < FIRST_UNKNOWN)
+def is_identical(symbol: int, code: int) -> bool:
+    return (symbol & TILE - 1 == code) & (code < FIRST_UNKNOWN)
 
 
 @inline
-def has_masks(comparison: Comparison) -> bool:
-    return len(comparison.reference_mask) + len(comparison.query_mask) > 0
-
-
-@inline
-def masked(comparison: Comparison, diagonal: int, position: int, score: int) -> int:
+def masked(comparison: Comparison, symbol: int, position: int, score: int) -> int:
     """A pair's score once masks are heeded: a masked letter can lose, but not gain (Frith 2011)."""
-    theirs, ours = comparison.reference_mask, comparison.query_mask
-    is_masked = bit_at(theirs, diagonal + position) if len(theirs) else 0
-    is_masked |= bit_at(ours, position) if len(ours) else 0
+    theirs = comparison.reference_mask
+    is_masked = symbol & MASKED | (bit_at(theirs, position) if len(theirs) else 0)
     return min(score, 0) if is_masked else score
+
+
+@inline
+def gap_between(before: Block, after: Block, stride: int) -> tuple[int, int]:
+    """How many reference letters and query positions lie between two blocks."""
+    skipped = after.reference - before.reference - before.length
+    return skipped, after.query - before.query - stride * before.length
+
+
+@inline
+def letters_and_shift(positions: int, stride: int) -> tuple[int, int]:
+    """Some query positions as whole letters, and a frameshift of -1, 0 or 1."""
+    letters = positions if stride == 1 else (positions + 1) // CODON
+    return letters, positions - stride * letters
+
+
+@inline
+def gap_cost(gap: Gap, length: int) -> int:
+    return gap.open + length * gap.extend if length else 0

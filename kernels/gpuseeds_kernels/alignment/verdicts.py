@@ -1,13 +1,18 @@
-"""Scores finished alignments, and finds the segments and alignments that others make redundant."""
+"""Scores finished alignments, and finds the segments that they make redundant."""
 
 from gpuseeds_kernels.alignment.state import (
+    ALWAYS,
+    POSTMASK,
     Block,
     Comparison,
     Segment,
-    first_pair,
-    has_masks,
+    codes_at,
+    gap_between,
+    gap_cost,
+    is_identical,
+    letters_and_shift,
     masked,
-    pairs_at,
+    pair_score,
 )
 from gpuseeds_kernels.alignment.walks import Walk, after_step, start_walk, whole_walk
 from gpuseeds_kernels.language import (
@@ -37,23 +42,18 @@ class Summary(Record):
 
 
 @inline
-def gap_between(before: Block, after: Block) -> tuple[int, int]:
-    """How many reference letters and query letters lie between two blocks."""
-    skipped = after.reference - before.reference - before.length
-    return skipped, after.query - before.query - before.length
-
-
-@inline
-def _gap_cost(comparison: Comparison, before: Block, after: Block) -> int:
-    deleted, inserted = gap_between(before, after)
-    scheme, gaps = comparison.scheme, (deleted > 0) + (inserted > 0)
-    return gaps * scheme.gap_open + (deleted + inserted) * scheme.gap_extend
+def _cost_between(comparison: Comparison, before: Block, after: Block) -> int:
+    scheme, stride = comparison.scheme, comparison.query.stride
+    deleted, positions = gap_between(before, after, stride)
+    inserted, shift = letters_and_shift(positions, stride)
+    gaps = gap_cost(scheme.deletion, deleted) + gap_cost(scheme.insertion, inserted)
+    return gaps + abs(shift) * scheme.frameshift
 
 
 @inline
 def _own_letters(blocks: Array[Block], first: int, past: int) -> tuple[int, int]:
-    """This member's part of the query letters that some blocks span."""
-    begin, end = blocks[first].query, blocks[past - 1].query + blocks[past - 1].length
+    """This member's part of the reference letters that some blocks span."""
+    begin, end = blocks[first].reference, blocks[past - 1].reference + blocks[past - 1].length
     share = (end - begin + team_size() - 1) // team_size()
     return begin + member() * share, begin + (member() + 1) * share
 
@@ -64,27 +64,33 @@ def _walk(
 ) -> tuple[Walk, Walk, int, int]:
     """Along this member's pairs and the gaps before them. Returns the walk, its opposite with masks
     heeded, and how many pairs there are and are identical."""
+    scheme, query = comparison.scheme, comparison.query
     plain = opposite = start_walk()
-    pairs = identical = theirs = ours = 0
+    pairs = identical = codes = 0
     (low, high), i = _own_letters(blocks, first, past) if first < past else (0, 0), first
-    while i < past and blocks[i].query + blocks[i].length <= low:
+    while i < past and blocks[i].reference + blocks[i].length <= low:
         i += 1
-    while i < past and blocks[i].query < high:
+    while i < past and blocks[i].reference < high:
         block = blocks[i]
-        if i > first and block.query >= low:
-            cost = _gap_cost(comparison, blocks[i - 1], block)
+        if i > first and block.reference >= low:
+            cost = _cost_between(comparison, blocks[i - 1], block)
             plain, opposite = after_step(plain, -cost, False), after_step(opposite, cost, False)
-        begin, end = max(block.query, low), min(block.query + block.length, high)
-        diagonal, pairs, i = block.reference - block.query, pairs + end - begin, i + 1
+        begin, end = max(block.reference, low), min(block.reference + block.length, high)
+        ours = block.query + query.stride * (begin - block.reference)
+        pairs, i = pairs + end - begin, i + 1
         for position in range(begin, end):
             if position - begin & 7 == 0:
-                theirs, ours = pairs_at(comparison, diagonal, position, RIGHT)
-            score, is_identical = first_pair(comparison.scheme, theirs, ours)
-            plain, identical = after_step(plain, score, True), identical + is_identical
-            theirs, ours = theirs >> 8, ours >> 8
-            if has_masks(comparison):
-                heeded = masked(comparison, diagonal, position, score)
+                codes = codes_at(comparison.reference.text, position, RIGHT)
+            symbol, code = query.symbols[ours], codes & 255
+            score, ours, codes = pair_score(scheme, symbol, code), ours + query.stride, codes >> 8
+            if scheme.masking >= POSTMASK:
+                heeded = masked(comparison, symbol, position, score)
                 opposite = after_step(opposite, -heeded, False)
+                score = heeded if scheme.masking == ALWAYS else score
+            plain, identical = (
+                after_step(plain, score, True),
+                identical + is_identical(symbol, code),
+            )
     return plain, opposite, pairs, identical
 
 
@@ -96,10 +102,12 @@ def judge_alignments(
     summary, scheme, (first, past) = summaries[task], comparison.scheme, bounds(blocks, task)
     plain, opposite, pairs, identical = _walk(comparison, blocks.items, first, past)
     total, highest, _, worst_fall, lowest = whole_walk(plain)
-    best_part = whole_walk(opposite).worst_fall if has_masks(comparison) else total
+    best_part = whole_walk(opposite).worst_fall if scheme.masking == POSTMASK else total
     summary.score, summary.pairs, summary.identical = total, team_sum(pairs), team_sum(identical)
-    is_optimal = lowest > 0 and total >= highest and worst_fall <= scheme.drop
-    summary.is_good = is_optimal and best_part >= scheme.min_score
+    is_optimal = (
+        scheme.is_overlap or (lowest > 0 and total >= highest)
+    ) and worst_fall <= scheme.drop
+    summary.is_good = is_optimal and min(best_part, total) >= scheme.min_score
 
 
 @inline
@@ -154,21 +162,3 @@ def mark_tandem(
         if segment.begin + min(shift, 0) >= begin and segment.end + max(shift, 0) <= end:
             is_done[i] = True
         i += 1
-
-
-@inline
-def _end_point(blocks: Lists[Block], alignment: int, is_last: int) -> tuple[int, int]:
-    begin, end = bounds(blocks, alignment)
-    block = blocks.items[end - 1 if is_last else begin]
-    return block.reference + is_last * block.length, block.query + is_last * block.length
-
-
-@kernel
-def mark_shared_ends(
-    task: int, blocks: Lists[Block], order: Array[Int64], is_last: bool, is_redundant: Array[UInt8]
-) -> None:
-    """`order` is by first or last point, and then by merit. Only the best at each point stays."""
-    if task:
-        ours, theirs = order[task], order[task - 1]
-        if _end_point(blocks, ours, is_last) == _end_point(blocks, theirs, is_last):
-            is_redundant[ours] = True

@@ -2,23 +2,24 @@
 
 An extension goes in *legs*, each within the scratch memory and 16 bits. When a leg reaches a limit,
 the path to its best cell is kept up to a checkpoint a little short of that, and the next leg starts
-there. Every limit counts cells that are alive, so none depends on the number of lanes.
+there. Every limit counts whole tiles, so none depends on the number of lanes.
 """
 
 from typing import NamedTuple
 
 from gpuseeds_kernels.alignment.matrix import (
     SCORES,
-    THEIR_CODES,
     Matrix,
     Row,
     fill_row,
-    stage_codes,
+    masks_gaps,
+    note,
     stage_columns,
     start_rows,
-    trace,
+    trimmed,
 )
-from gpuseeds_kernels.alignment.state import Block, Comparison
+from gpuseeds_kernels.alignment.state import CODON, Block, Comparison
+from gpuseeds_kernels.alignment.traceback import best_at_an_end, column_of, trace
 from gpuseeds_kernels.language import (
     Array,
     Int8,
@@ -32,7 +33,15 @@ from gpuseeds_kernels.language import (
     needs_teams,
 )
 from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
-from gpuseeds_kernels.language.primitives import TILE, choose, team_size, team_sync
+from gpuseeds_kernels.language.primitives import (
+    TILE,
+    choose,
+    larger,
+    largest,
+    quotient,
+    splat,
+    team_sync,
+)
 from gpuseeds_kernels.language.teams import is_leader
 from gpuseeds_kernels.sequences.text import LEFT
 
@@ -40,6 +49,8 @@ HIGHEST_SCORE = 16_000
 """A leg ends here, which leaves room in a lane for a pair's score and `TILE` gap extensions."""
 OVERLAP = 64
 """Rows from the checkpoint to the best cell. A path seldom changes further back."""
+TRIM_ROWS = 8
+"""Dead tiles are looked for once in so many rows."""
 BLOCKS = 64
 """An extension's room for blocks in one launch. If it needs more, it is left open."""
 
@@ -76,69 +87,86 @@ def leg_cells(limits: Limits) -> int:
     return SCORES + limits.cells + limits.columns + 4 * TILE
 
 
+class Leg(NamedTuple):
+    best: int
+    best_row: int  # The first with that score.
+    rows: int
+    is_cut_short: bool  # By a limit.
+
+
 @inline
-def _matrix_of(scratch: Scratch, worker: int) -> Matrix:
-    at, first_row = (
-        worker * (len(scratch.cells) // scratch.workers),
-        worker * (scratch.limits.rows + 1),
-    )
-    return Matrix(scratch.cells, scratch.rows, scratch.path, first_row, at)
+def _matrix_of(scratch: Scratch, worker: int, extension: Extension) -> Matrix:
+    shares = worker * (scratch.limits.rows + 1), worker * (len(scratch.cells) // scratch.workers)
+    start = extension.reference, extension.query, extension.direction
+    last_column = min(extension.reference_room, scratch.limits.columns)
+    return Matrix(scratch.cells, scratch.rows, scratch.path, *shares, *start, last_column)
 
 
 @inline
 def _fill(
-    comparison: Comparison, extension: Extension, matrix: Matrix, limits: Limits
-) -> tuple[int, int, bool]:
-    """Returns a leg's best score, its first row, and whether a limit stopped it."""
-    direction, theirs, ours = extension.direction, comparison.reference.text, comparison.query.text
-    last_column = min(extension.query_room, limits.columns)
-    # A row that reaches the last column of a leg, but not of the query, is the leg's last.
-    widest = last_column + (last_column == extension.query_room)
-    row = start_rows(comparison.scheme, matrix, last_column)
-    reach = row.end + TILE  # No row ends further past the one above.
-    last_cell = matrix.at + SCORES + limits.cells
-    best = best_row = staged = 0
-    for i in range(1, extension.reference_room + 1):
-        above, free = row, row.origin + (row.end & -TILE) + 2 * TILE
-        is_full = (i > limits.rows) | (free > last_cell) | (above.end > widest)
-        if is_full | (best > HIGHEST_SCORE):
-            return best, best_row, True
-        while staged < min(above.end + reach, last_column + team_size()):
-            stage_columns(matrix, ours, extension.query, direction, staged, last_column)
+    comparison: Comparison, extension: Extension, matrix: Matrix, limits: Limits, is_plain: bool
+) -> Leg:
+    drop, last_cell = comparison.scheme.drop, matrix.at + SCORES + limits.cells
+    depth = 1 if is_plain or comparison.query.stride == 1 else CODON + 1  # Of a row's sources.
+    # A row that passes the last column of a leg, but not of the reference, is the leg's last.
+    widest = matrix.last_column + TILE * (matrix.last_column == extension.reference_room)
+    row, floor = start_rows(comparison.scheme, matrix), splat(-drop)
+    best = best_row = last_alive = staged = 0
+    free, last_row = row.origin + row.end, extension.query_room
+    for i in range(1, last_row + 1):
+        if (i > limits.rows) | (free > last_cell) | (row.end > widest) | (best > HIGHEST_SCORE):
+            return Leg(best, best_row, i - 1, True)
+        while staged < row.end:
+            stage_columns(comparison, matrix, staged)
             staged += TILE
-        if i & TILE - 1 == 1:
-            stage_codes(
-                matrix.cells, matrix.at + THEIR_CODES, theirs, extension.reference, direction, i
-            )
-        origin = free - (above.begin & -TILE)
-        top, row = fill_row(comparison.scheme, matrix, i, above, origin, last_column)
-        if row.begin >= row.end:
-            break
+        tops, row = fill_row(comparison, matrix, i, row, free - row.begin, floor, is_plain)
+        top, floor, free = largest(tops), larger(floor, tops - drop), row.origin + row.end
         best_row, best = choose(top > best, i, best_row), max(best, top)
-    return best, best_row, False
+        note(matrix, i, row, best - drop)
+        last_alive = choose(top >= best - drop, i, last_alive)
+        if i - last_alive == depth:
+            return Leg(best, best_row, i, False)
+        if i & TRIM_ROWS - 1 == 0:
+            row = trimmed(matrix, range(i + 1 - depth, i + 1), row, floor)
+    return Leg(best, best_row, last_row, False)
+
+
+@inline
+def _trace(comparison: Comparison, extension: Extension, matrix: Matrix, leg: Leg) -> int:
+    i, j, forced = leg.best_row, column_of(matrix, leg.best_row, leg.best), 0
+    if comparison.scheme.is_overlap and not leg.is_cut_short:
+        room = extension.query_room, extension.reference_room
+        (i, j), forced = best_at_an_end(comparison, matrix, leg.rows, room), 1
+    return trace(comparison, matrix, i, j, forced)
 
 
 @inline
 def _commit(
-    extension: Extension, matrix: Matrix, count: int, last_row: int, blocks: Array[Block], at: int
+    extension: Extension,
+    matrix: Matrix,
+    count: int,
+    last_row: int,
+    stride: int,
+    blocks: Array[Block],
+    at: int,
 ) -> None:
     """Move the extension along its path, up to a row or until its room for blocks is full."""
     rows = columns = 0
     while count and extension.block_count < BLOCKS:
         step = matrix.path[matrix.first_row + count - 1]
-        if step.reference >= last_row and rows:
+        if step.query >= last_row and rows:
             break
-        length = min(step.length, max(last_row - step.reference, 1))
-        rows, columns = step.reference + length, step.query + length
+        length = min(step.length, max(quotient(max(last_row - step.query, 0), stride), 1))
+        rows, columns = step.query + stride * length, step.reference + length
         block, is_left = blocks[at + extension.block_count], extension.direction == LEFT
-        block.reference = extension.reference + (-rows if is_left else step.reference)
-        block.query = extension.query + (-columns if is_left else step.query)
+        block.reference = extension.reference + (-columns if is_left else step.reference)
+        block.query = extension.query + (-rows if is_left else step.query)
         block.length, extension.block_count, count = length, extension.block_count + 1, count - 1
     extension.is_open |= count > 0
-    extension.reference += extension.direction * rows
-    extension.query += extension.direction * columns
-    extension.reference_room -= rows
-    extension.query_room -= columns
+    extension.reference += extension.direction * columns
+    extension.query += extension.direction * rows
+    extension.reference_room -= columns
+    extension.query_room -= rows
 
 
 @needs_teams
@@ -150,20 +178,24 @@ def extend_gapped(
     extensions: Array[Extension],
     blocks: Array[Block],
 ) -> None:
-    matrix = _matrix_of(scratch, worker)
+    stride, limits = comparison.query.stride, scratch.limits
     for task in range(worker, len(extensions), scratch.workers):
         extension = extensions[task]
         extension.block_count = 0
         team_sync()
         while extension.is_open and extension.block_count < BLOCKS:
-            best, row, is_cut_short = _fill(comparison, extension, matrix, scratch.limits)
-            if is_cut_short and scratch.limits.is_trial:
+            matrix = _matrix_of(scratch, worker, extension)
+            if stride == 1 and not masks_gaps(comparison):
+                leg = _fill(comparison, extension, matrix, limits, True)
+            else:
+                leg = _fill(comparison, extension, matrix, limits, False)
+            if leg.is_cut_short and limits.is_trial:
                 break
-            checkpoint = row - min(OVERLAP, row // 2) if is_cut_short else row
-            count = trace(comparison.scheme, matrix, best, row)
+            row = leg.best_row - min(OVERLAP, leg.best_row // 2) if leg.is_cut_short else leg.rows
+            count = _trace(comparison, extension, matrix, leg)
             if is_leader():
-                extension.is_open = is_cut_short and best > 0
-                _commit(extension, matrix, count, checkpoint, blocks, task * BLOCKS)
+                extension.is_open = leg.is_cut_short and leg.best > 0
+                _commit(extension, matrix, count, row, stride, blocks, task * BLOCKS)
             team_sync()
 
 

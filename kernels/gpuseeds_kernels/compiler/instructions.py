@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from gpuseeds_kernels.compiler.values import (
     BIT,
@@ -30,7 +29,6 @@ from gpuseeds_kernels.language import primitives
 from gpuseeds_kernels.language.primitives import BYTE_RUN, TILE, Lanes, Mask
 
 SCALAR_TYPES: dict[Any, Any] = {int: types.int64, bool: types.boolean, Lanes: LANES, Mask: MASK}
-SCALAR_TYPES[tuple[Lanes, Lanes]] = types.UniTuple(LANES, 2)
 
 
 class Emitter:
@@ -157,9 +155,6 @@ class Emitter:
             sources = [(lane & -half) - 1 if lane & half else lane for lane in lanes]
             values = self.larger(values, self.shuffle(values, sources))
         return values
-
-    def running_maxima(self, a: Any, b: Any) -> Any:
-        return cgutils.pack_array(self.ir, [self.running_largest(a), self.running_largest(b)])
 
     def shift_lanes(self, earlier: Any, values: Any) -> Any:
         count = self.target.lanes

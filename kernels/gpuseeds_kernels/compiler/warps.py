@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from gpuseeds_kernels.compiler.instructions import Emitter
 from gpuseeds_kernels.compiler.values import BIT, BYTE, INT16, INT32, WORD, Memory
@@ -119,18 +118,15 @@ class WarpEmitter(Emitter):
     def lane_bits(self, condition: Any) -> Any:
         return self.team_bits(condition)
 
-    def scan(self, *values: Any) -> Any:
-        """A thread that has none so far below it gets its own value back."""
-        for level in range(TEAM.bit_length() - 1):
-            lower = [self.exchange(each, UPWARD, INT32(1 << level)) for each in values]
-            values = tuple(map(self.larger, values, lower))
-        return cgutils.pack_array(self.ir, values)
-
     def running_largest(self, values: Any) -> Any:
-        return self.in_team(lambda: self.ir.extract_value(self.scan(values), 0), values)
+        def scan() -> Any:
+            """A thread that has none so far below it gets its own value back."""
+            best = values
+            for level in range(TEAM.bit_length() - 1):
+                best = self.larger(best, self.exchange(best, UPWARD, INT32(1 << level)))
+            return best
 
-    def running_maxima(self, a: Any, b: Any) -> Any:
-        return self.in_team(lambda: self.scan(a, b), cgutils.pack_array(self.ir, [a, b]))
+        return self.in_team(scan, values)
 
     def shift_lanes(self, earlier: Any, values: Any) -> Any:
         def rotate() -> Any:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.index.seed_search import MOST_COPIES, Seed, drawn, longest_matches, start_seed
 from gpuseeds_kernels.index.suffixes import (
-    SORTED_DEPTH,
     SuffixArray,
     Table,
     position_at,
@@ -27,13 +26,14 @@ AHEAD = 16
 
 
 class Samples(NamedTuple):
-    """Every `step`-th position of each query, from its first letter. They are numbered in order."""
+    """Every `step`-th position of each query, or else listed ones. They are numbered in order."""
 
     text: Text  # With masked letters unknown.
     starts: Array[Int64]  # Of the sequences.
     firsts: Array[Int64]  # The number of each sequence's first sample, then how many there are.
     step: int
     reach: int  # No seed grows longer.
+    listed: Array[Int32]
 
 
 class Hit(Record):
@@ -53,6 +53,7 @@ def start_seeds(
         while firsts[sequence + 1] <= first + i:
             sequence += 1
         position = samples.starts[sequence] + (first + i - firsts[sequence]) * samples.step
+        position = samples.listed[first + i] if len(samples.listed) else position
         reach = samples.reach
         if not is_clean(text, position, position + reach):
             reach = known_run(text, position, reach)
@@ -60,15 +61,25 @@ def start_seeds(
 
 
 @inline
-def _is_tandem(suffixes: SuffixArray, entry: int) -> bool:
-    return position_at(suffixes, entry + 1) - position_at(suffixes, entry) <= SORTED_DEPTH
+def _is_tandem(suffixes: SuffixArray, seed: Seed) -> bool:
+    distance = position_at(suffixes, seed.first + 1) - position_at(suffixes, seed.first)
+    return abs(distance) < seed.length
+
+
+@kernel
+def list_crowded(task: int, seeds: Array[Seed], length: int, positions: Lists[Int32]) -> None:
+    """Of the seeds that match so many letters, and still too often."""
+    is_crowded = seeds[task].is_crowded and seeds[task].length > length
+    report_length(positions, task, is_crowded)
+    if is_crowded and is_filling(positions):
+        positions.items[positions.starts[task]] = seeds[task].position
 
 
 @kernel
 def list_hits(
-    task: int, table: Table, seeds: Array[Seed], is_exhaustive: bool, hits: Lists[Hit]
+    task: int, table: Table, seeds: Array[Seed], depth: int, is_exhaustive: bool, hits: Lists[Hit]
 ) -> None:
-    """A crowded seed has no hits, unless it may be rare further on than suffixes are sorted.
+    """A crowded seed has no hits, unless it matches to a depth: as a rule, all that is sorted.
 
     Then it has all if none may be missed. Otherwise it has a sample, but not in a tandem repeat,
     where every diagonal would be extended to its end.
@@ -76,8 +87,8 @@ def list_hits(
     seed, suffixes = seeds[task], table.suffixes
     begin, end = seed.first, seed.first + seed.count
     entry, count = begin, seed.count * (1 - seed.is_crowded)
-    is_deep = seed.is_crowded and seed.length > SORTED_DEPTH
-    if is_deep and (is_exhaustive or not _is_tandem(suffixes, begin)):
+    is_deep = seed.is_crowded and seed.length > depth
+    if is_deep and (is_exhaustive or not _is_tandem(suffixes, seed)):
         most = len(suffixes.shared) if is_exhaustive else MOST_COPIES
         begin, end = longest_matches(suffixes, seed, most)
         entry, count = drawn(begin, end, scramble(seed.slot) ^ seed.tail), seed.count

@@ -3,7 +3,7 @@
 While sorting, entries are 64 bits wide, and a tail holds the digits at the depth being sorted.
 """
 
-from gpuseeds_kernels.index.sampling import VISIBLE, Sampling, word_starts
+from gpuseeds_kernels.index.sampling import Sampling, selected
 from gpuseeds_kernels.index.suffixes import (
     KEY_BITS,
     SORTED_DEPTH,
@@ -15,9 +15,9 @@ from gpuseeds_kernels.index.suffixes import (
     tail_of,
 )
 from gpuseeds_kernels.language import Array, Int64, inline, routine
-from gpuseeds_kernels.language.primitives import leading_zeros, shift_right
+from gpuseeds_kernels.language.primitives import leading_zeros
 from gpuseeds_kernels.language.words import low_bits, sort_words
-from gpuseeds_kernels.sequences.text import WORD_LETTERS, Text, prefetch_letters, unknown_at
+from gpuseeds_kernels.sequences.text import WORD_LETTERS, Text, prefetch_letters
 
 PARTITION_BITS = 12
 """Few enough partitions that scattering into them stays within the cache."""
@@ -29,30 +29,6 @@ def _entry(text: Text, suffixes: SuffixArray, position: int, depth: int) -> int:
     key, known = key_at(text, suffixes.pattern, position, depth, suffixes.tail_digits)
     flagged_tail = tail_of(suffixes, key) << 1 | (known < suffixes.tail_digits)
     return flagged_tail << suffixes.position_bits | position
-
-
-@inline
-def _every_other_bit(mask: int) -> int:
-    mask = (mask | mask >> 1) & 0x3333333333333333
-    mask = (mask | mask >> 2) & 0x0F0F0F0F0F0F0F0F
-    mask = (mask | mask >> 4) & 0x00FF00FF00FF00FF
-    mask = (mask | mask >> 8) & 0x0000FFFF0000FFFF
-    return (mask | mask >> 16) & 0xFFFFFFFF
-
-
-@inline
-def _selected(text: Text, sampling: Sampling, position: int) -> int:
-    """One bit for each of the 32 positions from a multiple of 32 on."""
-    chosen = ~unknown_at(text, position) & low_bits(WORD_LETTERS)
-    if sampling.is_by_word:
-        later = shift_right(word_starts(text, position + VISIBLE, sampling.conversion), 2 * VISIBLE)
-        chosen &= _every_other_bit(word_starts(text, position, sampling.conversion) | later)
-    if sampling.step > 1:
-        multiples = 0
-        for i in range(-position % sampling.step, WORD_LETTERS, sampling.step):
-            multiples |= 1 << 31 - i
-        chosen &= multiples
-    return chosen
 
 
 @routine
@@ -67,7 +43,7 @@ def scatter_suffixes(
     """Advance a partition's cursor for each suffix in a range, and write it if there is room."""
     digits = -(-PARTITION_BITS // suffixes.pattern.digit_bits)
     for base in range(begin, end, WORD_LETTERS):
-        chosen = _selected(text, sampling, base)
+        chosen = selected(text, sampling, base)
         while chosen:
             i = leading_zeros(chosen) - 32
             chosen ^= 1 << 31 - i

@@ -172,11 +172,6 @@ def running_largest(values: Lanes) -> Lanes:
     return values
 
 
-def running_maxima(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """The same for two at once. A team then waits for its shuffles only half as often."""
-    return a, b
-
-
 def shift_lanes(earlier: Lanes, values: Lanes) -> Lanes:
     """In each lane, the value of the one before. The first gets the last of `earlier`."""
     return earlier

@@ -20,8 +20,10 @@ LOW = (1 << ORIGIN_BITS) - 1
 class Costs(NamedTuple):
     scores: Array[Int64]
     letters: int
-    gap_open: int
-    gap_extend: int
+    deletion_open: int
+    deletion_extend: int
+    insertion_open: int
+    insertion_extend: int
 
 
 class Cell(Record):
@@ -70,7 +72,7 @@ def find_islands(
     islands: Array[Island],
 ) -> int:
     """List those that reach `floor` and start inside a border, in a cleared array."""
-    opening, extension = costs.gap_open << ORIGIN_BITS, costs.gap_extend << ORIGIN_BITS
+    opening, extension = costs.deletion_open << ORIGIN_BITS, costs.deletion_extend << ORIGIN_BITS
     for j in range(len(cells)):
         cells[j].best = cells[j].deletion = 0
     for i in range(len(theirs)):
@@ -82,7 +84,8 @@ def find_islands(
             diagonal = cell.best
             cell.deletion = max(max(cell.deletion, diagonal - opening) - extension, 0)
             cell.best = best = max(max(paired, cell.deletion), insertion)
-            insertion = max(insertion, best - opening) - extension
+            insertion = max(insertion, best - (costs.insertion_open << ORIGIN_BITS))
+            insertion -= costs.insertion_extend << ORIGIN_BITS
             if paired >> ORIGIN_BITS >= floor and paired == best:
                 _note(islands, paired, i, j)
     return _keep_inner(islands, border, len(ours) - border)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from gpuseeds_kernels.language import Array, Float64, Int64, UInt8, inline, routine
 from gpuseeds_kernels.sequences.spelling import LOWER_CASE
 
-START, END = 0.005, 0.05
-"""The chances, at each letter, that a repeat starts and that one ends."""
+END = 0.05
+"""The chance, at each letter, that a repeat ends."""
 THRESHOLD = 0.5
 WINDOW, FLANK = 1 << 13, 1 << 9
 """Windows are decided alone, with this much context on each side."""
@@ -20,6 +20,7 @@ class Model(NamedTuple):
     letters: int  # How many codes there are.
     ratios: Array[Float64]  # By a letter and the one that it copies, against the background.
     entries: Array[Float64]  # The chance to start a repeat of each period, the longest first.
+    start: Array[Float64]  # Their sum, as its one item.
 
 
 class Scratch(NamedTuple):
@@ -49,16 +50,16 @@ def _fill_profile(model: Model, scratch: Scratch, data: Array[UInt8], begin: int
 @inline
 def _forward(model: Model, scratch: Scratch, data: Array[UInt8], begin: int, end: int) -> float:
     """Returns the chance that the last letter is background."""
-    states, total = scratch.states, 0.0
+    states, total, stay = scratch.states, 0.0, 1 - model.start[0]
     for k in range(len(states)):
         states[k] = 0.0
     for i in range(end - begin):
-        scratch.growth[i] = 1 - START + END * total
+        scratch.growth[i] = stay + END * total
         scale, at, total = 1 / scratch.growth[i], _row(model, scratch, data[begin + i]) + i, 0.0
         for k in range(len(states)):
             states[k] = (model.entries[k] + (1 - END) * states[k]) * scratch.profile[at + k] * scale
             total += states[k]
-    return (1 - START) / (1 - START + END * total)
+    return stay / (stay + END * total)
 
 
 @inline
@@ -68,12 +69,13 @@ def _mask_window(
     begin, end = max(first - FLANK, bounds[0]), min(first + WINDOW + FLANK, bounds[1])
     _fill_profile(model, scratch, data, begin, end)
     background, states = _forward(model, scratch, data, begin, end), scratch.states
+    stay = 1 - model.start[0]
     for k in range(len(states)):
-        states[k] = END / (1 - START)
+        states[k] = END / stay
     for i in range(end - begin - 1, first - begin - 1, -1):
         if begin + i < first + WINDOW:
             data[begin + i] |= LOWER_CASE * (background <= THRESHOLD)
-        at, growth = _row(model, scratch, data[begin + i]) + i, 1 - START
+        at, growth = _row(model, scratch, data[begin + i]) + i, stay
         for k in range(len(states)):
             states[k] *= scratch.profile[at + k]
             growth += model.entries[k] * states[k]

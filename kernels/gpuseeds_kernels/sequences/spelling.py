@@ -4,10 +4,19 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
 from gpuseeds_kernels.sequences.packing import Run
-from gpuseeds_kernels.sequences.printing import Strings
-from gpuseeds_kernels.sequences.text import BLOCK_SHIFT, Text, bit_at, letter_at
+from gpuseeds_kernels.sequences.printing import Strings, short
+from gpuseeds_kernels.sequences.text import (
+    BLOCK_SHIFT,
+    WORD_LETTERS,
+    Text,
+    bases_at,
+    bit_at,
+    is_clean,
+    letter_at,
+)
 
 LOWER_CASE = 0x20
+BASES = short("ACGT")
 
 
 class Spelling(NamedTuple):
@@ -46,11 +55,19 @@ def spell(spelling: Spelling, position: int) -> int:
 
 
 @inline
-def put_letters(out: Array[UInt8], at: int, spelling: Spelling, begin: int, end: int) -> int:
+def put_letters(
+    out: Array[UInt8], at: int, spelling: Spelling, start: int, count: int, stride: int
+) -> int:
     """In the case that they have."""
-    for position in range(begin, end):
-        out[at + position - begin] = spell(spelling, position)
-    if len(spelling.lower):
-        for position in range(begin, end):
-            out[at + position - begin] |= LOWER_CASE * bit_at(spelling.lower, position)
-    return at + end - begin
+    text = spelling.text
+    if is_clean(text, start, start + stride * count) and stride == 1 and text.letter_bits == 2:
+        for i in range(0, count, WORD_LETTERS):
+            bases = bases_at(text, start + i)
+            for k in range(min(WORD_LETTERS, count - i)):
+                out[at + i + k] = BASES >> 8 * (bases >> 62 - 2 * k & 3)
+    else:
+        for i in range(count):
+            out[at + i] = spell(spelling, start + stride * i)
+    for i in range(count if len(spelling.lower) else 0):
+        out[at + i] |= LOWER_CASE * bit_at(spelling.lower, start + stride * i)
+    return at + count

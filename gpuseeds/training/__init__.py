@@ -1,0 +1,1 @@
+"""Learning substitution and gap scores from the data."""
