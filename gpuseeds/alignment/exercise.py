@@ -13,6 +13,8 @@ from gpuseeds_kernels.alignment.xdrop import Limits
 
 SHORT_LEGS = Limits(rows=100, columns=160, cells=1 << 14, is_trial=False)
 """So that short alignments go through checkpoints too."""
+LARGEST_PART = 1000
+"""So that a stage comes in several."""
 CASES = (
     (PRESETS["near"], AlignOptions(max_hits=6, query_step=3, min_score=30, drop=20)),
     (replace(PRESETS["genome"], mask="lowercase"), AlignOptions(max_hits=2, min_score=25)),
@@ -34,5 +36,6 @@ def exercise_alignment(device: Device) -> list[object]:
         parts.append(sequences["tandem"][-620:-380])  # It has the repeat inside its anchor.
         # Each starts inside a repeat, so that paths from several of its copies join.
         parts += (sequences["stutters"][at : at + 70] for at in range(8, 700, 77))
-        results += aligner.results(Crew([device]), queries_of(parts, aligner.preparation))
+        crew = Crew([device], LARGEST_PART)
+        results += aligner.results(crew, queries_of(parts, aligner.preparation))
     return results
