@@ -162,7 +162,7 @@ def test_a_cuda_error_exits_non_zero_and_leaves_no_output(world):
     program = [sys.executable, "-m", "tests.cuda.program"]
     environment = os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}
     arguments = "map", world.fasta, *world.files, "--batch-size", 100, "-o", "out.sam"
-    done = run(500, *arguments, "--device", "cuda", status=1, program=program, env=environment)
+    done = run(200, *arguments, "--device", "cuda", status=1, program=program, env=environment)
     assert "the self-check passed" in done.stderr
     assert "error: cuda:0 failed: cudaErrorIllegalAddress" in done.stderr
     assert (os.listdir(), left_over()) == ([], [])
