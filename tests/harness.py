@@ -9,6 +9,7 @@ from gpuseeds.alignment.schemes import scores_for
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.volumes import volumes_of
+from gpuseeds.scoring.significance import rough_gumbel
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.packed import pack_pieces
 from gpuseeds.sequences.unpacked import pieces_from
@@ -23,7 +24,9 @@ def packed(*sequences, alphabet=DNA):
 
 def comparing(theirs, ours, options, is_masked=False):
     """The scores, and the kernels' view of two packed sets."""
-    scores = scores_for(replace(options, masking=options.masking or 2 * is_masked), theirs)
+    scores = scores_for(
+        replace(options, masking=options.masking or 2 * is_masked), theirs, gumbel_of=rough_gumbel
+    )
     return scores, comparison_of(scores, theirs, ours, (is_masked, is_masked))
 
 

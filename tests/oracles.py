@@ -52,6 +52,21 @@ def gotoh(theirs, ours, score, costs, is_local=False, band=None):
     return paired
 
 
+def frameshifted_best(protein, bases, score, gap, frameshift):
+    """The best extension from the second base on. A frameshift cost of zero allows none."""
+    best = {(0, 1): 0}
+    for i, j in itertools.product(range(len(protein) + 1), range(1, len(bases) + 1)):
+        ways = [best.get((i - k, j), IMPOSSIBLE) - gap[0] - k * gap[1] for k in range(1, i + 1)]
+        ways += (
+            best.get((i, j - 3 * k), IMPOSSIBLE) - gap[0] - k * gap[1] for k in range(1, j // 3 + 1)
+        )
+        for step in ((2, 3, 4) if frameshift else (3,)) if j >= 3 and i else ():
+            before = best.get((i - 1, j - step), IMPOSSIBLE) - frameshift * (step != 3)
+            ways.append(before + score(protein[i - 1], bases[j - 3 : j]))
+        best.setdefault((i, j), max([IMPOSSIBLE, *ways]))
+    return max(best.values())
+
+
 def score_cigar(theirs, ours, cigar, score, costs):
     """Also how many letters of each sequence it uses."""
     total = i = j = 0

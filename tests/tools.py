@@ -1,5 +1,6 @@
 """Runs gpuseeds and other programs, and reads what they write."""
 
+import logging
 import os
 import re
 import shutil
@@ -10,6 +11,8 @@ from pathlib import Path
 
 import pysam
 import pytest
+
+from gpuseeds.cli.main import exit_status
 
 ROOT = Path(__file__).parent.parent
 GPUSEEDS = [sys.executable, "-m", "gpuseeds"]
@@ -43,6 +46,17 @@ def run(*arguments, status=0, program=GPUSEEDS, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def gpuseeds_in_process(*arguments, status=0):
+    """Quicker than `run`, where the process does not matter."""
+    logger = logging.getLogger("gpuseeds")
+    handlers, level = logger.handlers, logger.level
+    try:
+        assert exit_status(list(map(str, arguments))) == status
+    finally:
+        logger.handlers = handlers
+        logger.setLevel(level)
 
 
 def start(*arguments, **options):

@@ -18,23 +18,25 @@ def without_shared_ends(found: Alignments) -> Alignments:
     return found.take(np.flatnonzero(is_kept))
 
 
-def _claims(begins: Integers, ends: Integers) -> Records[Claim]:
+def _claims(begins: Integers, ends: Integers, merits: Floats | Integers) -> Records[Claim]:
     claims = zero_records(len(begins), Claim)
-    claims["begin"], claims["end"] = begins, ends
+    claims["begin"], claims["end"], claims["merit"] = begins, ends, merits
     return claims
 
 
-def are_covered(begins: Integers, ends: Integers, percent: int, by_all: bool) -> Flags:
-    """The ranges of which earlier ones cover more than a share: all, or those not covered."""
-    claims = _claims(begins, ends)
-    call(cull_covered, claims, percent, by_all, np.zeros(ends.max(initial=0), np.uint8))
+def _covered(claims: Records[Claim], percent: int, by_all: bool) -> Flags:
+    call(cull_covered, claims, percent, by_all, np.zeros(claims["end"].max(initial=0), np.uint8))
     return np.asarray(claims["is_culled"] != 0)
 
 
-def _uncontained(begins: Integers, ends: Integers, merits: Floats, limit: int) -> Integers:
-    order = np.lexsort((-merits, -ends, begins))
-    claims = _claims(begins[order], ends[order])
-    claims["merit"] = merits[order]
+def are_covered(begins: Integers, ends: Integers, percent: int) -> Flags:
+    """The ranges of which more than a share is covered by earlier ones that are not."""
+    return _covered(_claims(begins, ends, -np.arange(len(begins))), percent, False)
+
+
+def _uncontained(claims: Records[Claim], limit: int) -> Integers:
+    order = np.lexsort((-claims["merit"], -claims["end"], claims["begin"]))
+    claims = claims.take(order)
     call(cull_contained, claims, limit, np.empty(len(claims), np.int64))
     return np.sort(order[claims["is_culled"] == 0])
 
@@ -42,14 +44,16 @@ def _uncontained(begins: Integers, ends: Integers, merits: Floats, limit: int) -
 def culled_segments(segments: Records[Segment], limit: int) -> Records[Segment]:
     """Without those whose query range lies in so many that score more for each letter."""
     densities = segments["score"] / (segments["end"] - segments["begin"])
-    return segments.take(_uncontained(segments["begin"], segments["end"], densities, limit))
+    return segments.take(
+        _uncontained(_claims(segments["begin"], segments["end"], densities), limit)
+    )
 
 
 def culled(found: Alignments, limit: int) -> Alignments:
     """Without those whose query range lies in so many that score more. With a limit of zero,
     without those that overlap a better one."""
-    (begins, ends), scores = found.query_ranges, found.summaries["score"]
+    claims = _claims(*found.query_ranges, found.summaries["score"])
     if limit:
-        return found.take(_uncontained(begins, ends, scores.astype(float), limit))
-    order = order_by(-scores, begins, found.reference_ranges[0])
-    return found.take(np.sort(order[~are_covered(begins[order], ends[order], 0, True)]))
+        return found.take(_uncontained(claims, limit))
+    order = order_by(-found.summaries["score"])
+    return found.take(np.sort(order[~_covered(claims.take(order), 0, True)]))

@@ -99,7 +99,7 @@ def align_files(
     command_line: str | None = None,
     progress: Progress | None = None,
 ) -> ComparisonStats:
-    """Align FASTA or FASTQ queries, and write maf, maf+, maf-strict, tab, blast, blast+, paf or sam.
+    """Align FASTA or FASTQ queries, and write them in one of the formats of `gpuseeds align`.
 
     The format follows the output's extension unless it is given, and is otherwise MAF.
     """

@@ -42,7 +42,7 @@ def roles_of(queries: Queries, results: Results, is_split: bool, is_sam: bool) -
         queries.number_of(found.query_ranges[0]),
         queries.on_forward_strand(*found.query_ranges),
     )
-    is_secondary = are_covered(*ranges, SECONDARY_PERCENT, False)
+    is_secondary = are_covered(*ranges, SECONDARY_PERCENT)
     listed = np.flatnonzero(~is_secondary)
     first, past = (np.searchsorted(query[listed], query, side) for side in ("left", "right"))
     roles["first_listed"] = first

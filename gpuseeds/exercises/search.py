@@ -38,4 +38,7 @@ def exercise_search(device: Device) -> list[object]:
             )
             for numbers in range(queries.sample_count), range(40, 40 + FEW_SEEDS):
                 results += Crew([device]).run(work, numbers)
+    listed = queries.sampled_at(queries.sequences.starts[:-1])
+    work = functools.partial(list_hits, (1, 3), index.tables[0], listed)
+    results += Crew([device]).run(work, range(listed.sample_count))
     return results

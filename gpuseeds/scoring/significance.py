@@ -7,7 +7,9 @@ import numpy as np
 
 from gpuseeds.arrays import Floats, Integers
 from gpuseeds.scoring.islands import GapCosts, estimate_gumbel
-from gpuseeds.scoring.matrices import Matrix
+from gpuseeds.scoring.matrices import Matrix, implied_statistics
+
+TYPICAL_K = 0.2
 
 
 class Gumbel(NamedTuple):
@@ -48,6 +50,11 @@ def gumbel_for(matrix: Matrix, costs: GapCosts) -> Gumbel:
     else:
         scale, k, *lines = estimate_gumbel(matrix, costs)
     return Gumbel(scale, k, (lines[0], lines[1]), (lines[2], lines[3]), (lines[-2], lines[-1]))
+
+
+def rough_gumbel(matrix: Matrix, costs: GapCosts) -> Gumbel:
+    """Near enough for a threshold, and it takes no simulation."""
+    return Gumbel(implied_statistics(matrix).scale, TYPICAL_K, (0, 0), (1, 0), (0, 0))
 
 
 _GRID = np.linspace(-30, 9, 4000)

@@ -24,9 +24,8 @@ from gpuseeds.formats.inputs import PathLike
 from gpuseeds.index.model import Index, IndexContents
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count
-from gpuseeds.scoring.islands import GapCosts
-from gpuseeds.scoring.matrices import Matrix, implied_statistics, matrix_of
-from gpuseeds.scoring.significance import Gumbel
+from gpuseeds.scoring.matrices import matrix_of
+from gpuseeds.scoring.significance import rough_gumbel
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.training.counting import expected_counts
 from gpuseeds.training.options import TrainOptions
@@ -50,12 +49,6 @@ SETTLED = 0.01
 FINE_TEMPERATURE = 16
 """Between rounds, scores are rounded on this scale."""
 MAX_MISMAP = 0.01
-TYPICAL_K = 0.2
-
-
-def _rough_gumbel(matrix: Matrix, _: GapCosts) -> Gumbel:
-    """Near enough for a threshold, and it takes no simulation."""
-    return Gumbel(implied_statistics(matrix).scale, TYPICAL_K, (0, 0), (1, 0), (0, 0))
 
 
 def _first_scores(index: IndexContents, options: AlignOptions, training: TrainOptions) -> Scores:
@@ -69,7 +62,7 @@ def _first_scores(index: IndexContents, options: AlignOptions, training: TrainOp
         options = with_defaults(options, "-S1 " + usual * (options.matrix is None), "")
     mask = options.query_mask or ("simple" if training.postmask else "none")
     options = replace(options, split=True, max_mismap=MAX_MISMAP, query_mask=mask)
-    return scores_for(options, index.sequences, index.parameters.defaults, gumbel_of=_rough_gumbel)
+    return scores_for(options, index.sequences, index.parameters.defaults, gumbel_of=rough_gumbel)
 
 
 def _scores_like(index: IndexContents, first: Scores, ratios: Ratios) -> Scores:
@@ -83,7 +76,7 @@ def _scores_like(index: IndexContents, first: Scores, ratios: Ratios) -> Scores:
         temperature=temperature,
     )
     matrix = matrix_of(table, index.sequences.alphabet)
-    return scores_for(options, index.sequences, matrix=matrix, gumbel_of=_rough_gumbel)
+    return scores_for(options, index.sequences, matrix=matrix, gumbel_of=rough_gumbel)
 
 
 def _alignments(aligner: Aligner, crew: Crew, queries: Queries, pid: float) -> Alignments:

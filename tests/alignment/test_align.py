@@ -134,7 +134,7 @@ def test_the_formats_agree_with_maf_convert(world, contigs):
         assert line[-1][5:] in record.cigarstring
         assert record.infer_read_length() == int(line[1])
     assert len(list(SearchIO.parse(io.StringIO(Path("out.blast").read_text()), "blast-tab"))) == 3
-    assert sum(not each.is_secondary for each in records("out.bam")) == 3
+    assert sum(not each.flag & 0x900 for each in records("out.bam")) == 3
 
 
 @pytest.mark.parametrize("settings", [{"threads": 1}, {"threads": 3, "batch_size": 97}])
@@ -249,8 +249,8 @@ def test_a_sequence_against_itself(world, monkeypatch):
     letters, extended = world.sequences["three"], []
     monkeypatch.setattr(
         rounds,
-        "extend_segments",
-        lambda *given, real=rounds.extend_segments: extended.append(len(given[2])) or real(*given),
+        "extend_anchors",
+        lambda *given, real=rounds.extend_anchors: extended.append(len(given[2])) or real(*given),
     )
     found = [
         each
@@ -368,7 +368,3 @@ def test_what_align_cannot_take():
         gpuseeds.align_files(protein, dna, output="out.maf")
     with pytest.raises(gpuseeds.InputError, match="sequence 1: names and sequences must be str"):
         gpuseeds.align(dna, [("q", b"ACGT")])
-    rows = (f"{a} " + " ".join(str(unit_score(a, b)) for b in "ACGT") for a in "ACGT")
-    matrix = write("m", "\n".join(["#last -a7 -b1 -A30 -B1", "  A C G T", *rows]))
-    with pytest.raises(gpuseeds.InputError, match="-A and -B cannot differ"):
-        gpuseeds.align(dna, [], options=AlignOptions(matrix=matrix))

@@ -8,16 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuseeds import AlignOptions
-from gpuseeds.alignment.schemes import scores_for
 from gpuseeds.sequences.alphabets import PROTEIN
 from gpuseeds_kernels.alignment import verdicts
 from gpuseeds_kernels.alignment.screening import drop_repeats
-from gpuseeds_kernels.alignment.state import Block, Comparison, Segment
+from gpuseeds_kernels.alignment.state import Block, Segment
 from gpuseeds_kernels.index.lookups import Hit
 from gpuseeds_kernels.language.layout import dtype_of
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.sequences.text import MARGIN
-from tests.harness import launched, packed
+from tests.harness import comparing, launched, packed
 from tests.simulation import Random
 
 SEEDS = st.integers(0, 1 << 32)
@@ -81,13 +80,6 @@ def test_an_anchor_rules_out_the_repeats_inside_it(device, seed, begin, end):
     assert launched(device, verdicts.mark_tandem, 1, *arguments)[-1].tolist() == expected
 
 
-def test_the_first_alignment_at_each_end_stays(device):
-    blocks = lists(Block, [[(0, 0, 3), (5, 4, 5)], [(8, 7, 2)], [(8, 7, 3)]])
-    for is_last, expected in ((False, [0, 0, 1]), (True, [0, 1, 0])):
-        arguments = blocks, np.arange(3), is_last, np.zeros(3, np.uint8)
-        assert launched(device, verdicts.mark_shared_ends, 3, *arguments)[-1].tolist() == expected
-
-
 @pytest.mark.parametrize(
     ("ours", "expected"),
     [
@@ -101,11 +93,7 @@ def test_the_first_alignment_at_each_end_stays(device):
 )
 def test_good_alignments_are_optimal_and_score_enough(device, ours, expected):
     theirs, ours = (packed(each, alphabet=PROTEIN) for each in ("WWIIIWW", ours))
-    scheme, unmasked = (
-        scores_for(AlignOptions(min_score=30, drop=11), theirs).scheme,
-        np.zeros(0, np.uint32),
-    )
-    comparison = Comparison(theirs.reference, ours.reference, unmasked, unmasked, scheme)
+    _, comparison = comparing(theirs, ours, AlignOptions(min_score=30, drop=11))
     arguments = (
         comparison,
         lists(Block, [[(MARGIN, MARGIN, 7)]]),

@@ -8,11 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuseeds import AlignOptions
-from gpuseeds.alignment.aligner import screen
-from gpuseeds.alignment.schemes import scores_for
+from gpuseeds.alignment.gapless import screen
 from gpuseeds.sequences.alphabets import DNA, PROTEIN
 from gpuseeds_kernels.alignment.segments import extend_diagonals
-from gpuseeds_kernels.alignment.state import Comparison, Segment
+from gpuseeds_kernels.alignment.state import Segment
 from gpuseeds_kernels.extension.gapless import Diagonal
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.index.lookups import Hit
@@ -20,7 +19,7 @@ from gpuseeds_kernels.language import Int64
 from gpuseeds_kernels.language.layout import dtype_of
 from gpuseeds_kernels.sequences.text import MARGIN
 from tests.extension.gapless_probe import probe_gapless
-from tests.harness import packed
+from tests.harness import comparing, packed
 from tests.oracles import x_drop
 from tests.simulation import AMINO_ACIDS, Random
 
@@ -66,11 +65,9 @@ class Pair:
         )
         self.alphabet = PROTEIN if is_protein else DNA
         theirs, ours = (packed(each, alphabet=self.alphabet) for each in (self.theirs, self.ours))
-        scores = scores_for(AlignOptions(gapless_drop=drop, drop=drop, gapless_score=least), theirs)
-        self.table, unmasked = scores.matrix.table.tolist(), np.zeros(0, np.uint32)
-        self.comparison = Comparison(
-            theirs.reference, ours.reference, unmasked, unmasked, scores.scheme
-        )
+        options = AlignOptions(gapless_drop=drop, drop=drop, gapless_score=least)
+        scores, self.comparison = comparing(theirs, ours, options)
+        self.table = scores.matrix.table.tolist()
         starts = generator.choices(range(len(self.ours)), k=generator.choice([5, 150]))
         self.hits = [
             (generator.choice([at, generator.randrange(len(self.ours))]), at)
@@ -160,8 +157,7 @@ def test_segments_are_the_optimal_extensions_of_uncovered_hits(
 def segment_scores(device, theirs, ours, at, **options):
     """From one hit on the main diagonal, through the screen, with lower case masked."""
     theirs, ours = packed(theirs), packed(ours)
-    scheme = scores_for(AlignOptions(**options), theirs).scheme
-    comparison = Comparison(theirs.reference, ours.reference, theirs.lower, ours.lower, scheme)
+    _, comparison = comparing(theirs, ours, AlignOptions(**options), is_masked=True)
     hit = np.array([(MARGIN + at, MARGIN + at, True)], dtype_of(Hit))
     with device.batch():
         (comparison, hit), segment = device.upload((comparison, hit)), device.empty(1, Segment)

@@ -7,7 +7,7 @@ from matplotlib import image
 import gpuseeds
 from gpuseeds.plots.dot_lines import read_dots
 from tests.simulation import Random, reverse_complement
-from tests.tools import fasta, run, write
+from tests.tools import fasta, gpuseeds_in_process, run, write
 
 
 @pytest.fixture
@@ -27,6 +27,27 @@ def test_lines_run_by_strand(files, name):
     assert lines[:, 4].tolist() == [1, 0]
 
 
+@pytest.mark.parametrize("kind", ["tab", "blast", "blast+", "sam", "bam", "cram", "maf+"])
+def test_every_format_gives_the_same_lines(files, kind, monkeypatch):
+    monkeypatch.setenv("REF_PATH", str(Path.cwd()))
+    options = gpuseeds.AlignOptions(split=True)
+    for name in ("out.maf", f"out.{kind}"):
+        gpuseeds.align_files(*files, output=name, options=options)
+    files[0].unlink()
+    assert read_dots(f"out.{kind}").lines[0].tolist() == read_dots("out.maf").lines[0].tolist()
+
+
+@pytest.mark.parametrize("options", ["-c", "-L -s -F", "-c -L"])
+def test_mummers_matches_give_the_same_lines_as_paf(files, options):
+    write(files[1], files[1].read_text().replace("ACGTA", "ACCTA"))
+    for name in ("out.mums", "out.paf"):
+        gpuseeds_in_process("mems", "-b", "-threads", 1, *options.split(), *files, "-o", name)
+    assert read_dots("out.mums").lines[0].tolist() == read_dots("out.paf").lines[0].tolist()
+    gpuseeds_in_process("mems", "-b", *files, "-o", "out.mums")
+    with pytest.raises(gpuseeds.InputError, match="-c or -L"):
+        read_dots("out.mums")
+
+
 def test_images_have_both_colours_and_the_names_as_they_are(files):
     run("dotplot", "out.maf", "-o", "out.png")
     pixels = (255 * image.imread("out.png")[200:, :, :3]).round().reshape(-1, 3)
@@ -34,7 +55,9 @@ def test_images_have_both_colours_and_the_names_as_they_are(files):
         min((pixels == colour).all(axis=1).sum() for colour in ([0, 114, 178], [213, 94, 0])) > 50
     )
     gpuseeds.dotplot("out.paf.gz", "out.svg")
-    assert {"$a_1$", "<b>&"} <= set(ElementTree.parse("out.svg").getroot().itertext())
+    assert {"$a_1$", "<b>&", "1,000", "2,500"} <= set(
+        ElementTree.parse("out.svg").getroot().itertext()
+    )
 
 
 def test_a_name_may_start_like_a_comment(files):

@@ -33,14 +33,20 @@ def cull_contained(claims: Array[Claim], limit: int, open_ones: Array[Int64]) ->
 
 @routine
 def cull_covered(claims: Array[Claim], percent: int, marks_all: bool, taken: Array[UInt8]) -> int:
-    """Cull those of which earlier ones cover more than a share: all earlier ones, or those kept."""
+    """Cull those of which better ones cover more than a share: all better ones, or those kept.
+
+    They are in order of merit.
+    """
+    marked = 0
     for i in range(len(claims)):
+        while claims[marked].merit > claims[i].merit:
+            better, marked = claims[marked], marked + 1
+            for at in range(better.begin, better.end if marks_all or not better.is_culled else 0):
+                taken[at] = True
         claim, covered = claims[i], 0
         for at in range(claim.begin, claim.end):
             covered += taken[at]
         claim.is_culled = 100 * covered > percent * (claim.end - claim.begin)
-        for at in range(claim.begin, claim.end if marks_all or not claim.is_culled else 0):
-            taken[at] = True
     return 0
 
 

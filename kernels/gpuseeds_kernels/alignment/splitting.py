@@ -252,7 +252,7 @@ def _list_parts(
         part.end, part.score = j + 1, part.score + step.before + step.score
         part.pairs += step.kind != GAPPED
         part.identical += step.kind == IDENTICAL
-        part.mismap = min(part.mismap, mismap + chances[step.doubt])
+        part.mismap = min(part.mismap, mismap + chances[step.doubt] * (step.doubt < NO_DOUBT))
         while doubt > GRAVEST and mismap > chances[doubt]:
             doubt -= 1
         while doubt < NO_DOUBT and mismap <= chances[doubt + 1]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpuseeds_kernels.index.seed_search import MOST_COPIES, Seed, drawn, longest_matches, start_seed
 from gpuseeds_kernels.index.suffixes import (
-    SuffixArray,
+    SORTED_DEPTH,
     Table,
     position_at,
     prefetch_entry,
@@ -61,9 +61,11 @@ def start_seeds(
 
 
 @inline
-def _is_tandem(suffixes: SuffixArray, seed: Seed) -> bool:
-    distance = position_at(suffixes, seed.first + 1) - position_at(suffixes, seed.first)
-    return abs(distance) < seed.length
+def _is_tandem(table: Table, entry: int) -> bool:
+    """Whether it and the next lie close together in one sequence."""
+    first, second = position_at(table.suffixes, entry), position_at(table.suffixes, entry + 1)
+    distance = abs(second - first)
+    return known_run(table.text, min(first, second), min(distance, SORTED_DEPTH)) == distance
 
 
 @kernel
@@ -88,7 +90,7 @@ def list_hits(
     begin, end = seed.first, seed.first + seed.count
     entry, count = begin, seed.count * (1 - seed.is_crowded)
     is_deep = seed.is_crowded and seed.length > depth
-    if is_deep and (is_exhaustive or not _is_tandem(suffixes, seed)):
+    if is_deep and (is_exhaustive or not _is_tandem(table, begin)):
         most = len(suffixes.shared) if is_exhaustive else MOST_COPIES
         begin, end = longest_matches(suffixes, seed, most)
         entry, count = drawn(begin, end, scramble(seed.slot) ^ seed.tail), seed.count
