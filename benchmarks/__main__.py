@@ -12,6 +12,7 @@ from benchmarks import (
     calls,
     duplicates,
     libraries,
+    long_reads,
     mapping,
     matches,
     paper,
@@ -190,6 +191,20 @@ def simulate_command(report: Path, arguments: tuple[str, ...]) -> None:
 def align_command(data: Data, names: tuple[str, ...], **settings: Any) -> None:
     """Local alignment beside LAST."""
     alignment.compare(data, names or list(alignment.WORKLOADS), **settings)
+
+
+@command("long-reads")
+@click.argument(
+    "folder", type=click.Path(exists=True, file_okay=False, path_type=Path), required=False
+)
+@repeats
+@threads
+def long_reads_command(data: Data, folder: Path | None, repeats: int, threads: int) -> None:
+    """Split alignment beside LAST and minimap2: of simulated reads, or of the runs in a folder."""
+    if folder:
+        long_reads.compare_real(data, folder)
+    else:
+        long_reads.compare(data, repeats, threads)
 
 
 @command("guards")

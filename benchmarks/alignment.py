@@ -54,6 +54,7 @@ class Aligned(NamedTuple):
     evalue: float
     reference: Row
     query: Row
+    mismap: float
 
 
 def _row(words: Sequence[str]) -> Row:
@@ -66,7 +67,13 @@ def read_maf(path: Path) -> Iterator[Aligned]:
             if line.startswith("a "):
                 fields = dict(word.split("=") for word in line.split()[1:])
                 rows = [_row(next(lines).split(maxsplit=6)[1:]) for _ in range(2)]
-                yield Aligned(int(fields["score"]), float(fields["E"]), *rows)
+                yield Aligned(
+                    int(fields["score"]),
+                    float(fields.get("E", "nan")),
+                    rows[0],
+                    rows[1],
+                    float(fields.get("mismap", 1)),
+                )
 
 
 def best_scores(alignments: Sequence[Aligned]) -> dict[str, int]:

@@ -34,6 +34,8 @@ def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
         "",
         *(letter + "".join(f" {score:>4}" for score in row) for letter, row in rows),
         "",
+        *[f"m={options.max_mismap or 1:g} s={options.split_score or scheme.min_score}"]
+        * options.is_split,
     ]
 
 

@@ -1,6 +1,5 @@
 """Split alignment, and the SAM and PAF that callers take."""
 
-import math
 from pathlib import Path
 
 import pytest
@@ -47,9 +46,8 @@ def test_parts_and_their_mismap_chances_are_those_of_last_split(world, reads, by
     assert len(shared) > 0.6 * len(expected)  # Where parts meet, ties can fall either way.
     for block in shared:
         assert found[block.spans]["score"] == block.fields["score"]
-        assert math.log(found[block.spans]["mismap"] / block.fields["mismap"]) == pytest.approx(
-            0, abs=0.4
-        )
+        chances = (max(each["mismap"], 1e-8) for each in (found[block.spans], block.fields))
+        assert next(chances) == pytest.approx(next(chances), rel=0.3)
 
 
 @pytest.mark.parametrize("options", [SPLIT, AlignOptions(one_to_one=True)])
