@@ -1,5 +1,6 @@
 """Split alignment of long reads, beside LAST and minimap2."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -28,11 +29,8 @@ class Place(NamedTuple):
     is_reverse: bool
     quality: float
 
-    def meets(self, other: "Place | None") -> bool:
-        if other is None or (self.reference, self.is_reverse) != (
-            other.reference,
-            other.is_reverse,
-        ):
+    def meets(self, other: "Place") -> bool:
+        if (self.reference, self.is_reverse) != (other.reference, other.is_reverse):
             return False
         return self.start < other.end and other.start < self.end
 
@@ -57,19 +55,19 @@ def _origin(name: str) -> Place:
     return Place(reference, int(start), int(start) + LENGTH, is_reverse == "1", 0)
 
 
-def _in_sam(path: Path) -> dict[str, Place]:
+def _parts_in_sam(path: Path) -> dict[str, list[Place]]:
+    """Each read's primary record comes first."""
+    parts = defaultdict(list)
     with pysam.AlignmentFile(str(path)) as records:
-        return {
-            str(x.query_name): Place(
-                str(x.reference_name),
-                x.reference_start,
-                x.reference_end or 0,
-                x.is_reverse,
-                x.mapping_quality,
-            )
-            for x in records
-            if not (x.is_unmapped or x.is_secondary or x.is_supplementary)
-        }
+        for x in (each for each in records if not (each.is_unmapped or each.is_secondary)):
+            span = x.reference_start, x.reference_end or 0
+            place = Place(str(x.reference_name), *span, x.is_reverse, x.mapping_quality)
+            parts[str(x.query_name)].append(place)
+    return parts
+
+
+def _in_sam(path: Path) -> dict[str, Place]:
+    return {name: parts[0] for name, parts in _parts_in_sam(path).items()}
 
 
 def _in_maf(path: Path) -> dict[str, Place]:
@@ -135,14 +133,22 @@ def _agreement(data: Data, run: Path) -> list[object]:
     measure(f"{GPUSEEDS} train {ours} -o real.train", data.folder)
     measure(f"{GPUSEEDS} align {ours} --split -p real.train -o real.ours.sam", data.folder)
     measure(f"minimap2 -a -x map-ont {' '.join(files)} > real.theirs.sam", data.folder)
-    found, expected = (_in_sam(data.folder / f"real.{whose}.sam") for whose in ("ours", "theirs"))
-    alike = [x.meets(found.get(name)) for name, x in expected.items() if x.quality >= CONFIDENT]
-    return [run.name, len(found), len(expected), len(alike), f"{100 * np.mean(alike):.2f}"]
+    found = _parts_in_sam(data.folder / "real.ours.sam")
+    expected = _in_sam(data.folder / "real.theirs.sam")
+    meetings = [
+        [place.meets(part) for part in found.get(name, [])]
+        for name, place in expected.items()
+        if place.quality >= CONFIDENT
+    ]
+    shares = [np.mean([any(each[:most]) for each in meetings]) for most in (None, 1)]
+    return [run.name, len(found), len(expected), len(meetings), *(f"{100 * x:.2f}" for x in shares)]
 
 
 def compare_real(data: Data, folder: Path) -> None:
     """Each subfolder with ref.fa.gz and r1.fq.gz, and no r2.fq.gz."""
     runs = sorted(path.parent for path in folder.glob("*/r1.fq.gz"))
     runs = [run for run in runs if (run / "ref.fa.gz").exists() and not (run / "r2.fq.gz").exists()]
-    header = ["Run", "We place", "minimap2 places", "At MAPQ 20", "Of those, placed alike %"]
-    print_table(header, (_agreement(data, run) for run in runs))
+    header = ["Run", "We place", "minimap2 places", "At MAPQ 20", "Of those, with a part there %"]
+    print_table(
+        [*header, "With the primary record there %"], (_agreement(data, run) for run in runs)
+    )

@@ -109,7 +109,7 @@ class Aligner:
             if self.options.stage == GAPLESS_STAGE:
                 return as_alignments(crew, comparison, queries, segments), crowded
             rounds = Rounds(crew, comparison, queries, self.scores.final_drop, segments, self._legs)
-            return rounds.run(), crowded
+            return rounds.run(self.options.is_split), crowded
 
         found, crowded = search(queries, self._rule)
         crowded = crowded[~_is_inside(queries.from_frames(crowded), *found.query_ranges)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuseeds.alignment.alignments import Alignments
 from gpuseeds.alignment.gapped import extend_anchors, judged
+from gpuseeds.alignment.rivals import are_outdone, are_weak
 from gpuseeds.arrays import Bytes, Flags, Integers, Records, empty_records, order_by, stable_order
 from gpuseeds.comparing.crew import Crew
 from gpuseeds.comparing.queries import Queries
@@ -66,13 +67,21 @@ class Rounds:
         self._final = comparison._replace(scheme=comparison.scheme._replace(drop=final_drop))
         self._is_done, self._legs = np.zeros(len(segments), np.uint8), legs
 
-    def run(self) -> Alignments:
-        found = [self._extend(chosen) for chosen in self._choose()]
-        return Alignments.join(found)
-
-    def _choose(self) -> Iterator[Integers]:
-        segments = self._segments
+    def run(self, is_for_splitting: bool) -> Alignments:
+        segments, least = self._segments, self._comparison.scheme.min_score
         best_first = stable_order(-segments["score"])
+        if not is_for_splitting:
+            return self._extend_all(best_first)
+        is_weak = are_weak(self._queries, segments, least)[best_first]
+        found, weak = self._extend_all(best_first[~is_weak]), best_first[is_weak]
+        weak = weak[~are_outdone(self._queries, segments.take(weak), found, least)]
+        return Alignments.join([found, self._extend_all(weak)])
+
+    def _extend_all(self, best_first: Integers) -> Alignments:
+        return Alignments.join([self._extend(chosen) for chosen in self._choose(best_first)])
+
+    def _choose(self, best_first: Integers) -> Iterator[Integers]:
+        segments = self._segments
         lengths = (segments["end"] - segments["begin"])[best_first]
         for least in LENGTH_CLASSES:
             waiting = best_first[lengths >= least]
