@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from gpuseeds.devices import compilation, host
 from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.running.notices import forget_warnings
 from tests import simulation
 from tests.extension import gapless_probe  # noqa: F401  (Compiled with the rest.)
 from tests.language import probes  # noqa: F401
@@ -71,6 +72,11 @@ def world(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _with_every_warning():
+    forget_warnings()
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers
 from gpuseeds.errors import InputError, OptionError
+from gpuseeds.formats.names import check_reference_names
 from gpuseeds.formats.sam import HEADER_FIELD, SamOptions, header_text, read_group_fields
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
@@ -64,15 +65,12 @@ class Header(NamedTuple):
         return b"".join(parts)
 
 
-def _check_sequences(names: list[bytes], lengths: Integers) -> None:
+def check_lengths(names: list[bytes], lengths: Integers) -> None:
     if lengths.max() > LONGEST_SEQUENCE:
         name = excerpt(names[lengths.argmax()])
         raise InputError(
-            f"sequence {name} has over {LONGEST_SEQUENCE:,} letters, which SAM cannot hold"
-        )
-    for symbol in {b"*", b"="}.intersection(names):
-        raise InputError(
-            f"SAM gives {symbol.decode()} another meaning, so no sequence can be named that"
+            f"sequence {name} has over {LONGEST_SEQUENCE:,} letters, which SAM cannot hold; "
+            "split it into shorter ones"
         )
 
 
@@ -115,7 +113,8 @@ def header_for(
     alts: Bytes = NO_FLAGS,
 ) -> Header:
     """`carried` are lines from the reads' own file. A read group that is given replaces theirs."""
-    _check_sequences(names, lengths)
+    check_lengths(names, lengths)
+    check_reference_names(names)
     lines = list(carried)
     if options.read_group:
         lines = [line for line in lines if not line.startswith("@RG\t")]

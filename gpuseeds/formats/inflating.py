@@ -102,5 +102,7 @@ def decompressed(stream: Peeked) -> Any:
         else:
             from backports import zstd
 
-        return zstd.open(stream, "rb")
+        # By default a decoder refuses the large windows of `zstd --long`.
+        window = zstd.DecompressionParameter.window_log_max
+        return zstd.open(stream, "rb", options={window: window.bounds()[1]})
     return None

@@ -18,7 +18,9 @@ from gpuseeds.errors import InputError
 from gpuseeds.formats import unaligned
 from gpuseeds.formats.blocks import Block
 from gpuseeds.formats.inputs import Input, PathLike, check_readable
-from gpuseeds.formats.reads import describe_fault, pack
+from gpuseeds.formats.long_reads import refusal_of
+from gpuseeds.formats.names import warn_of_at
+from gpuseeds.formats.reads import describe_fault, name_in, pack
 from gpuseeds.formats.record_stream import Piece, RecordStream, TextScanner, assembled
 from gpuseeds.formats.sequences import check_is_sequences, excerpt, record_fault
 from gpuseeds.formats.streams import PIPE_TURN_BYTES, Pipe
@@ -27,6 +29,7 @@ from gpuseeds_kernels.mapping import reads as routines
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.reads import FAULT_BITS
 from gpuseeds_kernels.mapping.state import Read
+from gpuseeds_kernels.sequences.names import first_name_with_at, plain_spaces
 from gpuseeds_kernels.sequences.records import Entry
 
 log = logging.getLogger(__name__)
@@ -127,6 +130,8 @@ class ReadFiles:
         reach = run = 2
         while run == reach < 8 * count:
             block, entries = assembled([self._streams[0].peek(count - (reach := 8 * reach), count)])
+            if not self._bam:
+                call(plain_spaces, block.data, entries)
             run = call(routines.last_run, block.data, entries, self._pairing)
         return run % 2 == 0
 
@@ -134,6 +139,8 @@ class ReadFiles:
         block, entries = assembled(raw.pieces)
         if self._bam:
             block = self._bam.decode(block, entries)
+        else:
+            call(plain_spaces, block.data, entries)
         reads = empty_records(len(entries), Read)
         fault = call(routines.pair_reads, block.data, entries, self._pairing, reads)
         self._check(raw, block, entries, fault)
@@ -146,6 +153,10 @@ class ReadFiles:
             entries = self._first_mates_first(entries, reads, raw.first_number)
         batch, fault = pack(block.data, entries, reads)
         self._check(raw, block, entries, fault)
+        if not raw.first_number and (refusal := refusal_of(batch)):
+            raise self.fault(refusal[0], name_in(batch, refusal[0]), refusal[1])
+        if call(first_name_with_at, block.data, entries) >= 0:
+            warn_of_at(self._streams[0].name)
         for k, stream in enumerate(self._streams):
             self._offsets[k] = self._offsets[k] or _quality_offset(
                 stream.name, block, entries[k::files]

@@ -5,17 +5,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Integers, Records, as_records, empty_records, zero_records
+from gpuseeds.arrays import (
+    Bytes,
+    Integers,
+    Records,
+    as_records,
+    bytes_of,
+    empty_records,
+    zero_records,
+)
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
 from gpuseeds.formats.blocks import Block
 from gpuseeds.formats.letters import SPELLING
-from gpuseeds.formats.sam import BAD_NAME
+from gpuseeds.formats.long_reads import refusal_of
+from gpuseeds.formats.names import BAD_NAME
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
 from gpuseeds_kernels.mapping import reads as routines
 from gpuseeds_kernels.mapping.batch import Reads
-from gpuseeds_kernels.mapping.reads import FAULT_BITS, LONGEST_READ
+from gpuseeds_kernels.mapping.reads import FAULT_BITS
 from gpuseeds_kernels.mapping.state import Read
 from gpuseeds_kernels.sequences.records import Entry
 from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text
@@ -37,6 +46,11 @@ def halve(batch: Reads) -> list[Reads]:
 def select(batch: Reads, which: slice | Integers) -> Reads:
     entries, reads = as_records(batch.entries), as_records(batch.reads)
     return batch._replace(entries=entries[which], reads=reads[which])
+
+
+def name_in(batch: Reads, i: int) -> bytes:
+    entry = as_records(batch.entries)[i]
+    return bytes_of(batch.data)[entry["title"] :][: entry["name_length"]].tobytes()
 
 
 def pack(data: Bytes, entries: Records[Entry], reads: Records[Read]) -> tuple[Reads, int]:
@@ -69,17 +83,17 @@ def batch_of(reads: Sequence[tuple[str, str, str | None]], first_number: int = 0
     firsts = np.flatnonzero(np.diff(owners) == 0)
     records["mate"][firsts], records["mate"][firsts + 1] = 1, -1
     batch, fault = pack(block.data, entries, records)
-    if fault:
-        i, kind = divmod(fault, 1 << FAULT_BITS)
-        where = f"read {first_number + owners[i] + 1} ({excerpt(parts[2 * i])})"
-        raise InputError(f"{where}: {describe_fault(kind, parts[2 * i + 1])}")
-    return batch
+    i, kind = divmod(fault, 1 << FAULT_BITS)
+    if kind:
+        cause = describe_fault(kind, parts[2 * i + 1])
+    elif not first_number and (refusal := refusal_of(batch)):
+        i, cause = refusal
+    else:
+        return batch
+    raise InputError(f"read {first_number + owners[i] + 1} ({excerpt(parts[2 * i])}): {cause}")
 
 
 def describe_fault(kind: int, sequence: bytes) -> str:
-    if kind == routines.LONG_READ:
-        limit = f"its {len(sequence):,} bases are over the limit of {LONGEST_READ:,}"
-        return limit + " (are reads and reference swapped?)" * (len(sequence) > 3 * LONGEST_READ)
     if kind == routines.BAD_NAME:
         return BAD_NAME
     if kind == routines.BAD_QUALITY:

@@ -1,16 +1,13 @@
-"""The options of SAM output, its header, and the names that it allows."""
+"""The options of SAM output and its header."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpuseeds.errors import InputError, OptionError, check_ranges
+from gpuseeds.errors import OptionError, check_ranges
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.sequences import excerpt
+from gpuseeds.formats.names import check_query_names as check_query_names
 
-QUERY_NAME = re.compile(rb"[!-?A-~][!-~]{0,253}")
-BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first not '@'"
 KEY_FIELDS = {"@HD": "VN", "@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 STRAND_TAGS = b"XRXGYD"
 """Those of bisulfite reads."""
@@ -85,8 +82,3 @@ def _header_line(line: str) -> str:
 def header_text(text: str) -> str:
     """Control characters, which would end a field or a line, are written as escapes."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
-def check_query_names(names: list[bytes]) -> None:
-    for name in itertools.filterfalse(QUERY_NAME.fullmatch, names):
-        raise InputError(f"query {excerpt(name)}: {BAD_NAME}")

@@ -1,6 +1,7 @@
 """Reads the sequences that are to be indexed."""
 
 from gpuseeds.errors import InputError
+from gpuseeds.formats.header import check_lengths
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.masking import mask_simple_repeats
 from gpuseeds.index.parameters import IndexParameters
@@ -17,7 +18,11 @@ def read_reference(
             f"{reader.name}: record 1: this looks like FASTQ, and a reference must be FASTA "
             "(are reads and reference swapped?)"
         )
-    pieces = list(read_pieces(reader, alphabet))
+    pieces = []
+    for piece in read_pieces(reader, alphabet):
+        if parameters.by_word:  # Such an index is for `map` alone, which writes only SAM.
+            check_lengths(piece.names, piece.lengths)
+        pieces.append(piece)
     for piece in pieces if mask == "simple" else ():
         mask_simple_repeats(piece, alphabet, threads)
     sequences = pack_pieces(pieces, alphabet, threads, is_mirrored=parameters.bisulfite)

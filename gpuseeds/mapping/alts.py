@@ -1,7 +1,6 @@
 """Finds which of the reference's sequences are ALT contigs, from a file like bwa's."""
 
 import contextlib
-import functools
 import logging
 import os
 import re
@@ -15,6 +14,7 @@ from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds.running.notices import warn_once
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +31,6 @@ def alt_file(index: IndexContents, options: MapOptions) -> PathLike | None:
     return next(filter(os.path.isfile, (stem + end for stem in stems for end in SUFFIXES)), None)
 
 
-@functools.lru_cache(maxsize=1)
-def _warn(message: str) -> None:
-    """Once, though a batch maps many samples."""
-    log.warning("%s", message)
-
-
 def _listed(path: PathLike) -> set[str]:
     """The first word of each line that is no SAM header."""
     with contextlib.closing(Input(path)) as source:
@@ -48,10 +42,11 @@ def find_alts(index: IndexContents, options: MapOptions) -> Bytes:
     if (path := alt_file(index, options)) is None:
         likely = [name for name in index.sequences.raw_names if ALT_NAME.search(name)]
         if likely and not options.ignore_alt:
-            _warn(
+            warn_once(
+                log,
                 f"the reference has ALT or patch contigs ({len(likely)}, such as "
                 f"{excerpt(likely[0])}), which lower MAPQ where they repeat the primary assembly; "
-                "list their names in a file beside it, REFERENCE.alt, or give one with --alt"
+                "list their names in a file beside it, REFERENCE.alt, or give one with --alt",
             )
         return NO_ALTS
     listed = _listed(path)
@@ -60,6 +55,6 @@ def find_alts(index: IndexContents, options: MapOptions) -> Bytes:
         message = f"{display_name(path)}: it names none of the reference's sequences"
         if options.alt is not None:
             raise InputError(message)
-        _warn(message)
+        warn_once(log, message)
     log.info("read %d ALT contigs from %s", np.count_nonzero(flags), display_name(path))
     return flags if flags.any() else NO_ALTS

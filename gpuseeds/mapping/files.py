@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Flags, Integers, as_records, bytes_of
+from gpuseeds.arrays import Bytes, Flags, Integers, as_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
@@ -21,8 +21,10 @@ from gpuseeds.formats.destination import INDEX_SUFFIXES, Destination
 from gpuseeds.formats.formatter import Formatter
 from gpuseeds.formats.header import header_for
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
+from gpuseeds.formats.long_reads import warn_of_long
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.read_files import RawBatch, ReadFiles
+from gpuseeds.formats.reads import name_in
 from gpuseeds.formats.sam import STRAND_TAGS, SamOptions
 from gpuseeds.formats.sinks import Sink, open_alignments
 from gpuseeds.index.model import Index, paths_of
@@ -63,9 +65,7 @@ class _Run:
             cause = (
                 "its comment is not SAM tags like BC:Z:ACGT, or repeats a tag, so -C cannot copy it"
             )
-            entry = as_records(batch.entries)[i]
-            name = bytes_of(batch.data)[entry["title"] :][: entry["name_length"]].tobytes()
-            raise self.files.fault(raw.first_number + i, name, cause)
+            raise self.files.fault(raw.first_number + i, name_in(batch, i), cause)
         return batch
 
     def own_share(self, batch: Reads, numbers: Integers) -> Flags | None:
@@ -101,7 +101,7 @@ class _Run:
             share = self.own_share(batch, numbers)
             for part, results in mapper.map(device, batch, first_number, share):
                 with device.stopwatch.timing("formatting"):
-                    call(tally_batch, part.reads, results, tally)
+                    call(tally_batch, part, results, tally)
                     texts += self.formatter.format(part, results, tally.mismatches)
             with device.stopwatch.timing("encoding"):
                 numbers = numbers if share is None else numbers[share]
@@ -224,5 +224,6 @@ def map_files(
         stage_seconds=total_seconds([run.stopwatch, *(each.stopwatch for each in mapper.devices)]),
     )
     stats = replace(stats, reference_length=int(header.lengths.sum()), duplication=sink.duplication)
+    warn_of_long(display_name(reads), stats.too_long)
     reports.write({sample_name(header, output, reads): stats})
     return stats

@@ -10,6 +10,7 @@ from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_records
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.formatter import Formatter
 from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.long_reads import count_long, warn_of_long
 from gpuseeds.formats.reads import batch_of
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index
@@ -130,7 +131,8 @@ def map_reads(
         nonlocal done
         taken = []
         for first_number, stretch in itertools.islice(stretches, count):
-            taken.append((first_number, stretch, batch_of(stretch, done)))
+            taken.append((first_number, stretch, batch := batch_of(stretch, done)))
+            warn_of_long(f"reads {done + 1:,} to {done + len(stretch):,}", count_long(batch))
             done += len(stretch)
         return taken
 

@@ -43,6 +43,8 @@ class MapStats:
     reference_length: int = 0
     duplication: Duplication | None = None
     """If duplicates were marked."""
+    too_long: int = 0
+    """Reads that are unmapped because they are over the limit on length."""
 
     def summary(self) -> str:
         share = self.mapped / max(self.reads, 1)
@@ -97,6 +99,7 @@ def summarise(
         stage_seconds=stage_seconds,
         bases=int(counts[tally.BASES]),
         gaps=int(counts[tally.GAPS]),
+        too_long=int(counts[tally.TOO_LONG]),
         aligned_by_cycle=aligned,
         mismatches_by_cycle=[row[: len(cycles)].tolist() for row, cycles in rows],
     )

@@ -1,6 +1,7 @@
 """How many cores this process may use, and how it uses them."""
 
 import ctypes
+import itertools
 import math
 import os
 import sys
@@ -10,6 +11,13 @@ from pathlib import Path
 from gpuseeds.errors import OptionError
 
 MAX_THREADS = 1024
+GRANTS = (
+    ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"),
+    ("NSLOTS",),  # Grid Engine
+    ("LSB_DJOB_NUMPROC",),
+    ("NCPUS", "PBS_NUM_PPN"),
+)
+"""For each scheduler, the variables that tell a job its cores. The first that is set counts."""
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
@@ -26,8 +34,11 @@ def _cgroup_limits(root: Path, membership: Path) -> Iterator[int]:
         controllers, _, path = line.partition(":")[2].partition(":")
         if controllers and "cpu" not in controllers.split(","):
             continue
-        for group in (Path(path.lstrip("/")), *Path(path.lstrip("/")).parents):
-            folder = root / controllers / group
+        # Controllers that share a mount may be listed in another order than its name has.
+        mounts = {controllers, "cpu,cpuacct", "cpu"} if controllers else {""}
+        groups = Path(path.lstrip("/")), *Path(path.lstrip("/")).parents
+        for mount, group in itertools.product(mounts, groups):
+            folder = root / mount / group
             quota = _read_words(folder / "cpu.max") or [
                 *_read_words(folder / "cpu.cfs_quota_us"),
                 *_read_words(folder / "cpu.cfs_period_us"),
@@ -36,14 +47,18 @@ def _cgroup_limits(root: Path, membership: Path) -> Iterator[int]:
                 yield math.ceil(int(quota[0]) / int(quota[1]))
 
 
+def _scheduler_limits() -> Iterator[int]:
+    for names in GRANTS:
+        values = (os.environ.get(name, "").strip() for name in names)
+        yield from [int(value) for value in values if value.isdecimal() and int(value)][:1]
+
+
 def available_cores(
     cgroup_root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
 ) -> int:
-    limits = [os.cpu_count() or 1, *_cgroup_limits(cgroup_root, membership)]
+    limits = [os.cpu_count() or 1, *_cgroup_limits(cgroup_root, membership), *_scheduler_limits()]
     if hasattr(os, "sched_getaffinity"):
         limits.append(len(os.sched_getaffinity(0)))
-    if os.environ.get("SLURM_CPUS_PER_TASK", "").isdigit():
-        limits.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
     return max(min(limits), 1)
 
 

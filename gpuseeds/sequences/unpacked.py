@@ -14,6 +14,7 @@ from gpuseeds.formats.blocks import Block
 from gpuseeds.formats.sequences import SequenceReader, excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
 from gpuseeds.sequences.alphabets import DNA, Alphabet
+from gpuseeds_kernels.sequences.names import plain_spaces
 from gpuseeds_kernels.sequences.records import Entry, gather_sequences
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ def _gather(
     before, lengths = reader.count - len(entries), entries["length"].copy()
     letters = np.empty(lengths.sum() + len(lengths), np.uint8)
     allowed = (alphabet.spelling > 0).view(np.uint8)
+    call(plain_spaces, block.data, entries)
     if (bad := call(gather_sequences, block.data, entries, allowed, letters)) < len(entries):
         cause = _refusal(block.sequence(entries[bad]), alphabet)
         raise reader.fault(before + bad, block.name(entries[bad]), cause)

@@ -64,6 +64,12 @@ def wrap(text):
     return b"\n".join(text[at : at + 17] for at in range(0, len(text), 17))
 
 
+def with_widest_window(data):
+    """As `zstd --long=31` writes to a pipe."""
+    packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 31})
+    return packer.compress(data) + packer.flush()
+
+
 SAME = {
     "CRLF": lambda data: data.replace(b"\n", b"\r\n"),
     "CR": lambda data: data.replace(b"\n", b"\r"),
@@ -81,6 +87,9 @@ SAME = {
     "bzip2": bz2.compress,
     "xz": lzma.compress,
     "zstd": lambda data: zstd.compress(data[:999]) + zstd.compress(data[999:]),
+    "zstd --long=31": with_widest_window,
+    "no-break space": by_line(0, lambda text: text + "\u00a0lane 1".encode()),
+    "no-break space in cp1252": by_line(0, lambda text: text + b"\xa0lane 1"),
     "wrapped": lambda data: re.sub(rb"(?m)^[^@+\n].{40,}$", lambda line: wrap(line[0]), data),
     "title repeated": lambda data: re.sub(rb"(?m)^@(.*)\n(.*)\n\+$", rb"@\1\n\2\n+\1", data),
     "lower case": by_line(1, bytes.lower),
@@ -179,6 +188,39 @@ def test_mixed_lengths_up_to_the_limit(world):
     refused(
         world, "record 1 .*3,001 bases are over the limit of 3,000", fastq([("r", source[:3001])])
     )
+
+
+@pytest.mark.parametrize("output", ["out.sam", "out.bam"])
+def test_a_stray_long_read_is_unmapped_and_whole(world, caplog, output):
+    long = world.sequences["one"][:70_001]
+    pairs = [*world.pairs[:9], ("long", long.lower(), world.unique(1)[0]), *world.pairs[9:20]]
+    files = world.write_pairs("stray", pairs)
+    stats = gpuseeds.map_files(world.index, *files, output=output)
+    stray, mate = (each for each in records(output) if each.query_name == "long")
+    assert (stray.is_unmapped, stray.query_sequence) == (True, long)
+    assert pysam.qualities_to_qualitystring(stray.query_qualities) in files[0].read_text().split()
+    assert (mate.is_mapped, mate.reference_start) == (True, world.unique(1)[1])
+    assert (stats.too_long, stats.bases) == (1, sum(len(a + b) for _, a, b in pairs))
+    results = list(gpuseeds.map_reads(world.index, pairs))
+    assert (results[9].alignments, len(results[9].mate_alignments)) == ((), 1)
+    assert results[:9] + results[10:] == list(gpuseeds.map_reads(world.index, world.pairs[:20]))
+    assert caplog.text.count("1 read is over the limit of 3,000 bases") == 2
+
+
+def test_long_reads_get_advice(world):
+    reads = [(f"r{n}", world.sequences["one"][:n]) for n in (500, 4000, 5000)]
+    refused(world, r"record 2 \(r4000\).*use minimap2", fastq(reads))
+    with pytest.raises(gpuseeds.InputError, match=r"read 2 \(r4000\).*use minimap2"):
+        gpuseeds.map_reads(world.index, reads)
+
+
+def test_a_name_with_an_at_sign_is_kept_with_a_warning(world, caplog):
+    mapped(world, named(world, "plain user@lab"))
+    assert "'@'" not in caplog.text
+    names = ["plain", "x" * 40 + "@lab"]
+    assert [each.query_name for each in mapped(world, named(world, *names))] == names
+    gpuseeds.align_files(world.fasta, "r1.fq", output="aligned.sam")
+    assert caplog.text.count("some names hold '@'") == 2
 
 
 def test_simple_repeats_make_no_confident_piles(world):

@@ -55,6 +55,47 @@ def test_names_end_at_white_space():
 
 
 @pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        *((f"chr1{space}the first".encode(), "chr1") for space in "\u00a0\u2009\u202f\u3000"),
+        (b"chr1\xa0the first", "chr1"),
+        (" \u00a0chr1\u00a0".encode(), "chr1"),
+        ("voilà\u00a0x".encode(), "voilà"),
+    ],
+)
+def test_names_end_at_the_spaces_of_editors_too(title, name):
+    assert gpuseeds.build_index(write("a.fa", b">%s\nACGT\n" % title)).names == (name,)
+
+
+def mapped_to(world, name):
+    reference = write("a.fa", fasta({name: world.sequences["tiny"]}))
+    reads = write("r.fa", fasta({"r": world.sequences["tiny"]}))
+    gpuseeds.map_files(reference, reads, output="out.sam")
+    return records("out.sam")[0].reference_name
+
+
+@pytest.mark.parametrize("name", ["chr(1)", "a[1]", "5'end", "a\\b", "*a", "=a", "é"])
+def test_a_name_that_sam_forbids_is_kept_with_a_warning(world, caplog, name):
+    assert mapped_to(world, "HLA-A*01:01|a=b;c@d") == "HLA-A*01:01|a=b;c@d"
+    assert "forbids" not in caplog.text
+    assert mapped_to(world, name) == name
+    assert f"forbids (1, such as {name})" in caplog.text
+
+
+def test_a_name_that_would_break_tags_is_refused(world):
+    with pytest.raises(gpuseeds.InputError, match="sequence a,b: SAM allows no comma"):
+        mapped_to(world, "a,b")
+
+
+def test_a_sequence_too_long_for_sam_is_refused_before_indexing(world, monkeypatch):
+    monkeypatch.setattr("gpuseeds.formats.header.LONGEST_SEQUENCE", 100_000)
+    assert gpuseeds.build_index(world.fasta, preset="near").lengths[0] > 100_000
+    monkeypatch.delattr("gpuseeds.index.opening.build_suffix_array")
+    with pytest.raises(gpuseeds.InputError, match="sequence one has over 100,000 letters"):
+        gpuseeds.build_index(world.fasta)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (">a\nACGT\n>b\nAC\n>a x\nACGT\n", r"record 3 \(a\): sequence 1 has the same name"),

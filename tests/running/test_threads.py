@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from gpuseeds.running.cores import available_cores
+from gpuseeds.running.cores import GRANTS, available_cores
 from gpuseeds.running.threads import in_order, map_in_threads
 
 
@@ -37,25 +37,50 @@ def test_few_items_are_in_hand_at_once():
     assert max(ahead) <= 4
 
 
+@pytest.fixture
+def large_node(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    for name in itertools.chain(*GRANTS):
+        monkeypatch.delenv(name, raising=False)
+
+
 @pytest.mark.parametrize(
     ("membership", "files"),
     [
         ("0::/job/step", {"job/cpu.max": "50000 100000", "job/step/cpu.max": "max 100000"}),
-        (
-            "3:cpu,cpuacct:/job",
-            {
-                "cpu,cpuacct/job/cpu.cfs_quota_us": "100000",
-                "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
-            },
+        *(
+            (
+                f"3:{controllers}:/job",
+                {
+                    "cpu,cpuacct/job/cpu.cfs_quota_us": "100000",
+                    "cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+                },
+            )
+            for controllers in ("cpu,cpuacct", "cpuacct,cpu")
         ),
     ],
 )
-def test_cores_follow_control_groups(tmp_path, monkeypatch, membership, files):
-    monkeypatch.setattr("os.cpu_count", lambda: 64)
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+def test_cores_follow_control_groups(tmp_path, large_node, membership, files):
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert available_cores(tmp_path, tmp_path / "membership") == 1
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "5")
-    assert available_cores(tmp_path, tmp_path / "none") == 5
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores"),
+    [
+        ({"SLURM_CPUS_PER_TASK": "5", "SLURM_CPUS_ON_NODE": "20"}, 5),
+        ({"SLURM_CPUS_ON_NODE": "20"}, 20),
+        ({"NSLOTS": "6"}, 6),
+        ({"LSB_DJOB_NUMPROC": "7"}, 7),
+        ({"NCPUS": "8"}, 8),
+        ({"NSLOTS": "500"}, 64),
+        ({"NSLOTS": "0", "NCPUS": "all", "SLURM_CPUS_PER_TASK": "²"}, 64),
+    ],
+)
+def test_cores_follow_schedulers(tmp_path, monkeypatch, large_node, variables, cores):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert available_cores(tmp_path, tmp_path / "none") == cores

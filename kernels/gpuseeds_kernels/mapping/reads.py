@@ -17,12 +17,13 @@ from gpuseeds_kernels.sequences.text import (
 )
 
 LONGEST_READ = 3000
-"""Scores must fit 16 bits, and offsets `hits.OFFSET_BITS`."""
+"""Scores must fit 16 bits, and offsets `hits.OFFSET_BITS`. A longer read is packed as an empty one,
+so it gets an unmapped record, which has its entry's letters."""
 LONGEST_NAME = 254  # SAM's limit.
 SLASH, DOT, ONE, TWO, AT = b"/.12@"
 FIRST_PRINTABLE, PAST_PRINTABLE = 33, 127
 
-FINE, LONG_READ, BAD_NAME, BAD_LETTER, BAD_QUALITY, OUT_OF_STEP = range(6)
+FINE, BAD_NAME, BAD_LETTER, BAD_QUALITY, OUT_OF_STEP = range(5)
 FAULT_BITS = 3
 """Routines here return `entry << FAULT_BITS | fault`, or zero."""
 
@@ -154,6 +155,8 @@ def _pack_read(
 ) -> int:
     """The reverse strand goes where mirroring the whole text would put it."""
     read.has_unknown = False
+    if entry.length > LONGEST_READ:
+        return FINE if _normalise(data, entry.sequence, entry.length, spelling) else BAD_LETTER
     for offset in range(0, entry.length, WORD_LETTERS):
         at, count = entry.sequence + offset, min(entry.length - offset, WORD_LETTERS)
         word, unknown = pack_bases(data, at)
@@ -172,12 +175,17 @@ def _pack_read(
     return FINE
 
 
+@inline
+def _packed_length(entry: Entry) -> int:
+    return entry.length if entry.length <= LONGEST_READ else 0
+
+
 @routine
 def count_words(entries: Array[Entry]) -> int:
     """The length of a batch's text."""
     words = MARGIN // WORD_LETTERS
     for i in range(len(entries)):
-        words += (min(entries[i].length, LONGEST_READ) + WORD_LETTERS - 1) // WORD_LETTERS
+        words += (_packed_length(entries[i]) + WORD_LETTERS - 1) // WORD_LETTERS
     return 2 * words
 
 
@@ -193,11 +201,9 @@ def pack_reads(
     start = MARGIN
     for i in range(len(entries)):
         entry, read = entries[i], reads[i]
-        read.start, read.length = start, entry.length
-        read.reverse_start = len(text.letters) * WORD_LETTERS - start - entry.length
-        if entry.length > LONGEST_READ:
-            fault = LONG_READ
-        elif not _is_fit_name(data, entry):
+        read.start, read.length = start, _packed_length(entry)
+        read.reverse_start = len(text.letters) * WORD_LETTERS - start - read.length
+        if not _is_fit_name(data, entry):
             fault = BAD_NAME
         elif entry.quality >= 0 and not _is_printable(data, entry.quality, entry.length):
             fault = BAD_QUALITY
@@ -205,7 +211,7 @@ def pack_reads(
             fault = _pack_read(data, entry, spelling, text, read)
         if fault:
             return i << FAULT_BITS | fault
-        start += (entry.length + WORD_LETTERS - 1) // WORD_LETTERS * WORD_LETTERS
+        start += (read.length + WORD_LETTERS - 1) // WORD_LETTERS * WORD_LETTERS
     return FINE
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, inline, routine
 from gpuseeds_kernels.language.lists import indices
-from gpuseeds_kernels.mapping.batch import Results, template_length
+from gpuseeds_kernels.mapping.batch import Reads, Results, template_length
 from gpuseeds_kernels.mapping.pairing import NOT_FACING, insert_size
 from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.settings import RATE_STEPS
@@ -19,7 +19,7 @@ from gpuseeds_kernels.mapping.state import (
     query_range,
 )
 
-READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, BASES, GAPS, COUNTS = range(8)
+READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, BASES, GAPS, TOO_LONG, COUNTS = range(9)
 RIVAL_PERCENT = 80
 """As in bwa, a read tells of insert sizes only if no rival has this much of its score."""
 
@@ -47,12 +47,13 @@ def _tally_parts(read: Read, results: Results, span: Span, tally: Tally) -> None
 
 
 @routine
-def tally_batch(reads: Array[Read], results: Results, tally: Tally) -> int:
-    counts, alignments = tally.counts, results.alignments
+def tally_batch(batch: Reads, results: Results, tally: Tally) -> int:
+    reads, counts, alignments = batch.reads, tally.counts, results.alignments
     for read in range(len(reads)):
         span, step = results.spans[read], reads[read].mate
         counts[READS] += 1
-        counts[BASES] += reads[read].length
+        counts[BASES] += batch.entries[read].length
+        counts[TOO_LONG] += batch.entries[read].length > LONGEST_READ
         counts[PAIRED] += step != 0
         if not span.count:
             continue
