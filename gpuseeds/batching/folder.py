@@ -7,30 +7,24 @@ so a task that outlives a killed client can harm nothing.
 import contextlib
 import csv
 import dataclasses
-import errno
-import fcntl
 import io
 import json
-import logging
 import os
-import secrets
-import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from gpuseeds.batching.claims import check_claim, claimed
 from gpuseeds.batching.recipes import Recipe
-from gpuseeds.errors import OptionError, OutputError
+from gpuseeds.errors import OptionError
 from gpuseeds.formats.destination import INDEX_SUFFIXES
-from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import explaining, open_output
 from gpuseeds.mapping.stats import MapStats
 
-log = logging.getLogger(__name__)
-
 VERSION = 1
-SUMMARY, QC, LOCK, WORK = "summary.tsv", "qc", ".gpuseeds.lock", ".gpuseeds-run-"
+SUMMARY, QC = "summary.tsv", "qc"
 COUNTS = ("reads", "mapped", "paired", "properly_paired")
 
 
@@ -84,6 +78,7 @@ class Folder:
 
     def publish(self, sample: str, bam: Path, recipe: Recipe, stats: MapStats) -> None:
         """The statistics go first and come last, so they vouch only for matching files."""
+        check_claim(self.work)
         final, record = self.path / f"{sample}.bam", self.path / f"{sample}.json"
         with explaining(final):
             record.unlink(missing_ok=True)
@@ -102,6 +97,7 @@ class Folder:
             output.write(json.dumps(head | dataclasses.asdict(stats), indent=1).encode() + b"\n")
 
     def write_summary(self, results: Sequence[SampleResult]) -> None:
+        check_claim(self.work)
         text = io.StringIO()
         header = ["sample", "status", *COUNTS, "mapped_percent", "seconds", "error"]
         writer = csv.writer(text, "excel-tab", lineterminator="\n")
@@ -110,30 +106,11 @@ class Folder:
             output.write(text.getvalue().encode(errors="replace"))
 
 
-def _lock(file: IO[str], folder: Path) -> bool:
-    """Whether the file system has locks."""
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise OutputError(f"another run is writing to {display_name(folder)}") from None
-        log.warning("%s cannot be locked (%s); start no other run there", folder, error.strerror)
-        return False
-    return True
-
-
 @contextlib.contextmanager
 def open_folder(path: PathLike) -> Iterator[Folder]:
     if not os.fspath(path):
         raise OptionError("the output folder has no name")
-    folder = Path(path).absolute()
-    work = folder / f"{WORK}{secrets.token_hex(4)}"
-    with contextlib.ExitStack() as stack:
-        with explaining(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            if _lock(stack.enter_context(open(folder / LOCK, "a")), folder):
-                for left_over in folder.glob(f"{WORK}*"):
-                    shutil.rmtree(left_over, ignore_errors=True)
-            work.mkdir()
-        stack.callback(shutil.rmtree, work, ignore_errors=True)
+    with explaining(folder := Path(path).absolute()):
+        folder.mkdir(parents=True, exist_ok=True)
+    with claimed(folder) as work:
         yield Folder(folder, work)

@@ -1,26 +1,29 @@
 """Plans each sample's tasks, and publishes it when they are done."""
 
 import contextlib
+import itertools
 import logging
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from gpuseeds.arrays import Bytes
 from gpuseeds.batching.folder import QC, SUMMARY, Folder, SampleResult, open_folder
 from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
-from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, Task
+from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, SharedIndex, Task
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
 from gpuseeds.formats.collection import Part
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import check_destination
+from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.outputs import check_destination, open_output
 from gpuseeds.formats.sam import SamOptions, read_group_fields
 from gpuseeds.formats.unaligned import has_read_groups
 from gpuseeds.index.model import Index, IndexContents
 from gpuseeds.index.opening import files_behind
-from gpuseeds.index.storage import save_index
+from gpuseeds.index.storage import fingerprint, save_index
+from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.mapper import index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.reports import Reports
@@ -58,6 +61,13 @@ class _Pending:
     recipe: Recipe
     tasks: list[MapTask] = field(default_factory=list)
     stats: dict[Task, MapStats] = field(default_factory=dict)
+
+    def check_inputs(self) -> None:
+        """The recipe must be true of what the tasks have read."""
+        paths = itertools.chain(*self.sample.lanes)
+        for path, before in zip(paths, itertools.chain(*self.inputs), strict=True):
+            if os.path.exists(path) and identity_of(path) != before:
+                raise InputError(f"{display_name(path)}: it has changed since this run began")
 
 
 class _Report:
@@ -155,6 +165,7 @@ def _run(
                 runner.submit(merge, setting)
                 continue
             stats = combine([owner.stats[each] for each in owner.tasks], result)
+            owner.check_inputs()
             folder.publish(name, task.output, owner.recipe, stats)
             report.add(SampleResult(sample=name, status="done", stats=stats))
         except GpuseedsError as error:
@@ -164,11 +175,22 @@ def _run(
             Path(each.output).unlink(missing_ok=True)
 
 
-def _shared(index: IndexContents, work: Path, threads: int) -> tuple[str, int]:
+def _shared(index: IndexContents, work: Path, threads: int) -> SharedIndex:
     """A file that workers can map."""
     if (path := index.path) is None:
         save_index(index, path := str(work / "reference.gsi"), threads)
-    return os.path.abspath(path), os.stat(path).st_mtime_ns
+    return SharedIndex(os.path.abspath(path), fingerprint(index))
+
+
+def _with_own_alts(
+    options: MapOptions, index: IndexContents, alts: Bytes, work: Path
+) -> MapOptions:
+    """Tasks get a copy of the list of ALT contigs, as the user's may change during the run."""
+    if not len(alts):
+        return replace(options, alt=None, ignore_alt=True)
+    with open_output(path := work / "reference.alt") as output:
+        output.write(b"\n".join(itertools.compress(index.sequences.raw_names, alts)))
+    return replace(options, alt=path)
 
 
 def map_batch(
@@ -203,11 +225,12 @@ def map_batch(
         reads = (path for sample in samples for lane in sample.lanes for path in lane)
         reports.check([folder.path / SUMMARY], [sheet, *files_behind(reference), *reads])
         index = index_for_reads(reference, options, cores)
-        options = replace(options, alt=options.alt and os.path.abspath(options.alt))
-        pending = _unfinished(samples, folder, common_recipe(index, options, sam, reading), report)
+        recipe = common_recipe(index, alts := find_alts(index, options), options, sam, reading)
+        pending = _unfinished(samples, folder, recipe, report)
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
         if pending:
             stack.callback(lambda: folder.write_summary(report.results))
+            options = _with_own_alts(options, index, alts, folder.work)
             choices = options, interleaved, phred, batch_size
             setting = Setting(Index(index), folder.work, device, cores, *choices)
             if cluster.workers or cluster.scheduler:

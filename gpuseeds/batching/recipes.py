@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from gpuseeds.arrays import Bytes
 from gpuseeds.errors import InputError
 from gpuseeds.formats.inputs import display_name
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.storage import fingerprint
-from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.options import MapOptions
 
 HEAD_BYTES = 1 << 16
@@ -49,11 +49,15 @@ def identity_of(path: str) -> FileIdentity:
 
 
 def common_recipe(
-    index: IndexContents, options: MapOptions, sam: SamOptions, reading: Mapping[str, object]
+    index: IndexContents,
+    alts: Bytes,
+    options: MapOptions,
+    sam: SamOptions,
+    reading: Mapping[str, object],
 ) -> Recipe:
     """All that decides a sample's records, apart from its inputs."""
     sam = replace(sam, command_line=None, sort=False, sort_memory=None, temp_dir=None)
-    alts, options = find_alts(index, options), replace(options, alt=None, ignore_alt=False)
+    options = replace(options, alt=None, ignore_alt=False)
     chosen = (
         _changed(options) | _changed(sam) | ({"alt": zlib.crc32(alts.data)} if len(alts) else {})
     )

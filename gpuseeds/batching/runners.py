@@ -17,6 +17,8 @@ from gpuseeds.errors import ClusterError, GpuseedsError
 from gpuseeds.formats.duplicate_metrics import Duplication
 from gpuseeds.mapping.stats import MapStats
 from gpuseeds.running.cores import available_cores, tune_process
+from gpuseeds.running.limits import limit_behind
+from gpuseeds.running.notices import warn_once
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +38,10 @@ def _attempt(task: Task, setting: Setting) -> Outcome:
         return task.run(setting)
     except GpuseedsError as error:
         return error
-    except MemoryError:
-        return GpuseedsError("out of memory")
+    except Exception as error:
+        if cause := limit_behind(error):
+            return GpuseedsError(cause)
+        raise
 
 
 class LocalRunner:
@@ -57,12 +61,35 @@ class LocalRunner:
             yield task, _attempt(task, setting)
 
 
-def _on_worker(task: Task, setting: Setting) -> Outcome:
+class _Warnings(logging.Handler):
+    """Collects a worker's, which nobody would see there."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+def _on_worker(task: Task, setting: Setting) -> tuple[Outcome, list[str]]:
     from distributed import get_worker
 
     tune_process()
     threads = setting.threads or max(available_cores() // get_worker().state.nthreads, 1)
-    return _attempt(task, with_own_gpu(replace(setting, threads=threads)))
+    logging.getLogger("gpuseeds").addHandler(warnings := _Warnings())
+    try:
+        return _attempt(task, with_own_gpu(replace(setting, threads=threads))), warnings.messages
+    finally:
+        logging.getLogger("gpuseeds").removeHandler(warnings)
+
+
+def _worker_failure(error: BaseException) -> GpuseedsError:
+    from distributed import KilledWorker
+
+    if isinstance(error, KilledWorker):
+        return GpuseedsError("each worker that tried it died, probably killed for lack of memory")
+    return GpuseedsError(f"a worker failed: {type(error).__name__}: {error}")
 
 
 class DaskRunner:
@@ -85,11 +112,13 @@ class DaskRunner:
     def results(self) -> Iterator[tuple[Task, Outcome]]:
         for future in self._completed:
             try:
-                result = future.result()
+                result, warnings = future.result()
             except (Exception, asyncio.CancelledError) as error:
                 if future.status != "error":
                     raise ClusterError("the scheduler was lost; run again to go on") from None
-                result = GpuseedsError(f"a worker failed: {type(error).__name__}: {error}")
+                result, warnings = _worker_failure(error), []
+            for message in warnings:
+                warn_once(log, message)
             yield self._tasks.pop(future.key), result
 
 

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -24,6 +25,9 @@ CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp850", 
 """Tried in this order, until the files that a sheet names exist."""
 UNSAFE = re.compile(r'^[.-]|[/\\:*?"<>|]|##')
 """On any common file system, and for htslib, which gives ## a meaning."""
+REPLICATE = re.compile(r"(bio(logical)?)?rep(licate)?(id|no|number)?")
+OF_LANES = re.compile(r"lane|run|flowcell|lib|tech|barcode|index|file|fastq|md5|date|note|comment")
+"""In the heading of a column in which the lanes of one sample may well differ."""
 READS_FILE = re.compile(r"\.f(ast)?[aq](\.\w+)?$", re.IGNORECASE)
 
 
@@ -35,6 +39,8 @@ class Row(NamedTuple):
     number: int
     sample: str
     files: tuple[str, str]
+    replicate: str
+    traits: dict[str, str]  # By heading: the other cells that describe the sample.
     # Where a file would be left out:
     unnamed: list[str]  # Cells under no heading.
     ignored: list[str]  # Those under other headings, if there is none for mates.
@@ -90,10 +96,18 @@ def _row(header: list[str], delimiter: str, number: int, cells: list[str]) -> Ro
     unnamed = [cell for i, cell in enumerate(cells) if not "".join(header[i : i + 1])]
     others = [cell for column, cell in named.items() if column and cell not in (sample, first)]
     lines = [line for cell in cells for line in cell.split("\n")[1:] if delimiter in line]
+    replicate = next((named[column] for column in named if REPLICATE.fullmatch(column)), "")
+    traits = {
+        column: cell
+        for column, cell in named.items()
+        if column and cell and column not in COLUMNS and not OF_LANES.search(column)
+    }
     return Row(
         number,
         unicodedata.normalize("NFC", sample),
         (first, second),
+        unicodedata.normalize("NFC", replicate),
+        traits,
         unnamed,
         [] if COLUMNS[2] in header else others,
         [_trimmed(cell) for line in lines for cell in line.split(delimiter)],
@@ -181,16 +195,52 @@ def _omissions(row: Row, folder: str) -> Iterator[str]:
         yield "a quote is not closed, and hides the rows after it"
 
 
+def _by_replicate(rows: list[Row]) -> list[Row]:
+    """The replicates of a sample are samples of their own, with the names that nf-core gives."""
+    replicates = defaultdict(set)
+    for row in rows:
+        replicates[row.sample].add(row.replicate)
+    return [
+        row._replace(sample=f"{row.sample}_REP{row.replicate}")
+        if row.sample and len(replicates[row.sample]) > 1
+        else row
+        for row in rows
+    ]
+
+
+def _replicate_problems(given: Row, name: str, origins: dict[str, str]) -> Iterator[str]:
+    if name != given.sample and not given.replicate:
+        yield f"there is no replicate, though other rows of {given.sample!r} have one"
+    if (other := origins.setdefault(name, given.sample)) != given.sample:
+        yield f"the samples {given.sample!r} and {other!r} would both be written as {name!r}"
+
+
+def _warn_of_unlike_lanes(sheet: str, rows: list[Row]) -> None:
+    cells = defaultdict(set)
+    for row in rows:
+        for column, cell in row.traits.items():
+            cells[column, row.sample].add(cell)
+    unlike = {column: sample for (column, sample), each in cells.items() if len(each) > 1}
+    for column, sample in unlike.items():
+        log.warning(
+            "%s: rows of %r differ in the column %r, but are merged as lanes of one sample; "
+            "give them different names to keep them apart",
+            *(sheet, sample, column),
+        )
+
+
 def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     """The samples in the order of their first rows, with absolute paths."""
     folder = os.path.dirname(os.path.abspath(path)) if os.path.isfile(path) else os.getcwd()
-    rows = _decoded_rows(path, folder, encoding)
+    rows = _by_replicate(given := _decoded_rows(path, folder, encoding))
     spellings: dict[str, str] = {}
+    origins: dict[str, str] = {}
     used: dict[object, int] = {}
     problems = [
         f"{display_name(path)}: row {row.number}: {problem}"
-        for row in rows
+        for row, as_given in zip(rows, given, strict=True)
         for problem in chain(
+            _replicate_problems(as_given, row.sample, origins),
             _name_problems(row, spellings),
             _file_problems(row, folder, used),
             _omissions(row, folder),
@@ -198,6 +248,7 @@ def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     ]
     if problems or not rows:
         raise SheetError("\n".join(problems) or f"{display_name(path)}: it lists no sample")
+    _warn_of_unlike_lanes(display_name(path), rows)
     lanes: dict[str, list[tuple[str, ...]]] = {}
     for row in rows:
         files = tuple(_resolved(folder, cell) for cell in row.files if cell)

@@ -7,27 +7,34 @@ import os
 import socket
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
-from gpuseeds.errors import DeviceError
+from gpuseeds.errors import DeviceError, IndexFileError
 from gpuseeds.formats.collection import Part
 from gpuseeds.formats.destination import Destination
 from gpuseeds.formats.duplicate_metrics import Duplication
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.formats.sinks import merge_parts
 from gpuseeds.index.model import Index, contents_of
-from gpuseeds.index.storage import load_index
+from gpuseeds.index.storage import fingerprint, load_index
 from gpuseeds.mapping.files import map_files
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats
+
+
+class SharedIndex(NamedTuple):
+    """How workers find the index that the run began with."""
+
+    path: str
+    fingerprint: str
 
 
 @dataclass(frozen=True)
 class Setting:
     """What all of a run's tasks share."""
 
-    index: Index | tuple[str, int]  # On a cluster, its path and when it was written.
+    index: Index | SharedIndex
     work: Path
     device: str
     threads: int
@@ -37,7 +44,7 @@ class Setting:
     batch_size: int | None = None
 
     def loaded_index(self) -> Index:
-        return self.index if isinstance(self.index, Index) else _load(*self.index)
+        return self.index if isinstance(self.index, Index) else _load(self.index, self.work)
 
 
 @dataclass(frozen=True)
@@ -81,8 +88,12 @@ Task = MapTask | MergeTask
 
 
 @functools.lru_cache(maxsize=1)
-def _load(path: str, written: int) -> Index:
-    return Index(load_index(path, 1))
+def _load(shared: SharedIndex, work: Path) -> Index:
+    """Once for each run, which `work` stands for."""
+    index = load_index(shared.path, 1)
+    if fingerprint(index) != shared.fingerprint:
+        raise IndexFileError(f"{index.name}: another index has replaced it since this run began")
+    return Index(index)
 
 
 @functools.lru_cache(maxsize=1)

@@ -16,6 +16,7 @@ from isal import igzip
 from gpuseeds.arrays import Buffer
 from gpuseeds.errors import OutputError
 from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.running.leftovers import temporary
 
 STDOUT = 1
 DESCRIPTOR_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
@@ -83,14 +84,12 @@ def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
     """A hidden, empty file that takes the path's place if all goes well. Links are kept."""
     with explaining(path):
         draft = _create_beside(path, suffix)
-    try:
+    with temporary(draft):
         yield draft
         with explaining(path):
             if earlier := _status(path, STDOUT):
                 draft.chmod(stat.S_IMODE(earlier.st_mode))
             draft.replace(os.path.realpath(path))
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def folder_for_scratch(path: PathLike) -> str:
@@ -102,9 +101,9 @@ def folder_for_scratch(path: PathLike) -> str:
 def scratch_beside(path: PathLike) -> Iterator[Path]:
     """A temporary folder."""
     with explaining(path):
-        folder = tempfile.TemporaryDirectory(".part", ".gpuseeds-", folder_for_scratch(path))
-    with folder:
-        yield Path(folder.name)
+        folder = Path(tempfile.mkdtemp(".part", ".gpuseeds-", folder_for_scratch(path)))
+    with temporary(folder):
+        yield folder
 
 
 class Output:

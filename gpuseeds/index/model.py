@@ -8,6 +8,7 @@ from isal import isal_zlib
 
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.index.stamps import Stamp
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.index.suffixes import Table
 
@@ -45,6 +46,12 @@ class IndexContents:
     tables: tuple[Table, ...] = field(repr=False)  # By volume, then by seed pattern.
     source: Source | None
     path: str | None = None
+    stamp: Stamp | None = None  # Of that file, when it was mapped.
+
+    def check_intact(self) -> None:
+        """What a job has found is sound only if this passes afterwards."""
+        if self.stamp:
+            self.stamp.check()
 
     @property
     def has_volumes(self) -> bool:
@@ -74,6 +81,7 @@ class Index:
 
 def contents_of(index: Index) -> IndexContents:
     """They are no part of the public interface, and so no attribute that users would see."""
+    index._contents.check_intact()
     return index._contents
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import errno
 import hashlib
 import itertools
 import json
@@ -24,6 +25,7 @@ from gpuseeds.formats.sniffing import INDEX_MAGIC
 from gpuseeds.index.building import assemble
 from gpuseeds.index.model import IndexContents, Source
 from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.index.stamps import LOADED, Stamp
 from gpuseeds.index.volumes import release, volumes_of
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds.sequences.packed import SequenceSet
@@ -129,15 +131,15 @@ def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
             output.write(bytes(-array.nbytes % ALIGNMENT))
 
 
-def _map_file(path: PathLike) -> mmap.mmap:
+def _map_file(path: PathLike) -> tuple[mmap.mmap, Stamp]:
     with open(path, "rb") as file:
-        if os.fstat(file.fileno()).st_size < PREAMBLE.size:
+        if (stamp := Stamp.of(os.fspath(path), file.fileno())).size < PREAMBLE.size:
             raise ValueError("it is truncated")
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     if sys.platform == "linux":
         with contextlib.suppress(OSError):  # Searches are a little slower without huge pages.
             content.madvise(mmap.MADV_HUGEPAGE)
-    return content
+    return content, stamp
 
 
 def _read_header(content: mmap.mmap) -> tuple[Header, int]:
@@ -165,7 +167,7 @@ def _read_arrays(content: mmap.mmap, header: Header, offset: int) -> dict[str, A
     return arrays
 
 
-def _rebuild(header: Header, arrays: dict[str, Any], path: str) -> IndexContents:
+def _rebuild(header: Header, arrays: dict[str, Any], path: str, stamp: Stamp) -> IndexContents:
     fields = header["parameters"]
     parameters = IndexParameters(**{**fields, "patterns": tuple(fields["patterns"])})
     alphabet = parameters.alphabet
@@ -181,27 +183,30 @@ def _rebuild(header: Header, arrays: dict[str, Any], path: str) -> IndexContents
         suffixes = assemble(parameters.entry_bits, pattern, volume.text, depth, parts)
         tables.append(Table(volume.text, suffixes, volume.origin))
     source = Source(**header["source"]) if header["source"] else None
-    return IndexContents(parameters, sequences, tuple(tables), source, path)
+    return IndexContents(parameters, sequences, tuple(tables), source, path, stamp)
 
 
 def source_in(path: PathLike) -> Source | None:
     """From the header alone. What is wrong with the file is for `load_index` to say."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        return Source(**_read_header(_map_file(path))[0]["source"] or {})
+        return Source(**_read_header(_map_file(path)[0])[0]["source"] or {})
     return None
 
 
 def load_index(path: PathLike, threads: int) -> IndexContents:
     """Kernels trust an index, so all of it is checked. That also brings it into memory."""
     try:
-        content = _map_file(path)
+        content, stamp = _map_file(path)
+        LOADED[stamp.path] = stamp
         header, offset = _read_header(content)
         arrays = _read_arrays(content, header, offset)
         has_volumes = len(header["bucket_depths"]) > len(header["parameters"]["patterns"])
         if _checksums(arrays, has_volumes, threads) != header["checksums"]:
             raise ValueError("it is damaged")
-        return _rebuild(header, arrays, os.fspath(path))
+        return _rebuild(header, arrays, os.fspath(path), stamp)
     except OSError as error:
+        if error.errno == errno.ENOMEM:  # Building one in its place would take more still.
+            raise MemoryError from None
         raise IndexFileError(f"{display_name(path)}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError) as error:
         advice = "run 'gpuseeds index' on the FASTA file again"

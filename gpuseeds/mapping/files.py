@@ -213,6 +213,7 @@ def map_files(
         with contextlib.ExitStack() as finishing:
             sink = finishing.enter_context(open_alignments(destination, header, is_binary))
             tallies = run.go(mapper, sample, sink, progress)
+            index.check_intact()
             with run.stopwatch.timing("finishing"):
                 finishing.close()
     stats = summarise(

@@ -146,7 +146,9 @@ def map_reads(
     def results(taken: list[tuple[int, list[Read], Reads]]) -> Iterator[MappedRead]:
         while taken:
             texts: list[tuple[list[Read], bytes]] = []
+            index.check_intact()
             in_order(mapper.devices, taken, work, texts.append)
+            index.check_intact()
             yield from itertools.chain.from_iterable(itertools.starmap(_results, texts))
             taken = take(len(mapper.devices))
 

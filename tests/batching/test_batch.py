@@ -18,7 +18,7 @@ import pytest
 import gpuseeds
 from gpuseeds.batching import job, runners
 from gpuseeds.batching.folder import open_folder
-from tests.tools import PATIENCE, fasta, left_over, records, run, start, wait_for, write
+from tests.tools import PATIENCE, fasta, fastq, left_over, records, run, start, wait_for, write
 
 
 def sheet_of(world, lanes):
@@ -174,10 +174,11 @@ def test_a_rerun_redoes_only_what_has_changed(world, sheet):
 @pytest.mark.parametrize("options", [[], ["--workers", 1]])
 def test_one_bad_sample_does_not_stop_the_others(world, sheet, options):
     os.truncate(sheet.read_text().split()[1].split(",")[2], 5000)
-    assert (
-        "1 of 2 samples failed"
-        in run("batch", world.fasta, sheet, "-o", "out", *options, status=1).stderr
-    )
+    for path in sheet.read_text().split()[2].split(",")[1:]:
+        write(path, Path(path).read_text() + fastq([("long", "A" * 4000)]))
+    complaints = run("batch", world.fasta, sheet, "-o", "out", *options, status=1).stderr
+    assert "1 of 2 samples failed" in complaints
+    assert complaints.count("2 reads are over the limit") == 1  # Workers' warnings get through.
     assert [row["status"] for row in summary().values()] == ["failed", "done"]
     assert "the file ends inside this record" in summary()["001"]["error"]
     assert list(contents("out")) == ["=A1.bam"]
@@ -203,6 +204,43 @@ def test_a_file_that_vanishes_fails_only_its_sample(world, sheet, monkeypatch, s
 
     monkeypatch.setattr(job, step, after_removal)
     assert statuses(world, sheet) == ["failed", "done"]
+
+
+def once_planned(monkeypatch, change):
+    """Make a change after the recipes are settled, and before any worker starts."""
+
+    def changed(*arguments, original=job.open_runner):
+        change()
+        return original(*arguments)
+
+    monkeypatch.setattr(job, "open_runner", changed)
+
+
+def test_workers_refuse_an_index_that_replaced_the_runs_own(world, sheet, monkeypatch):
+    other = write("other.fa", fasta({name: x[::-1] for name, x in world.sequences.items()}))
+    gpuseeds.build_index(world.fasta, "ref.gsi")
+    once_planned(monkeypatch, lambda: gpuseeds.build_index(other, "ref.gsi"))
+    results = gpuseeds.map_batch("ref.gsi", sheet, "out", cluster=gpuseeds.Cluster(workers=1))
+    assert ["another index has replaced it" in each.error for each in results] == [True, True]
+    assert not contents("out")
+
+
+@pytest.mark.parametrize(("before", "after"), [("two", "three"), ("", "two")])
+def test_a_run_keeps_the_alt_contigs_that_it_began_with(world, sheet, monkeypatch, before, after):
+    reference = write("ref.fa", fasta(world.sequences))
+    write("ref.fa.alt", before)
+    gpuseeds.map_batch(reference, sheet, "undisturbed")
+    once_planned(monkeypatch, lambda: write("ref.fa.alt", after))
+    gpuseeds.map_batch(reference, sheet, "out")
+    assert contents("out") == contents("undisturbed")
+    with pysam.AlignmentFile("out/001.bam") as file:
+        assert [each["SN"] for each in file.header["SQ"] if "AH" in each] == before.split()
+
+
+def test_reads_that_change_during_the_run_fail_their_sample(world, sheet, monkeypatch):
+    once_planned(monkeypatch, lambda: sheet_of(world, [("001", world.pairs[:10])]))
+    assert statuses(world, sheet) == ["failed", "done"]
+    assert "has changed since this run began" in summary()["001"]["error"]
 
 
 @pytest.mark.parametrize(

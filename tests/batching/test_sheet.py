@@ -110,3 +110,34 @@ def test_every_problem_is_listed_by_row():
 def test_what_is_no_sheet(content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("column", ["replicate", "Biological replicate", "rep"])
+def test_replicates_are_samples_of_their_own(column, caplog):
+    rows = "WT,a_1.fq,1\nWT,a_2.fq,2\nKO,ü.fq,1\nWT,deep/b.fq,1\n"
+    assert read(f"sample,fastq_1,{column}\n{rows}") == {
+        "WT_REP1": [["a_1.fq"], ["deep/b.fq"]],
+        "WT_REP2": [["a_2.fq"]],
+        "KO": [["ü.fq"]],
+    }
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("WT,ü.fq,", "row 4: there is no replicate"),
+        ("WT_REP1,ü.fq,1", "row 4: .* both be written as 'WT_REP1'"),
+        ("WT,ü.fq,../3", "row 4: .* no safe file name"),
+    ],
+)
+def test_replicates_that_cannot_be_told_apart(row, message):
+    with pytest.raises(InputError, match=message):
+        read(f"sample,fastq_1,replicate\nWT,a_1.fq,1\nWT,a_2.fq,2\n{row}\n")
+
+
+def test_lanes_that_look_like_different_samples_get_a_warning(caplog):
+    rows = "s,a_1.fq,L1,1,p1\ns,a_2.fq,L2,2,p2\n"
+    assert list(read(f"sample,fastq_1,lane,technical_replicate,patient\n{rows}")) == ["s"]
+    [warning] = caplog.messages
+    assert "rows of 's' differ in the column 'patient'" in warning
