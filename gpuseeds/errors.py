@@ -1,5 +1,7 @@
 """The errors that gpuseeds raises. A message has one line for each problem, with its cause."""
 
+from gpuseeds.values import make_fields_plain
+
 
 class GpuseedsError(Exception):
     """The base of all the others."""
@@ -44,7 +46,11 @@ class OutOfMemoryError(DeviceError):
 
 
 def check_ranges(options: object, ranges: dict[str, tuple[int, int]]) -> None:
-    """Each named attribute must be None, or one or two integers in its range."""
+    """Each named attribute must be None, or one or two integers in its range.
+
+    NumPy's values among the attributes become Python's.
+    """
+    make_fields_plain(options)
     for name, (low, high) in ranges.items():
         given = getattr(options, name)
         for value in given if isinstance(given, tuple) and len(given) == 2 else (given,):
@@ -55,5 +61,5 @@ def check_ranges(options: object, ranges: dict[str, tuple[int, int]]) -> None:
 
 
 def check_batch_size(size: int | None) -> None:
-    if size is not None and size < 1:
-        raise OptionError(f"the batch size must be at least 1, not {size}")
+    if size is not None and not (isinstance(size, int) and size >= 1):
+        raise OptionError(f"the batch size must be at least 1, and whole, not {size!r}")

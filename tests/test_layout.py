@@ -12,6 +12,7 @@ from tests.tools import ROOT
 
 LAYERS = {
     "gpuseeds": [
+        "values",
         "errors version arrays",
         "running",
         "devices",

@@ -20,7 +20,7 @@ from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import check_destination, open_output
 from gpuseeds.formats.sam import SamOptions, read_group_fields
 from gpuseeds.formats.unaligned import has_read_groups
-from gpuseeds.index.model import Index, IndexContents
+from gpuseeds.index.model import Index, IndexContents, ReferenceLike
 from gpuseeds.index.opening import files_behind
 from gpuseeds.index.storage import fingerprint, save_index
 from gpuseeds.mapping.alts import find_alts
@@ -29,6 +29,7 @@ from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.reports import Reports
 from gpuseeds.mapping.stats import MapStats, combine
 from gpuseeds.running.cores import thread_count
+from gpuseeds.values import takes_numpy
 
 log = logging.getLogger(__name__)
 
@@ -193,8 +194,9 @@ def _with_own_alts(
     return replace(options, alt=path)
 
 
+@takes_numpy
 def map_batch(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     sheet: PathLike,
     output: PathLike,
     *,

@@ -68,8 +68,6 @@ def batch_of(reads: Sequence[tuple[str, str, str | None]], first_number: int = 0
     block, owners = Block(), []
     for number, (name, *sequences) in enumerate(reads):
         sequences = sequences[: 1 if sequences[1] is None else 2]
-        if not all(isinstance(each, str) for each in (name, *sequences)):
-            raise InputError(f"read {first_number + number + 1}: names and sequences must be str")
         for sequence in map(str, sequences):
             parts += name.encode(errors="replace"), sequence.encode(errors="replace")
             owners.append(number)

@@ -2,14 +2,17 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from isal import isal_zlib
 
+from gpuseeds.errors import OptionError
 from gpuseeds.formats.inputs import PathLike, display_name
+from gpuseeds.formats.records import Sequences
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.stamps import Stamp
 from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.index.suffixes import Table
 
 
@@ -78,6 +81,25 @@ class Index:
     def lengths(self) -> tuple[int, ...]:
         return tuple(self._contents.sequences.lengths.tolist())
 
+    @takes_numpy
+    def sequence(self, name: str, start: int = 0, end: int | None = None) -> str:
+        """The letters of one of the reference's sequences, or of a zero-based, half-open range.
+
+        Their case is the FASTA file's, unless the index masks simple repeats.
+        """
+        sequences = contents_of(self).sequences
+        if (number := sequences.numbers.get(name)) is None:
+            raise OptionError(f"the reference has no sequence named {name!r}")
+        length = int(sequences.lengths[number])
+        end = length if end is None else end
+        if not (isinstance(start, int) and isinstance(end, int) and 0 <= start <= end <= length):
+            raise OptionError(f"{name} has {length:,} letters, and no range {start!r} to {end!r}")
+        return sequences.letters(number, start, end)
+
+
+ReferenceLike: TypeAlias = Index | PathLike | Sequences
+"""What a job takes as its reference."""
+
 
 def contents_of(index: Index) -> IndexContents:
     """They are no part of the public interface, and so no attribute that users would see."""
@@ -85,7 +107,7 @@ def contents_of(index: Index) -> IndexContents:
     return index._contents
 
 
-def paths_of(reference: Index | PathLike) -> list[PathLike]:
+def paths_of(reference: ReferenceLike) -> list[PathLike]:
     """The file that a job was given as its reference, if there is one."""
     path = contents_of(reference).path if isinstance(reference, Index) else reference
-    return [] if path is None else [path]
+    return [path] if isinstance(path, str | os.PathLike) else []

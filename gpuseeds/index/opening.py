@@ -6,13 +6,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gpuseeds.errors import IndexFileError
+from gpuseeds.errors import IndexFileError, OptionError
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import check_destination
+from gpuseeds.formats.records import IN_MEMORY, Sequences, as_file
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.formats.sniffing import holds_protein
 from gpuseeds.index.building import build_suffix_array
-from gpuseeds.index.model import Index, IndexContents, Source, contents_of, paths_of
+from gpuseeds.index.model import Index, IndexContents, ReferenceLike, Source, contents_of, paths_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
 from gpuseeds.index.reference import read_reference
 from gpuseeds.index.storage import is_index_file, load_index, save_index, source_in
@@ -20,6 +21,7 @@ from gpuseeds.index.volumes import spilled, volumes_of
 from gpuseeds.running.cores import thread_count
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.packed import SequenceSet
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.index.suffixes import Table
 
 log = logging.getLogger(__name__)
@@ -42,21 +44,31 @@ def index_sequences(
     return IndexContents(parameters, sequences, tuple(tables), None)
 
 
+def reader_of(reference: ReferenceLike | SequenceReader) -> SequenceReader:
+    """For a reference that is not yet indexed."""
+    if isinstance(reference, Index):
+        raise OptionError("this is an index already; give a FASTA file or sequences")
+    return (
+        reference if isinstance(reference, SequenceReader) else SequenceReader(as_file(reference))
+    )
+
+
 def index_fasta(
-    fasta: PathLike | SequenceReader,
+    fasta: ReferenceLike | SequenceReader,
     parameters: IndexParameters,
     threads: int,
     scratch: PathLike = "-",
 ) -> IndexContents:
-    with fasta if isinstance(fasta, SequenceReader) else SequenceReader(fasta) as reader:
+    with reader_of(fasta) as reader:
         path = reader.input.path
         source = Source.of(path) if path != "-" and os.path.isfile(path) else None
         sequences = read_reference(reader, parameters, threads)
     return replace(index_sequences(sequences, parameters, threads, scratch), source=source)
 
 
+@takes_numpy
 def build_index(
-    fasta: PathLike,
+    fasta: PathLike | Sequences,
     output: PathLike | None = None,
     *,
     preset: str = "reads",
@@ -66,13 +78,13 @@ def build_index(
     memory: int | None = None,
     threads: int | None = None,
 ) -> Index:
-    """Index a FASTA file, and save the index if `output` is given.
+    """Index a FASTA file or sequences in memory, and save the index if `output` is given.
 
     With `memory`, the index is split into volumes that each take at most so many bytes.
     """
     parameters, threads = parameters_for(preset, seeds, step, mask, memory), thread_count(threads)
     if output is not None:
-        check_destination(output, [fasta])
+        check_destination(output, paths_of(fasta))
     index = index_fasta(fasta, parameters, threads, output or "-")
     if output is not None:
         save_index(index, output, threads)
@@ -95,10 +107,12 @@ def fasta_of(index: IndexContents) -> str | None:
     return _locate(index.source, index.path)
 
 
-def files_behind(reference: Index | PathLike) -> list[str]:
+def files_behind(reference: ReferenceLike) -> list[str]:
     """A reference's FASTA and index files, which no output may replace."""
     if isinstance(reference, Index):
         return list(filter(None, [contents_of(reference).path, fasta_of(contents_of(reference))]))
+    if not isinstance(reference, str | os.PathLike):
+        return []
     path = os.fspath(reference)
     if is_index_file(path):
         return list(filter(None, [path, _locate(source_in(path), path)]))
@@ -115,11 +129,12 @@ def load_named(path: PathLike, threads: int) -> IndexContents:
     return index
 
 
-def given_index(reference: Index | PathLike, threads: int) -> IndexContents | None:
-    """The index, unless the reference is a FASTA file."""
+def given_index(reference: ReferenceLike, threads: int) -> IndexContents | None:
+    """The index, unless the reference is a FASTA file or sequences."""
     if isinstance(reference, Index):
         return contents_of(reference)
-    return load_named(reference, threads) if is_index_file(reference) else None
+    path = next(filter(is_index_file, paths_of(reference)), None)
+    return load_named(path, threads) if path else None
 
 
 def _load_beside(
@@ -144,15 +159,21 @@ def _load_beside(
 
 
 def find_index(
-    reference: PathLike | SequenceReader, preset: str, parameters: IndexParameters, threads: int
+    reference: PathLike | Sequences | SequenceReader,
+    preset: str,
+    parameters: IndexParameters,
+    threads: int,
 ) -> IndexContents:
     """A reader is of a FASTA file whose start has been looked at."""
-    path = reference.input.path if isinstance(reference, SequenceReader) else os.fspath(reference)
+    source = reference if isinstance(reference, SequenceReader) else as_file(reference)
+    path = source.input.path if isinstance(source, SequenceReader) else os.fspath(source)
+    if path == IN_MEMORY:
+        return index_fasta(source, parameters, threads)
     if is_index_file(path):
         return load_named(path, threads)
     if index := _load_beside(path, preset, parameters, threads):
         return index
-    index = index_fasta(reference, parameters, threads)
+    index = index_fasta(source, parameters, threads)
     log.info("indexed %s in memory; 'gpuseeds index' saves this step", display_name(path))
     return index
 
@@ -184,7 +205,7 @@ def _check_suits(
 
 
 def index_for_alignment(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     threads: int,
     preset: str | None = None,
     seeds: Sequence[str] = (),
@@ -195,12 +216,14 @@ def index_for_alignment(
     if index := given_index(reference, threads):
         _check_suits(index, preset, seeds, step, mask, memory)
         return index
-    with SequenceReader(paths_of(reference)[0]) as reader:
+    with reader_of(reference) as reader:
         preset = preset or ("protein" if holds_protein(reader.input.head) else "genome")
         parameters = parameters_for(preset, seeds, step, mask, memory)
         return find_index(reader, preset, parameters, threads)
 
 
-def open_index(reference: PathLike, *, preset: str = "reads", threads: int | None = None) -> Index:
+def open_index(
+    reference: PathLike | Sequences, *, preset: str = "reads", threads: int | None = None
+) -> Index:
     """Open an index file. Given FASTA, use the saved index beside it, or else build one."""
     return Index(find_index(reference, preset, parameters_for(preset), thread_count(threads)))

@@ -27,7 +27,7 @@ from gpuseeds.formats.read_files import RawBatch, ReadFiles
 from gpuseeds.formats.reads import name_in
 from gpuseeds.formats.sam import STRAND_TAGS, SamOptions
 from gpuseeds.formats.sinks import Sink, open_alignments
-from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.alts import find_alts
@@ -39,6 +39,7 @@ from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.stopwatch import Stopwatch, total_seconds
 from gpuseeds.running.threads import Progress, in_order
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
 
@@ -141,7 +142,7 @@ def _check_arguments(
 
 
 def _check_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     paths: list[PathLike],
     output: PathLike,
     reports: Reports,
@@ -161,8 +162,9 @@ def _check_marking(sam: SamOptions, is_whole: bool, has_tags: bool) -> None:
         raise OptionError("UMIs must come as tags: in BAM, in CRAM, or in comments with -C")
 
 
+@takes_numpy
 def map_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     reads: PathLike,
     mates: PathLike | None = None,
     *,

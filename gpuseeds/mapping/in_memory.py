@@ -9,11 +9,11 @@ from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_records
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.formatter import Formatter
-from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.long_reads import count_long, warn_of_long
 from gpuseeds.formats.reads import batch_of
+from gpuseeds.formats.records import Sequences, named_sequences
 from gpuseeds.formats.sam import SamOptions
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import ReferenceLike
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.exercise import exercise_mapping
@@ -106,8 +106,8 @@ def _stretches(reads: Iterable[Read]) -> Iterator[tuple[int, list[Read]]]:
 
 
 def map_reads(
-    reference: Index | PathLike,
-    reads: Iterable[Read | tuple[str, str] | tuple[str, str, str | None]],
+    reference: ReferenceLike,
+    reads: Sequences,
     *,
     options: MapOptions | None = None,
     device: str = "auto",
@@ -119,7 +119,8 @@ def map_reads(
     """
     threads, options = thread_count(threads), options or MapOptions()
     alts = find_alts(index := index_for_reads(reference, options, threads), options)
-    stretches, done = _stretches(itertools.starmap(Read, reads)), 0
+    templates = itertools.starmap(Read, named_sequences(reads, "read", most=2))
+    stretches, done = _stretches(templates), 0
     load = Load(MAPPING, bytes_in_records(reads), index.tables)
     devices = select_devices(device, threads, exercise_mapping, load)
     mapper = Mapper(index, options, devices, alts=alts)

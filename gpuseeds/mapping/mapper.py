@@ -11,9 +11,8 @@ from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.halving import in_parts
 from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.reads import halve, select, split
-from gpuseeds.index.model import Index, IndexContents, contents_of
+from gpuseeds.index.model import Index, IndexContents, ReferenceLike, contents_of
 from gpuseeds.index.opening import find_index
 from gpuseeds.index.parameters import PRESETS
 from gpuseeds.mapping import inserts, tuning
@@ -38,9 +37,7 @@ SAMPLE_SPACINGS = 2, 1
 """Half of the first stretch tells of the library, or all of it if few pairs are clear."""
 
 
-def index_for_reads(
-    reference: Index | PathLike, options: MapOptions, threads: int
-) -> IndexContents:
+def index_for_reads(reference: ReferenceLike, options: MapOptions, threads: int) -> IndexContents:
     preset = "bisulfite" if options.bisulfite else "reads"
     if isinstance(reference, Index):
         index = contents_of(reference)

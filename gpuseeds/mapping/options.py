@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
+from gpuseeds.values import make_fields_plain
 
 MAX_MATCH, MAX_COST = 10, 1000
 """The longest read's score must fit 16 bits."""
@@ -24,6 +25,7 @@ class InsertSize:
     low: int | None = None
 
     def __post_init__(self) -> None:
+        make_fields_plain(self)
         values = [value for value in vars(self).values() if value is not None]
         if not (all(0 <= value <= MAX_INSERT for value in values) and self.mean >= 1):
             raise OptionError(f"insert sizes must be from 1 to {MAX_INSERT:,}")

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gpuseeds.errors import OptionError
+from gpuseeds.values import plain
 
 MAX_THREADS = 1024
 GRANTS = (
@@ -64,8 +65,9 @@ def available_cores(
 
 def thread_count(threads: int | None) -> int:
     """A caller's choice, checked, or all the cores available."""
-    if threads is not None and not 1 <= threads <= MAX_THREADS:
-        raise OptionError(f"threads must be from 1 to {MAX_THREADS}, not {threads}")
+    threads = plain(threads)
+    if threads is not None and not (isinstance(threads, int) and 1 <= threads <= MAX_THREADS):
+        raise OptionError(f"threads must be from 1 to {MAX_THREADS}, not {threads!r}")
     return threads or min(available_cores(), MAX_THREADS)
 
 

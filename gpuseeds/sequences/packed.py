@@ -13,6 +13,7 @@ from gpuseeds.formats.letters import CASED_COMPLEMENT
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds.sequences.alphabets import Alphabet
 from gpuseeds.sequences.unpacked import Piece
+from gpuseeds_kernels.sequences.fetching import fetch_letters
 from gpuseeds_kernels.sequences.packing import Run, list_unknown_runs, pack_text
 from gpuseeds_kernels.sequences.printing import Strings
 from gpuseeds_kernels.sequences.spelling import Spelling, Targets
@@ -58,6 +59,17 @@ class SequenceSet:
         spelling = Spelling(self.reference.text, self.runs, self.lower, letters)
         longest_name = int(np.diff(np.asarray(self.name_table.starts)).max(initial=0))
         return Targets(spelling, self.reference.starts, self.name_table, longest_name)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """By name."""
+        return {name: number for number, name in enumerate(self.names)}
+
+    def letters(self, number: int, start: int, end: int) -> str:
+        """A range within one sequence."""
+        out, begin = np.empty(end - start, np.uint8), int(self.reference.starts[number]) + start
+        call(fetch_letters, self.targets.spelling, begin, out)
+        return out.tobytes().decode()
 
     def sequence_of(self, positions: Integers) -> Integers:
         return np.searchsorted(np.asarray(self.reference.starts), positions, "right") - 1

@@ -1,7 +1,7 @@
 """Reads whole sequences, some megabytes at a time."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from gpuseeds.arrays import Integers, Records, empty_records, starts_of
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
 from gpuseeds.formats.blocks import Block
+from gpuseeds.formats.records import Sequences, named_sequences
 from gpuseeds.formats.sequences import SequenceReader, excerpt
 from gpuseeds.formats.sniffing import looks_like_protein
 from gpuseeds.sequences.alphabets import DNA, Alphabet
@@ -103,14 +104,12 @@ def _piece_of(names: list[bytes], sequences: list[bytes]) -> Piece:
 
 
 def pieces_from(
-    sequences: Iterable[tuple[str, str]], alphabet: Alphabet, size: int = PIECE_BYTES
+    sequences: Sequences, alphabet: Alphabet, size: int = PIECE_BYTES
 ) -> Iterator[Piece]:
-    """From pairs of a name and letters."""
+    """From sequences in memory."""
     allowed = bytes(np.flatnonzero(alphabet.spelling).astype(np.uint8))
     names, parts, total = [], [], 0
-    for number, (name, text) in enumerate(sequences, 1):
-        if not (isinstance(name, str) and isinstance(text, str)):
-            raise InputError(f"sequence {number}: names and sequences must be str")
+    for number, (name, text) in enumerate(named_sequences(sequences, "sequence"), 1):
         names.append(name.encode(errors="replace"))
         parts.append(text.encode(errors="replace"))
         if parts[-1].translate(None, allowed):

@@ -367,7 +367,7 @@ def test_what_align_cannot_take():
     with pytest.raises(gpuseeds.InputError, match="record 1: this looks like DNA"):
         gpuseeds.align_files(protein, dna, output="out.maf")
     with pytest.raises(gpuseeds.InputError, match="sequence 1: names and sequences must be str"):
-        gpuseeds.align(dna, [("q", b"ACGT")])
+        gpuseeds.align(dna, [("q", None)])
     rows = (f"{a} " + " ".join(str(unit_score(a, b)) for b in "ACGT") for a in "ACGT")
     matrix = write("m", "\n".join(["#last -a7 -b1 -A30 -B1", "  A C G T", *rows]))
     with pytest.raises(gpuseeds.InputError, match="-A and -B cannot differ"):

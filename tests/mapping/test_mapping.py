@@ -297,7 +297,7 @@ def test_any_options_give_whole_alignments_whatever_memory_held(awkward, options
             assert sum(map(int, re.findall(r"(\d+)[MIS]", each.cigar))) == len(letters)
 
 
-@pytest.mark.parametrize("read", [("r", None), ("r", b"ACGT"), (1, "ACGT"), ("r", "A", b"C")])
+@pytest.mark.parametrize("read", [("r", None), (1, "ACGT"), ("r", "A", 2), ("r",), 7])
 def test_reads_must_be_text(world, read):
     with pytest.raises(gpuseeds.InputError, match="read 1: names and sequences must be str"):
         gpuseeds.map_reads(world.index, [read])
