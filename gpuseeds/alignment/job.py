@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,15 +23,17 @@ from gpuseeds.formats.destination import Destination
 from gpuseeds.formats.header import header_for
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, open_text
+from gpuseeds.formats.records import Sequences
 from gpuseeds.formats.sam import SamOptions, check_query_names, header_text
 from gpuseeds.formats.sinks import open_sam_text
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import ReferenceLike
 from gpuseeds.index.opening import fasta_of, index_for_alignment
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.scoring.matrices import implied_statistics
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.unpacked import pieces_from
+from gpuseeds.values import takes_numpy
 from gpuseeds.version import __version__
 
 
@@ -110,8 +112,9 @@ def _opened(
         yield output
 
 
+@takes_numpy
 def align_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     *,
     output: PathLike,
@@ -154,8 +157,8 @@ def align_files(
 
 
 def align(
-    reference: Index | PathLike,
-    queries: Iterable[tuple[str, str]],
+    reference: ReferenceLike,
+    queries: Sequences,
     *,
     options: AlignOptions | None = None,
     device: str = "auto",

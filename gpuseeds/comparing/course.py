@@ -17,7 +17,7 @@ from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import check_batch_size
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import Output, check_destination
-from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import files_behind
 from gpuseeds.running.stopwatch import total_seconds
 from gpuseeds.running.threads import Progress, in_order
@@ -32,7 +32,7 @@ EXCERPT_LETTERS, EXCERPT_SPACING = 1000, 1 << 18
 
 
 def check_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     output: PathLike | None,
     device: str,

@@ -1,6 +1,6 @@
 """Finds exact matches for files or for sequences in memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,8 @@ from gpuseeds.devices.host import call
 from gpuseeds.devices.payoff import MATCHING, Load, bytes_in_files, bytes_in_records
 from gpuseeds.formats.inputs import PathLike
 from gpuseeds.formats.outputs import open_text
-from gpuseeds.index.model import Index
+from gpuseeds.formats.records import Sequences
+from gpuseeds.index.model import ReferenceLike
 from gpuseeds.matching.exercise import exercise_matching
 from gpuseeds.matching.matcher import Matcher, Matches, index_for_matches
 from gpuseeds.matching.options import MemOptions, MummerStyle
@@ -27,6 +28,7 @@ from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.unpacked import pieces_from
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.alignment.pairwise import Rating
 from gpuseeds_kernels.alignment.state import Block
 from gpuseeds_kernels.matching.matches import Page, Style, format_matches
@@ -75,8 +77,9 @@ def _as_mummer(
     yield page(blocks[:0], range(titled, matches.titled.stop), 0)
 
 
+@takes_numpy
 def find_mems_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     *,
     output: PathLike,
@@ -120,8 +123,8 @@ def find_mems_files(
 
 
 def find_mems(
-    reference: Index | PathLike,
-    queries: Iterable[tuple[str, str]],
+    reference: ReferenceLike,
+    queries: Sequences,
     *,
     options: MemOptions | None = None,
     device: str = "auto",

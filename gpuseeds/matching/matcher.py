@@ -19,8 +19,7 @@ from gpuseeds.comparing.seeding import EVERY_HIT, SEEDS_PER_TASK, look_up
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.index.model import Index, IndexContents, paths_of
+from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import given_index, index_fasta
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.matching.options import MemOptions
@@ -62,14 +61,12 @@ def _usual_step(options: MemOptions) -> int:
     return max(steps, key=lambda step: step * _query_step(options.min_length, step))
 
 
-def index_for_matches(
-    reference: Index | PathLike, options: MemOptions, threads: int
-) -> IndexContents:
+def index_for_matches(reference: ReferenceLike, options: MemOptions, threads: int) -> IndexContents:
     if not (index := given_index(reference, threads)):
         step = options.step or _usual_step(options)
         bits = 32 if step == 1 else 64
         parameters = IndexParameters(step=step, entry_bits=bits, volume_letters=WHOLE)
-        return index_fasta(paths_of(reference)[0], parameters, threads)
+        return index_fasta(reference, parameters, threads)
     step = index.parameters.step
     dense = replace(index.parameters, step=1, entry_bits=32, volume_letters=WHOLE)
     is_plain = dense == IndexParameters(volume_letters=WHOLE)

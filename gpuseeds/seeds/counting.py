@@ -18,7 +18,7 @@ from gpuseeds.comparing.seeding import SEEDS_PER_TASK, list_hits
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import COUNTING, Load, bytes_in_files
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.index.model import Index, IndexContents, contents_of
+from gpuseeds.index.model import Index, IndexContents, ReferenceLike, contents_of
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.index.volumes import tables_in_turn
 from gpuseeds.plots.dot_lines import Dots
@@ -57,7 +57,7 @@ def _scan(
 
 
 def count_seed_matches(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     *,
     options: AlignOptions | None = None,

@@ -16,6 +16,7 @@ from gpuseeds.seeds.sensitivity import (
     TooLargeError,
     check_length,
 )
+from gpuseeds.values import takes_numpy
 
 RESTARTS = 100
 """For one seed; a set gets fewer, as its climbs are longer. About one climb in twenty reaches the
@@ -79,6 +80,7 @@ class _Climber:
             seeds = better
 
 
+@takes_numpy
 def design_seeds(
     weight: int,
     span: int,

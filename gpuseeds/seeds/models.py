@@ -14,6 +14,7 @@ from gpuseeds.arrays import Floats
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike, display_name, read_text
 from gpuseeds.formats.outputs import open_text
+from gpuseeds.values import make_fields_plain, takes_numpy
 from gpuseeds_kernels.seeds.automaton import Model
 
 FORMAT, VERSION = "gpuseeds similarity model", 1
@@ -41,6 +42,7 @@ class SimilarityModel:
     chances: Mapping[str, Sequence[float]]
 
     def __post_init__(self) -> None:
+        make_fields_plain(self)
         has_order = isinstance(self.order, int) and 0 <= self.order <= MAX_ORDER
         if self.symbols not in ALPHABETS or not has_order:
             raise OptionError(f"a model has the symbols 10 or 1T0, and an order up to {MAX_ORDER}")
@@ -54,6 +56,7 @@ class SimilarityModel:
                 )
 
     @classmethod
+    @takes_numpy
     def independent(
         cls, identity: float, transition_share: float | None = None
     ) -> "SimilarityModel":

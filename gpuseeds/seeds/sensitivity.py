@@ -11,6 +11,7 @@ from gpuseeds.errors import OptionError
 from gpuseeds.index.patterns import parse_pattern, split_patterns
 from gpuseeds.seeds.models import SimilarityModel
 from gpuseeds.sequences.alphabets import DNA
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.seeds.automaton import FULL, Automaton, Seeds, advance, build_automaton
 
 LONGEST_SPAN, LONGEST_SIMILARITY, MOST_SEEDS = 63, 100_000, 32
@@ -105,6 +106,7 @@ def check_length(length: int) -> None:
         raise OptionError(f"the length must be from 1 to {LONGEST_SIMILARITY:,}, not {length}")
 
 
+@takes_numpy
 def seed_sensitivity(patterns: str | Sequence[str], length: int, model: SimilarityModel) -> float:
     """The chance that at least one of the seeds hits a similarity of a length."""
     check_length(length)

@@ -29,9 +29,8 @@ from gpuseeds.devices.payoff import TRAINING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError, InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.sequences import SequenceReader
-from gpuseeds.index.model import Index, IndexContents, paths_of
-from gpuseeds.index.opening import fasta_of, given_index, index_sequences
+from gpuseeds.index.model import IndexContents, ReferenceLike
+from gpuseeds.index.opening import fasta_of, given_index, index_sequences, reader_of
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.index.reference import read_reference
 from gpuseeds.running.cores import thread_count
@@ -42,6 +41,7 @@ from gpuseeds.seeds.stages import sample_similarities
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds.sequences.unpacked import join_pieces
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.seeds.similarities import WINDOW, Similarity
 
 log = logging.getLogger(__name__)
@@ -127,7 +127,7 @@ def _spot_check(
     checks.compare(crew.devices, lambda each: joined(Crew([each]).run(work, part), Similarity))
 
 
-def _reference(reference: Index | PathLike, mask: str, threads: int) -> SequenceSet:
+def _reference(reference: ReferenceLike, mask: str, threads: int) -> SequenceSet:
     """Of an index, only the sequences are of use, and only if their case can serve as the mask."""
     if index := given_index(reference, threads):
         if index.parameters.alphabet is not DNA:
@@ -137,12 +137,13 @@ def _reference(reference: Index | PathLike, mask: str, threads: int) -> Sequence
         if not (fasta := fasta_of(index)):
             raise IndexFileError(f"the index was not built with --mask {mask}; give the FASTA file")
         reference = fasta
-    with SequenceReader(paths_of(reference)[0]) as reader:
+    with reader_of(reference) as reader:
         return read_reference(reader, IndexParameters(mask=mask), threads)
 
 
+@takes_numpy
 def train_model(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     order: int,
     *,
