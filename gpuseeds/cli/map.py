@@ -51,9 +51,11 @@ def header_lines(
 ) -> list[str]:
     lines: list[str] = []
     for each in given:
-        from gpuseeds.formats.inputs import read_text
+        from gpuseeds.formats.inputs import display_name, read_utf8
 
-        text = each if each.startswith("@") else read_text(each, LONGEST_HEADER)
+        text = each if each.startswith("@") else read_utf8(each, LONGEST_HEADER)
+        if not text.strip():
+            log.warning("%s holds no header lines", display_name(each))
         lines += filter(str.strip, re.split(r"\r\n?|\n|\\n(?=@)", text))
     return lines
 

@@ -175,6 +175,17 @@ def read_text(path: PathLike, limit: int) -> str:
     return read_bytes(path, limit).decode(errors="replace")
 
 
+def read_utf8(path: PathLike, limit: int) -> str:
+    """For text that goes into the output, where a wrong guess at a code page would stay."""
+    try:
+        return read_bytes(path, limit).decode()
+    except UnicodeDecodeError as error:
+        line = len(error.object[: error.start + 1].splitlines())
+        raise InputError(
+            f"{display_name(path)}: line {line}: the text is not UTF-8; save the file as UTF-8"
+        ) from None
+
+
 def check_readable(paths: Iterable[PathLike]) -> list[int]:
     """Refuse missing files before any work. Returns their sizes, which are zero for pipes."""
     names, sizes = [os.fspath(path) for path in paths], []

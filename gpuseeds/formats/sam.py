@@ -12,6 +12,7 @@ KEY_FIELDS = {"@HD": "VN", "@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 STRAND_TAGS = b"XRXGYD"
 """Those of bisulfite reads."""
 TAG = re.compile(r"[A-Za-z][A-Za-z0-9]")
+CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 HEADER_FIELD = re.compile(TAG.pattern + r":[^\x00-\x1f\x7f]+")
 
 
@@ -72,7 +73,7 @@ def _header_line(line: str) -> str:
     """With real tabs."""
     kind, *fields = line.strip().replace("\\t", "\t").split("\t")
     tags = {field[:2] for field in fields if HEADER_FIELD.fullmatch(field)}
-    if kind == "@CO" and "".join(fields).isprintable():
+    if kind == "@CO" and not CONTROL.search("".join(fields)):
         return "@CO\t" + "\t".join(fields)
     if len(tags) < len(fields) or KEY_FIELDS.get(kind) not in tags:
         raise OptionError(f"{line[:80]!r} is not a line of a SAM header, like '@CO\\ta comment'")

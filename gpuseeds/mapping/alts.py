@@ -51,7 +51,9 @@ def find_alts(index: IndexContents, options: MapOptions) -> Bytes:
         return NO_ALTS
     listed = _listed(path)
     flags = np.array([name in listed for name in index.sequences.names], np.uint8)
-    if listed and not flags.any():
+    if not listed:
+        warn_once(log, f"{display_name(path)}: it lists no ALT contig")
+    elif not flags.any():
         message = f"{display_name(path)}: it names none of the reference's sequences"
         if options.alt is not None:
             raise InputError(message)

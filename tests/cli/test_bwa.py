@@ -157,3 +157,15 @@ def test_the_5_prime_part_can_be_primary(world, is_reverse):
         ["primary", "supplementary"],
         False,
     )
+
+
+def test_header_files_keep_their_text_or_say_why_not(world):
+    lines = "@CO\tlane\u00a01\n@RG\tID:a\tSM:Müller\n"
+    arguments = "map", world.fasta, write("r.fa", ">r\nACGT\n"), "-H"
+    output = run(*arguments, write("h.txt", lines)).stdout.decode()
+    assert all(line in output for line in lines.splitlines())
+    done = run(*arguments, write("h.txt", lines.replace("\u00a0", " ").encode("cp1252")), status=1)
+    assert "h.txt: line 2: the text is not UTF-8" in done.stderr
+    complaints = run(*arguments, write("h.txt", ""), "--alt", write("empty.alt", "")).stderr
+    assert "h.txt holds no header lines" in complaints
+    assert "empty.alt: it lists no ALT contig" in complaints
