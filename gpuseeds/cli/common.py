@@ -48,6 +48,7 @@ quiet_option = click.option(
     "--quiet",
     is_flag=True,
     expose_value=False,
+    is_eager=True,  # Other options may warn as they are read.
     callback=_start_logging,
     help="Print only warnings and errors.",
 )
