@@ -16,6 +16,7 @@ from gpuseeds.cli.index import index_command
 from gpuseeds.cli.map import map_command
 from gpuseeds.cli.mems import mems_command
 from gpuseeds.cli.seeds import seeds_command
+from gpuseeds.cli.train import train_command
 from gpuseeds.running.cores import tune_process
 from gpuseeds.running.leftovers import remove_leftovers
 from gpuseeds.version import __version__
@@ -43,6 +44,7 @@ for command in (
     index_command,
     map_command,
     align_command,
+    train_command,
     mems_command,
     seeds_command,
     dotplot_command,

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 from gpuseeds.errors import InputError
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.streams import Named
 
 Sequences: TypeAlias = Iterable[Any]
 """Pairs of a name and letters, a dictionary of them, records, or letters that go by number."""
 
 IN_MEMORY = "the reference in memory"
+FOR_FILES = "the functions whose names end with _files take paths"
 RECORD_FIELDS = ("id", "seq"), ("name", "sequence")
 """Biopython's, and those of pysam and dnaio."""
 
@@ -42,6 +43,8 @@ def _parts(item: Any, number: int) -> list[object]:
     """A name, and then each sequence."""
     if record := _record(item):
         return list(record)
+    if isinstance(item, str) and "." in item and os.path.isfile(item):
+        raise InputError(f"{display_name(item)} is a file, where letters are expected; {FOR_FILES}")
     if _text(item) is not None or not isinstance(item, Iterable):
         return [str(number), item]
     parts = list(item)
@@ -56,8 +59,7 @@ def _items(given: Any, noun: str) -> Iterable[Any]:
     is_one = isinstance(given, tuple) and len(given) == 2 and None not in map(_text, given)
     if is_one or _text(given) is not None or not isinstance(given, Iterable):
         raise InputError(
-            f"expected {noun}s like [(name, letters), ...], not {reprlib.repr(given)}; "
-            "the functions whose names end with _files take paths"
+            f"expected {noun}s like [(name, letters), ...], not {reprlib.repr(given)}; {FOR_FILES}"
         )
     if hasattr(given, "itertuples"):  # The rows of a data frame.
         return list(given.itertuples(index=False))
@@ -98,3 +100,16 @@ def as_file(reference: PathLike | Sequences) -> PathLike:
         return reference
     chunks = _fasta(named_sequences(reference, "reference sequence"))
     return Named(lambda: next(chunks, b""), IN_MEMORY)
+
+
+def as_files(reference: PathLike | Sequences) -> list[PathLike]:
+    """Likewise, but it may be several paths."""
+    if (
+        isinstance(reference, str | os.PathLike)
+        or _record(reference)
+        or hasattr(reference, "items")
+    ):
+        return [as_file(reference)]
+    items = list(reference)
+    is_paths = all(isinstance(each, str | os.PathLike) for each in items)
+    return items if is_paths else [as_file(items)]

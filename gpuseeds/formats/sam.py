@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.names import check_query_names as check_query_names
 
 KEY_FIELDS = {"@HD": "VN", "@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 STRAND_TAGS = b"XRXGYD"

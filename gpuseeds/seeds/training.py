@@ -138,7 +138,7 @@ def _reference(reference: ReferenceLike, mask: str, threads: int) -> SequenceSet
             raise IndexFileError(f"the index was not built with --mask {mask}; give the FASTA file")
         reference = fasta
     with reader_of(reference) as reader:
-        return read_reference(reader, IndexParameters(mask=mask), threads)
+        return read_reference([reader], IndexParameters(mask=mask), threads)
 
 
 @takes_numpy

@@ -130,7 +130,7 @@ def test_auto_leaves_small_jobs_to_the_cpu_and_says_why(gpus, world, contigs, mo
 @cuda
 def test_a_card_gets_one_gapped_launch_for_a_round_of_many_groups(gpus, world, monkeypatch):
     gpus.cards = 1
-    monkeypatch.setattr("gpuseeds.comparing.queries.GROUP_LETTERS", 100)
+    monkeypatch.setattr("gpuseeds.comparing.inputs.GROUP_LETTERS", 100)
     queries = write("queries.fa", fasta({f"q{i}": world.unique(i, 100)[0] for i in range(20)}))
     assert on_both(gpuseeds.align_files, world.fasta, queries).count("\na score") >= 20
     names = [name for each in gpus.queues if not each.is_for_checks for name, _ in each.launches]
@@ -162,7 +162,7 @@ def test_a_cuda_error_exits_non_zero_and_leaves_no_output(world):
     program = [sys.executable, "-m", "tests.cuda.program"]
     environment = os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}
     arguments = "map", world.fasta, *world.files, "--batch-size", 100, "-o", "out.sam"
-    done = run(500, *arguments, "--device", "cuda", status=1, program=program, env=environment)
+    done = run(200, *arguments, "--device", "cuda", status=1, program=program, env=environment)
     assert "the self-check passed" in done.stderr
     assert "error: cuda:0 failed: cudaErrorIllegalAddress" in done.stderr
     assert (os.listdir(), left_over()) == ([], [])

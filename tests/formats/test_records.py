@@ -70,6 +70,7 @@ def test_pairs_of_records(world):
     ("reference", "queries", "message"),
     [
         (GENOME, "queries.fa", "end with _files take paths"),
+        (GENOME, [__file__], "is a file, where letters are expected"),
         (GENOME, ("name", "ACGT"), r"expected sequences like \[\(name, letters\)"),
         (GENOME, [("q", Seq(None, 9))], "sequence 1: names and sequences must be"),
         (None, QUERIES, "expected reference sequences"),

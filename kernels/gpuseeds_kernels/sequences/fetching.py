@@ -6,4 +6,4 @@ from gpuseeds_kernels.sequences.spelling import Spelling, put_letters
 
 @routine
 def fetch_letters(spelling: Spelling, begin: int, out: Array[UInt8]) -> int:
-    return put_letters(out, 0, spelling, begin, begin + len(out))
+    return put_letters(out, 0, spelling, begin, len(out), 1)
