@@ -20,14 +20,16 @@ from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.payoff import ALIGNING, Load, bytes_in_files, bytes_in_records
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.sam import check_query_names
+from gpuseeds.formats.names import check_query_names
+from gpuseeds.formats.records import Sequences
 from gpuseeds.formats.sequences import excerpt
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.unpacked import Piece, pieces_from
+from gpuseeds.values import takes_numpy
 
 log = logging.getLogger(__name__)
 
@@ -86,8 +88,9 @@ def _one_to_one(aligner: Aligner, groups: Sequence[Group], threads: int) -> Iter
         yield queries, results.in_order(queries)
 
 
+@takes_numpy
 def align_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     *,
     output: PathLike,
@@ -133,8 +136,8 @@ def align_files(
 
 
 def align(
-    reference: Index | PathLike,
-    queries: Iterable[tuple[str, str]],
+    reference: ReferenceLike,
+    queries: Sequences,
     *,
     options: AlignOptions | None = None,
     device: str = "auto",

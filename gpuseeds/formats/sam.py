@@ -1,20 +1,17 @@
-"""The options of SAM output, its header, and the names that it allows."""
+"""The options of SAM output and its header."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpuseeds.errors import InputError, OptionError, check_ranges
+from gpuseeds.errors import OptionError, check_ranges
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.sequences import excerpt
 
-QUERY_NAME = re.compile(rb"[!-?A-~][!-~]{0,253}")
-BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first not '@'"
 KEY_FIELDS = {"@HD": "VN", "@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 STRAND_TAGS = b"XRXGYD"
 """Those of bisulfite reads."""
 TAG = re.compile(r"[A-Za-z][A-Za-z0-9]")
+CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 HEADER_FIELD = re.compile(TAG.pattern + r":[^\x00-\x1f\x7f]+")
 
 
@@ -75,7 +72,7 @@ def _header_line(line: str) -> str:
     """With real tabs."""
     kind, *fields = line.strip().replace("\\t", "\t").split("\t")
     tags = {field[:2] for field in fields if HEADER_FIELD.fullmatch(field)}
-    if kind == "@CO" and "".join(fields).isprintable():
+    if kind == "@CO" and not CONTROL.search("".join(fields)):
         return "@CO\t" + "\t".join(fields)
     if len(tags) < len(fields) or KEY_FIELDS.get(kind) not in tags:
         raise OptionError(f"{line[:80]!r} is not a line of a SAM header, like '@CO\\ta comment'")
@@ -85,8 +82,3 @@ def _header_line(line: str) -> str:
 def header_text(text: str) -> str:
     """Control characters, which would end a field or a line, are written as escapes."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
-def check_query_names(names: list[bytes]) -> None:
-    for name in itertools.filterfalse(QUERY_NAME.fullmatch, names):
-        raise InputError(f"query {excerpt(name)}: {BAD_NAME}")

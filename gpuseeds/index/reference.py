@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from gpuseeds.errors import InputError
+from gpuseeds.formats.header import check_lengths
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.masking import mark_repeats
 from gpuseeds.index.parameters import IndexParameters
@@ -41,7 +42,10 @@ def read_reference(
     names: dict[bytes, str] = {}
     for reader in readers:
         with reader:
-            pieces += _checked_pieces(reader, alphabet, names)
+            for piece in _checked_pieces(reader, alphabet, names):
+                if parameters.by_word:  # Such an index is for `map` alone, which writes only SAM.
+                    check_lengths(piece.names, piece.lengths)
+                pieces.append(piece)
     for piece in pieces:
         mark_repeats(piece, alphabet, parameters.marking, threads)
     return pack_pieces(pieces, alphabet, threads, is_mirrored=parameters.bisulfite)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Flags, Integers, as_records, bytes_of
+from gpuseeds.arrays import Bytes, Flags, Integers, as_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
@@ -21,11 +21,13 @@ from gpuseeds.formats.destination import INDEX_SUFFIXES, Destination
 from gpuseeds.formats.formatter import Formatter
 from gpuseeds.formats.header import header_for
 from gpuseeds.formats.inputs import PathLike, check_readable, display_name
+from gpuseeds.formats.long_reads import warn_of_long
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.read_files import RawBatch, ReadFiles
+from gpuseeds.formats.reads import name_in
 from gpuseeds.formats.sam import STRAND_TAGS, SamOptions
 from gpuseeds.formats.sinks import Sink, open_alignments
-from gpuseeds.index.model import Index, paths_of
+from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.alts import find_alts
@@ -37,6 +39,7 @@ from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.stopwatch import Stopwatch, total_seconds
 from gpuseeds.running.threads import Progress, in_order
+from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
 
@@ -63,9 +66,7 @@ class _Run:
             cause = (
                 "its comment is not SAM tags like BC:Z:ACGT, or repeats a tag, so -C cannot copy it"
             )
-            entry = as_records(batch.entries)[i]
-            name = bytes_of(batch.data)[entry["title"] :][: entry["name_length"]].tobytes()
-            raise self.files.fault(raw.first_number + i, name, cause)
+            raise self.files.fault(raw.first_number + i, name_in(batch, i), cause)
         return batch
 
     def own_share(self, batch: Reads, numbers: Integers) -> Flags | None:
@@ -101,7 +102,7 @@ class _Run:
             share = self.own_share(batch, numbers)
             for part, results in mapper.map(device, batch, first_number, share):
                 with device.stopwatch.timing("formatting"):
-                    call(tally_batch, part.reads, results, tally)
+                    call(tally_batch, part, results, tally)
                     texts += self.formatter.format(part, results, tally.mismatches)
             with device.stopwatch.timing("encoding"):
                 numbers = numbers if share is None else numbers[share]
@@ -141,7 +142,7 @@ def _check_arguments(
 
 
 def _check_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     paths: list[PathLike],
     output: PathLike,
     reports: Reports,
@@ -161,8 +162,9 @@ def _check_marking(sam: SamOptions, is_whole: bool, has_tags: bool) -> None:
         raise OptionError("UMIs must come as tags: in BAM, in CRAM, or in comments with -C")
 
 
+@takes_numpy
 def map_files(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     reads: PathLike,
     mates: PathLike | None = None,
     *,
@@ -213,6 +215,7 @@ def map_files(
         with contextlib.ExitStack() as finishing:
             sink = finishing.enter_context(open_alignments(destination, header, is_binary))
             tallies = run.go(mapper, sample, sink, progress)
+            index.check_intact()
             with run.stopwatch.timing("finishing"):
                 finishing.close()
     stats = summarise(
@@ -224,5 +227,6 @@ def map_files(
         stage_seconds=total_seconds([run.stopwatch, *(each.stopwatch for each in mapper.devices)]),
     )
     stats = replace(stats, reference_length=int(header.lengths.sum()), duplication=sink.duplication)
+    warn_of_long(display_name(reads), stats.too_long)
     reports.write({sample_name(header, output, reads): stats})
     return stats

@@ -9,10 +9,11 @@ from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_records
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.formatter import Formatter
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.formats.long_reads import count_long, warn_of_long
 from gpuseeds.formats.reads import batch_of
+from gpuseeds.formats.records import Sequences, named_sequences
 from gpuseeds.formats.sam import SamOptions
-from gpuseeds.index.model import Index
+from gpuseeds.index.model import ReferenceLike
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.exercise import exercise_mapping
@@ -105,8 +106,8 @@ def _stretches(reads: Iterable[Read]) -> Iterator[tuple[int, list[Read]]]:
 
 
 def map_reads(
-    reference: Index | PathLike,
-    reads: Iterable[Read | tuple[str, str] | tuple[str, str, str | None]],
+    reference: ReferenceLike,
+    reads: Sequences,
     *,
     options: MapOptions | None = None,
     device: str = "auto",
@@ -118,7 +119,8 @@ def map_reads(
     """
     threads, options = thread_count(threads), options or MapOptions()
     alts = find_alts(index := index_for_reads(reference, options, threads), options)
-    stretches, done = _stretches(itertools.starmap(Read, reads)), 0
+    templates = itertools.starmap(Read, named_sequences(reads, "read", most=2))
+    stretches, done = _stretches(templates), 0
     load = Load(MAPPING, bytes_in_records(reads), index.tables)
     devices = select_devices(device, threads, exercise_mapping, load)
     mapper = Mapper(index, options, devices, alts=alts)
@@ -130,7 +132,8 @@ def map_reads(
         nonlocal done
         taken = []
         for first_number, stretch in itertools.islice(stretches, count):
-            taken.append((first_number, stretch, batch_of(stretch, done)))
+            taken.append((first_number, stretch, batch := batch_of(stretch, done)))
+            warn_of_long(f"reads {done + 1:,} to {done + len(stretch):,}", count_long(batch))
             done += len(stretch)
         return taken
 
@@ -144,7 +147,9 @@ def map_reads(
     def results(taken: list[tuple[int, list[Read], Reads]]) -> Iterator[MappedRead]:
         while taken:
             texts: list[tuple[list[Read], bytes]] = []
+            index.check_intact()
             in_order(mapper.devices, taken, work, texts.append)
+            index.check_intact()
             yield from itertools.chain.from_iterable(itertools.starmap(_results, texts))
             taken = take(len(mapper.devices))
 

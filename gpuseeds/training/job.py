@@ -21,7 +21,7 @@ from gpuseeds.devices.payoff import ALIGNING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.index.model import Index, IndexContents
+from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count
 from gpuseeds.scoring.matrices import matrix_of
@@ -126,7 +126,7 @@ def _learn(
 
 
 def train_scores(
-    reference: Index | PathLike,
+    reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
     *,
     options: AlignOptions | None = None,

@@ -367,4 +367,4 @@ def test_what_align_cannot_take():
     with pytest.raises(gpuseeds.InputError, match="record 1: this looks like DNA"):
         gpuseeds.align_files(protein, dna, output="out.maf")
     with pytest.raises(gpuseeds.InputError, match="sequence 1: names and sequences must be str"):
-        gpuseeds.align(dna, [("q", b"ACGT")])
+        gpuseeds.align(dna, [("q", None)])
