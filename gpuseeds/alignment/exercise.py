@@ -22,18 +22,14 @@ SHORT_LEGS = Limits(rows=100, columns=160, cells=1 << 14, is_trial=False)
 """So that short alignments go through checkpoints too."""
 LARGEST_PART = 1000
 """So that a stage comes in several."""
-MASKED = replace(PRESETS["genome"], mask="lowercase")
+MASKED_DNA, MASKED_PROTEIN = (replace(PRESETS[x], mask="lowercase") for x in ("genome", "protein"))
+OVERLAP = AlignOptions(max_hits=1, query_step=9, min_score=25, overlap=1)
 CASES = (
     (PRESETS["near"], AlignOptions(max_hits=6, query_step=3, min_score=30, drop=20)),
-    (
-        MASKED,
-        AlignOptions(max_hits=2, query_step=2, min_score=25, insertion_open=3, insertion_extend=2),
-    ),
-    (MASKED, AlignOptions(max_hits=1, query_step=9, min_score=25, masking=3, overlap=1)),
-    (
-        replace(PRESETS["protein"], mask="lowercase"),
-        AlignOptions(max_hits=2, query_step=2, min_score=60),
-    ),
+    (MASKED_DNA, AlignOptions(max_hits=2, min_score=25, insertion_open=3, insertion_extend=2)),
+    (MASKED_DNA, replace(OVERLAP, masking=3)),
+    (MASKED_DNA, OVERLAP),
+    (MASKED_PROTEIN, AlignOptions(max_hits=2, min_score=60)),
 )
 TRANSLATED = AlignOptions(frameshift=15, max_hits=2, query_step=4, min_score=70)
 
@@ -51,11 +47,14 @@ def _exercise_translation(device: Device, dice: Dice) -> list[Results]:
     genes = [dice.letters(3 * length) for length in (60, 130)]
     frames = frames_of(join_pieces(list(pieces_from(zip("ab", genes, strict=True), DNA))), 1)
     proteins = frames.letters.tobytes().decode().split("\0")[:-1:3]
-    index = index_of(dict(zip("ab", proteins, strict=True)), PRESETS["protein"])
-    parts = [
-        dice.letters(50) + dice.mutated(gene, 0.03, 0.015) + dice.letters(90) for gene in genes
+    index = index_of({"a": proteins[0], "b": proteins[1].replace("L", "l")}, MASKED_PROTEIN)
+    parts = [dice.letters(50) + dice.mutated(x, 0.03, 0.015) + dice.letters(90) for x in genes]
+    parts.append(genes[1][:150] + "ACGTTA" + genes[1][150:])
+    return [
+        each
+        for masking in (0, 3)
+        for each in _results(device, index, replace(TRANSLATED, masking=masking), parts)
     ]
-    return _results(device, index, TRANSLATED, [*parts, genes[1][:150] + "ACGTTA" + genes[1][150:]])
 
 
 def exercise_alignment(device: Device) -> list[object]:
@@ -70,6 +69,6 @@ def exercise_alignment(device: Device) -> list[object]:
         )
         parts.append(sequences["tandem"][-620:-380])  # It has the repeat inside its anchor.
         # Each starts inside a repeat, so that paths from several of its copies join.
-        parts += (sequences["stutters"][at : at + 70] for at in range(8, 700, 230))
+        parts += (sequences["stutters"][at : at + 70] for at in range(8, 700, 77))
         results += _results(device, index_of(sequences, parameters), options, parts)
     return [*results, *_exercise_translation(device, dice)]

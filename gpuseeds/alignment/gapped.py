@@ -77,11 +77,12 @@ def _run(
     """All the blocks, and the extension that each belongs to."""
     numbers, blocks = np.arange(len(extensions)), []
     owners: list[Integers] = []
+    kernel = xdrop.extend_gapped if xdrop.is_plain(comparison) else xdrop.extend_any
     next_limits = _first_limits(device, len(numbers), limits)
     while len(numbers):
         scratch, next_limits = _scratch(device, len(numbers), next_limits), limits
         there, room = device.upload(extensions), device.empty(xdrop.BLOCKS * len(numbers), Block)
-        device.launch(xdrop.extend_gapped, scratch.workers, comparison, scratch, there, room)
+        device.launch(kernel, scratch.workers, comparison, scratch, there, room)
         del scratch
         gathered = device.lists(xdrop.gather_blocks, len(numbers), there, room)
         extensions, items = device.download((there, gathered.items))

@@ -18,7 +18,7 @@ from gpuseeds.scoring.matrices import Matrix, implied_statistics, load_matrix, u
 from gpuseeds.scoring.significance import Gumbel, Significance, gumbel_for
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds.sequences.packed import SequenceSet
-from gpuseeds_kernels.alignment.state import CODON, NO_LETTER, UNMASKED, Gap, Scheme
+from gpuseeds_kernels.alignment.state import CODON, NO_BASE, NO_LETTER, UNMASKED, Gap, Scheme
 from gpuseeds_kernels.alignment.symbols import QUALITIES
 from gpuseeds_kernels.language.primitives import LANE_MAX, LANE_MIN
 
@@ -92,9 +92,9 @@ def _by_grade(options: AlignOptions, matrix: Matrix, temperature: float) -> tupl
     return np.concatenate([tables, complemented]), len(tables)
 
 
-def _by_symbol(tables: Integers) -> Integers:
+def _by_symbol(tables: Integers, alphabet: Alphabet) -> Integers:
     scores = np.stack([tables, np.minimum(tables, 0)], axis=1).astype(np.int16)
-    scores[..., NO_LETTER] = LANE_MIN
+    scores[..., NO_BASE if alphabet is DNA else NO_LETTER] = LANE_MIN
     return scores.ravel()
 
 
@@ -151,7 +151,7 @@ def scores_for(
     gapless_drop, gapless_score, drop, final_drop = _thresholds(options, nat, least, letters)
     tables, reverse_grade = _by_grade(options, matrix, nat)
     scheme = Scheme(
-        scores=_by_symbol(tables),
+        scores=_by_symbol(tables, alphabet),
         deletion=Gap(*costs[:2]),
         insertion=Gap(*costs[2:]),
         frameshift=options.frameshift or LANE_MAX,

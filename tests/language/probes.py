@@ -74,7 +74,7 @@ def probe_lanes(task: int, a: Array[Int16], b: Array[Int16], out: Array[Int16]) 
     store(out, task + 3 * size, where(x < y, smaller(x, y), 1))
     store(out, task + 4 * size, x << 3)
     store(out, task + 5 * size, x >> 3)
-    store(out, task + 6 * size, look_up(a, 0, y & 31))
+    store(out, task + 6 * size, look_up(a, 0, y & 31, False))
 
 
 @needs_teams

@@ -16,6 +16,7 @@ from gpuseeds_kernels.alignment.state import (
     ALWAYS,
     CODON,
     MASKED,
+    NO_BASE,
     NO_LETTER,
     Block,
     Comparison,
@@ -91,33 +92,30 @@ def masks_gaps(comparison: Comparison) -> bool:
 
 
 @inline
-def symbol_of(comparison: Comparison, matrix: Matrix, i: int, is_plain: bool) -> int:
-    """Of the letter that ends at a row. A *plain* comparison has no codons and no masks here."""
-    stride = 1 if is_plain else comparison.query.stride
-    symbol = comparison.query.symbols[
-        matrix.query + (-i if matrix.direction == LEFT else i - stride)
-    ]
-    return symbol if not is_plain and masks_gaps(comparison) else symbol & ~MASKED
+def symbol_of(comparison: Comparison, matrix: Matrix, i: int) -> int:
+    """Of the letter that ends at a row."""
+    query = comparison.query
+    symbol = query.symbols[matrix.query + (-i if matrix.direction == LEFT else i - query.stride)]
+    return symbol if masks_gaps(comparison) else symbol & ~MASKED
 
 
 @inline
 def stage_columns(comparison: Comparison, matrix: Matrix, first: int) -> None:
     """Make a tile of columns ready for its first use. Those after the last score nothing."""
     cells, at, direction = matrix.cells, matrix.at, matrix.direction
+    text, mask = comparison.reference.text, comparison.reference_mask
+    nothing = NO_BASE if text.letter_bits == 2 else NO_LETTER
     for word in own(0, TILE // 8):
         j = first + 8 * word
-        codes = codes_at(
-            comparison.reference.text, matrix.reference + direction * (j - 1), direction
-        )
+        codes = codes_at(text, matrix.reference + direction * (j - 1), direction)
         for k in range(8):
-            cells[at + CODES + j + k] = codes >> 8 * k & 255
+            code = min(codes >> 8 * k & 255, NO_BASE - 1 if text.letter_bits == 2 else TILE)
+            cells[at + CODES + j + k] = code if j + k <= matrix.last_column else nothing
     team_sync()
-    if masks_gaps(comparison) and len(comparison.reference_mask):
+    if masks_gaps(comparison) and len(mask):
         for j in own(first, first + TILE):
             position = matrix.reference + (-j if direction == LEFT else j - 1)
-            cells[at + CODES + j] |= MASKED * bit_at(comparison.reference_mask, position)
-    for j in own(first, first + TILE):
-        cells[at + CODES + j] = cells[at + CODES + j] if j <= matrix.last_column else NO_LETTER
+            cells[at + CODES + j] |= MASKED * bit_at(mask, position)
     for frame in range(comparison.query.stride):
         for j in range(first, first + TILE, _width()):
             _store(cells, at + INSERTIONS + frame * PART + j, LANE_MIN)
@@ -154,19 +152,18 @@ def _vector_of(matrix: Matrix, i: int, j: int) -> Lanes:
 
 
 @inline
-def _before_pairs(comparison: Comparison, matrix: Matrix, i: int, j: int, floor: Lanes) -> Lanes:
-    """The best that a pair in row i can follow by a frameshift."""
-    if comparison.query.stride == 1:
-        return splat(LANE_MIN)
+def _after_frameshift(scheme: Scheme, matrix: Matrix, i: int, j: int) -> Lanes:
+    """The best that a pair in row i can follow by one."""
     shifted = larger(_vector_of(matrix, i - CODON - 1, j), _vector_of(matrix, i - CODON + 1, j))
-    return _alive(shifted - comparison.scheme.frameshift, floor)
+    return shifted - scheme.frameshift
 
 
 @inline
-def _pairs(scheme: Scheme, symbol: int, codes: Lanes, is_plain: bool) -> Lanes:
-    if is_plain:
-        return look_up(scheme.scores, TILE * symbol, codes)
-    scores = look_up(scheme.scores, TILE * symbol, codes & TILE - 1)
+def _pairs(comparison: Comparison, symbol: int, codes: Lanes) -> Lanes:
+    table, is_dna = comparison.scheme.scores, comparison.reference.text.letter_bits == 2
+    if not masks_gaps(comparison):
+        return look_up(table, TILE * symbol, codes, is_dna)
+    scores = look_up(table, TILE * symbol, codes & TILE - 1, is_dna)
     return where(codes < MASKED, scores, smaller(scores, 0))
 
 
@@ -185,32 +182,32 @@ def fill_row(
     above: Extent,
     origin: int,
     floor: Lanes,
-    is_plain: bool,
 ) -> tuple[Lanes, Extent]:
     """Returns the row's best score in every lane, and its extent.
 
     With the ramp added, the best start for a deletion is a running maximum.
     """
     scheme, cells, stride = comparison.scheme, matrix.cells, comparison.query.stride
-    symbol, ramp = symbol_of(comparison, matrix, i, is_plain), _load(cells, matrix.at + RAMP)
-    insertions = INSERTIONS + (0 if is_plain or stride == 1 else i % CODON * PART)
+    symbol, ramp = symbol_of(comparison, matrix, i), _load(cells, matrix.at + RAMP)
+    insertions = INSERTIONS + (0 if stride == 1 else i % CODON * PART)
     costs, fall = ramp + scheme.deletion.open, _width() * scheme.deletion.extend
     j, left = above.begin + member(), above.end - above.begin
     column, source, at = matrix.at + j, above.origin + j, origin + j
     score = top = carried = before = splat(LANE_MIN)
     while left > 0:
         earlier, j = before, above.end - left
-        upper = load(cells, source) if is_plain else _vector_of(matrix, i - stride, j)
+        upper = load(cells, source) if stride == 1 else _vector_of(matrix, i - CODON, j)
         before = upper = _alive(upper, floor)
-        if not is_plain:
-            before = larger(upper, _before_pairs(comparison, matrix, i, j, floor))
+        if stride > 1:
+            before = larger(upper, _alive(_after_frameshift(scheme, matrix, i, j), floor))
         insertion = larger(load(cells, column + insertions), upper - scheme.insertion.open)
         insertion = insertion - scheme.insertion.extend
         store(cells, column + insertions, insertion)
-        pair = _pairs(scheme, symbol, load(cells, column + CODES), is_plain)
+        pair = _pairs(comparison, symbol, load(cells, column + CODES))
         score = larger(shift_lanes(earlier, before) + pair, insertion)
-        top, deletion = larger(top, score), larger(running_largest(score + ramp), carried)
-        score, carried = larger(score, deletion - costs), last_lane(deletion) - fall
+        top, deletion = larger(top, score), running_largest(score + ramp)
+        score = larger(score, larger(deletion, carried) - costs)
+        carried = larger(last_lane(deletion), carried) - fall
         store(cells, at, score)
         column, source, at = column + _width(), source + _width(), at + _width()
         left -= _width()

@@ -98,7 +98,9 @@ def _stage(text: Text, group: Group, lanes: int, start: int, words: int) -> None
 @inline
 def _score_at(scores: Array[Int16], symbol: int, theirs: Lanes, i: int, bits: int) -> Lanes:
     """Against letter i of a piece."""
-    return look_up(scores, TILE * symbol, theirs >> 16 - bits - i * bits & low_bits(min(bits, 5)))
+    return look_up(
+        scores, TILE * symbol, theirs >> 16 - bits - i * bits & low_bits(min(bits, 5)), bits == 2
+    )
 
 
 @inline

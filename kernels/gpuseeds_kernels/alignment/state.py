@@ -11,7 +11,7 @@ the scores depend on those.
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int16, Int32, Int64, Record, UInt16, UInt32, inline
-from gpuseeds_kernels.language.primitives import TILE, shift_right, swap_bytes
+from gpuseeds_kernels.language.primitives import FEW, TILE, shift_right, swap_bytes
 from gpuseeds_kernels.language.words import low_bits
 from gpuseeds_kernels.sequences.text import (
     FIRST_UNKNOWN,
@@ -23,8 +23,9 @@ from gpuseeds_kernels.sequences.text import (
     word_at,
 )
 
-NO_LETTER = FIRST_UNKNOWN - 1
-"""A reference code that scores `LANE_MIN` against any symbol."""
+NO_LETTER, NO_BASE = FIRST_UNKNOWN - 1, FEW - 1
+"""The reference codes that score `LANE_MIN` against any symbol, in protein and in DNA. Between the
+bases' codes and the second, all stand for an unknown base."""
 MASKED, GRADE = TILE, 2 * TILE
 UNMASKED, GAPLESS, POSTMASK, ALWAYS = range(4)
 """Where masks count, as in lastal's -u. `POSTMASK` also wants a part that is good under them."""

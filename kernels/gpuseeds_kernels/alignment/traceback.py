@@ -1,6 +1,6 @@
 """Works out the best path through a filled `Matrix`."""
 
-from gpuseeds_kernels.alignment.matrix import CODES, Matrix, symbol_of
+from gpuseeds_kernels.alignment.matrix import CODES, Matrix, masks_gaps, symbol_of
 from gpuseeds_kernels.alignment.state import MASKED, Comparison, gap_cost
 from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.language.primitives import LANE_MIN, TILE, member, team_size, team_sync
@@ -20,9 +20,9 @@ def _score_at(matrix: Matrix, i: int, j: int) -> int:
 
 @inline
 def _pair_at(comparison: Comparison, matrix: Matrix, i: int, j: int) -> int:
-    code, symbol = matrix.cells[matrix.at + CODES + j], symbol_of(comparison, matrix, i, False)
+    code, symbol = matrix.cells[matrix.at + CODES + j], symbol_of(comparison, matrix, i)
     score = comparison.scheme.scores[TILE * symbol + (code & TILE - 1)]
-    return min(score, 0) if code & MASKED else score
+    return min(score, 0) if masks_gaps(comparison) and code & MASKED else score
 
 
 @inline

@@ -18,7 +18,7 @@ from gpuseeds_kernels.alignment.matrix import (
     start_rows,
     trimmed,
 )
-from gpuseeds_kernels.alignment.state import CODON, Block, Comparison
+from gpuseeds_kernels.alignment.state import CODON, UNMASKED, Block, Comparison, Query, Scheme
 from gpuseeds_kernels.alignment.traceback import best_at_an_end, column_of, trace
 from gpuseeds_kernels.language import (
     Array,
@@ -82,6 +82,12 @@ class Scratch(NamedTuple):
     path: Array[Block]
 
 
+def is_plain(comparison: Comparison) -> bool:
+    return not (
+        comparison.query.stride > 1 or comparison.scheme.is_overlap or masks_gaps(comparison)
+    )
+
+
 def leg_cells(limits: Limits) -> int:
     """The scores have room for one more row."""
     return SCORES + limits.cells + limits.columns + 4 * TILE
@@ -103,11 +109,9 @@ def _matrix_of(scratch: Scratch, worker: int, extension: Extension) -> Matrix:
 
 
 @inline
-def _fill(
-    comparison: Comparison, extension: Extension, matrix: Matrix, limits: Limits, is_plain: bool
-) -> Leg:
+def _fill(comparison: Comparison, extension: Extension, matrix: Matrix, limits: Limits) -> Leg:
     drop, last_cell = comparison.scheme.drop, matrix.at + SCORES + limits.cells
-    depth = 1 if is_plain or comparison.query.stride == 1 else CODON + 1  # Of a row's sources.
+    depth = 1 if comparison.query.stride == 1 else CODON + 1  # Of a row's sources.
     # A row that passes the last column of a leg, but not of the reference, is the leg's last.
     widest = matrix.last_column + TILE * (matrix.last_column == extension.reference_room)
     row, floor = start_rows(comparison.scheme, matrix), splat(-drop)
@@ -119,7 +123,7 @@ def _fill(
         while staged < row.end:
             stage_columns(comparison, matrix, staged)
             staged += TILE
-        tops, row = fill_row(comparison, matrix, i, row, free - row.begin, floor, is_plain)
+        tops, row = fill_row(comparison, matrix, i, row, free - row.begin, floor)
         top, floor, free = largest(tops), larger(floor, tops - drop), row.origin + row.end
         best_row, best = choose(top > best, i, best_row), max(best, top)
         note(matrix, i, row, best - drop)
@@ -169,9 +173,8 @@ def _commit(
     extension.query_room -= rows
 
 
-@needs_teams
-@kernel
-def extend_gapped(
+@inline
+def _extend_all(
     worker: int,
     comparison: Comparison,
     scratch: Scratch,
@@ -185,10 +188,7 @@ def extend_gapped(
         team_sync()
         while extension.is_open and extension.block_count < BLOCKS:
             matrix = _matrix_of(scratch, worker, extension)
-            if stride == 1 and not masks_gaps(comparison):
-                leg = _fill(comparison, extension, matrix, limits, True)
-            else:
-                leg = _fill(comparison, extension, matrix, limits, False)
+            leg = _fill(comparison, extension, matrix, limits)
             if leg.is_cut_short and limits.is_trial:
                 break
             row = leg.best_row - min(OVERLAP, leg.best_row // 2) if leg.is_cut_short else leg.rows
@@ -197,6 +197,35 @@ def extend_gapped(
                 extension.is_open = leg.is_cut_short and leg.best > 0
                 _commit(extension, matrix, count, row, stride, blocks, task * BLOCKS)
             team_sync()
+
+
+@needs_teams
+@kernel
+def extend_gapped(
+    worker: int,
+    comparison: Comparison,
+    scratch: Scratch,
+    extensions: Array[Extension],
+    blocks: Array[Block],
+) -> None:
+    """For a comparison that `is_plain`. Saying so again compiles the rest away."""
+    reference, mask, (symbols, starts, _), given = comparison
+    gaps, drop = (given.deletion, given.insertion), given.drop
+    scheme = Scheme(given.scores, *gaps, 0, 0, 0, drop, 0, UNMASKED, False)
+    plain = Comparison(reference, mask, Query(symbols, starts, 1), scheme)
+    _extend_all(worker, plain, scratch, extensions, blocks)
+
+
+@needs_teams
+@kernel
+def extend_any(
+    worker: int,
+    comparison: Comparison,
+    scratch: Scratch,
+    extensions: Array[Extension],
+    blocks: Array[Block],
+) -> None:
+    _extend_all(worker, comparison, scratch, extensions, blocks)
 
 
 @kernel

@@ -34,7 +34,9 @@ class CpuCompiler:
         features = llvm.get_host_cpu_features()
         # As many as fill a vector register. Tests check bounds, and so cover the other width too.
         lanes = 32 if features.get("avx512bw") and not checks_bounds else 16
-        self.target = Target(extending, templates, Emitter, lanes, checks_bounds=checks_bounds)
+        self.target = Target(
+            extending, templates, Emitter, lanes, False, checks_bounds, bool(features.get("avx2"))
+        )
         self.machine = llvm.Target.from_default_triple().create_target_machine(
             llvm.get_host_cpu_name(), features.flatten(), opt=3, codemodel="jitdefault", jit=True
         )

@@ -26,7 +26,7 @@ from gpuseeds_kernels.compiler.values import (
     define,
 )
 from gpuseeds_kernels.language import primitives
-from gpuseeds_kernels.language.primitives import BYTE_RUN, TILE, Lanes, Mask
+from gpuseeds_kernels.language.primitives import BYTE_RUN, FEW, TILE, Lanes, Mask
 
 SCALAR_TYPES: dict[Any, Any] = {int: types.int64, bool: types.boolean, Lanes: LANES, Mask: MASK}
 
@@ -107,10 +107,13 @@ class Emitter:
         name = f"llvm.vector.reduce.smax.v{self.target.lanes}i16"
         return self.ir.sext(self.call(name, INT16, values), WORD)
 
-    def look_up(self, table: Memory, at: Any, codes: Any) -> Any:
+    def look_up(self, table: Memory, at: Any, codes: Any, are_few: Any) -> Any:
         count, builder = self.target.lanes, self.ir
+        if self.target.has_avx2 and count < TILE:
+            return self.look_up_bytes(table, at, codes, are_few)
         # LLVM turns this into a permutation of each register's worth of the table.
-        places, found = builder.and_(codes, self.splat(WORD(count - 1))), None
+        places = builder.and_(codes, self.splat(WORD(count - 1))) if count < TILE else codes
+        found = None
         for start in range(0, TILE, count):
             items, picked = self.load(table, builder.add(at, WORD(start))), codes
             for lane in map(INT32, range(count)):
@@ -119,6 +122,34 @@ class Emitter:
             is_earlier = builder.icmp_signed("<", codes, self.splat(WORD(start)))
             found = picked if found is None else builder.select(is_earlier, found, picked)
         return found
+
+    def look_up_bytes(self, table: Memory, at: Any, codes: Any, are_few: Any) -> Any:
+        """AVX2 can pick only bytes, among 16. LLVM's own way around that takes twice as long."""
+        builder, in_bytes = self.ir, ir.VectorType(BYTE, 2 * self.target.lanes)
+        places = builder.add(builder.mul(codes, self.splat(WORD(0x0202))), self.splat(WORD(0x0100)))
+
+        def among(first: int, count: int) -> Any:
+            if count == FEW:
+                pointer = table.pointer(
+                    builder.add(at, WORD(first)), WORD(FEW), ir.VectorType(INT16, FEW)
+                )
+                items = self.shuffle(builder.load(pointer, align=2), [*range(FEW)] * 2)
+                operands = (builder.bitcast(each, in_bytes) for each in (items, places))
+                return self.call("llvm.x86.avx2.pshuf.b", in_bytes, *operands)
+            # The bit that tells the halves apart goes to the top of both bytes.
+            tops = builder.bitcast(builder.mul(places, self.splat(WORD(128 // count))), in_bytes)
+            halves = among(first, count // 2), among(first + count // 2, count // 2)
+            return self.call("llvm.x86.avx2.pblendvb", in_bytes, *halves, tops)
+
+        with builder.if_else(are_few) as (few, many):
+            with few:
+                quick = among(0, FEW), builder.block
+            with many:
+                slow = among(0, TILE), builder.block
+        found = builder.phi(in_bytes)
+        for way in (quick, slow):
+            found.add_incoming(*way)
+        return builder.bitcast(found, codes.type)
 
     def team_size(self) -> Any:
         return WORD(1)

@@ -27,6 +27,7 @@ class Target:
     lanes: int
     is_cuda: bool = False
     checks_bounds: bool = False
+    has_avx2: bool = False
 
     def vector(self, item: Any) -> Any:
         return item if self.is_cuda else ir.VectorType(item, self.lanes)

@@ -71,7 +71,7 @@ class WarpEmitter(Emitter):
     def largest(self, values: Any) -> Any:
         return self.ir.sext(values, WORD)
 
-    def look_up(self, table: Memory, at: Any, codes: Any) -> Any:
+    def look_up(self, table: Memory, at: Any, codes: Any, are_few: Any) -> Any:
         return self.load(table, self.ir.add(at, self.ir.zext(codes, WORD)))
 
     def saturating(self, operation: str, a: Any, b: Any) -> Any:

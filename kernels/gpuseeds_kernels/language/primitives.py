@@ -21,6 +21,8 @@ Bytes = Array[int]
 TILE = 32
 """Tasks are interleaved in tiles this wide: a coalesced access per warp, whole vectors on a CPU."""
 
+FEW = 8
+
 TEAM = 32
 """The threads of a team on a GPU, which are one warp."""
 
@@ -119,8 +121,9 @@ def largest(values: Lanes) -> int:
     return values
 
 
-def look_up(table: Array[int], at: int, codes: Lanes) -> Lanes:
-    """Each lane's item of the `TILE` 16-bit ones from `at` on. Codes must be below `TILE`."""
+def look_up(table: Array[int], at: int, codes: Lanes, are_few: bool) -> Lanes:
+    """Each lane's item of the `TILE` 16-bit ones from `at` on. Codes must be below `TILE`, or below
+    `FEW` if they are said to be, which is quicker with AVX2."""
     return int(table[at + codes])
 
 
