@@ -1,5 +1,6 @@
 """What `gpuseeds doctor` finds out."""
 
+import compileall
 import platform
 import random
 import tempfile
@@ -9,9 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpuseeds.alignment.job import align
-from gpuseeds.devices import compilation, host
+from gpuseeds.devices import cache, compilation, host, precompiling
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError
+from gpuseeds.formats.outputs import explaining
 from gpuseeds.mapping.in_memory import Read, map_reads
 from gpuseeds.matching.job import find_mems
 from gpuseeds.running.cores import available_cores
@@ -44,9 +46,10 @@ def facts() -> Iterator[tuple[str, str]]:
         except metadata.PackageNotFoundError:
             yield package, "not installed"
     yield "cores", str(available_cores())
-    folder = compilation.cache_folder()
+    folder = cache.cache_folder()
     sizes = [path.stat().st_size for path in folder.glob("*/*")]
     yield "cache", f"{folder}: {len(sizes)} files, {sum(sizes) / 1e6:.1f} MB"
+    yield "precompiled", " ".join(sorted(each.name for each in cache.INSTALLED.glob("*"))) or "no"
 
 
 def describe_cards(request: str) -> list[str]:
@@ -73,6 +76,18 @@ def compile_for_gpu(architecture: str) -> dict[str, Cubin]:
     compilation.declare_everything()
     store, kernels = compilation.cubin_store(architecture), compilation.declared_kernels()
     return {kernel.__name__: store.get(kernel, kernels) for kernel in kernels}
+
+
+def precompile(with_gpus: bool) -> Iterator[str]:
+    """It yields each target when that is done."""
+    precompiling.check_installation()
+    compilation.declare_everything()
+    for package in (Path(__file__).parent, compilation.KERNELS):
+        compileall.compile_dir(package, quiet=2)  # Some installers leave that to the first run.
+    with explaining(cache.INSTALLED):
+        yield from precompiling.install_for_cpus(host.declared_entries())
+        if with_gpus:
+            yield from precompiling.install_for_gpus(compilation.declared_kernels())
 
 
 def _pair(genome: str, start: int, generator: random.Random) -> Read:

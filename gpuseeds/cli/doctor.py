@@ -2,10 +2,11 @@
 
 import logging
 import re
+from importlib.util import find_spec
 
 import click
 
-from gpuseeds.cli.common import device_option, quiet_option, threads_option
+from gpuseeds.cli.common import device_option, flag, log, quiet_option, threads_option
 from gpuseeds.cli.help import Command
 from gpuseeds.errors import DeviceError
 
@@ -32,6 +33,17 @@ def _print_cubins(target: str) -> None:
         click.echo(f"{name:<20}{figures}")
 
 
+def _precompile(device: str) -> None:
+    from gpuseeds.devices.selection import check_packages
+    from gpuseeds.doctor import precompile
+
+    if device.startswith("cuda"):
+        check_packages("numba_cuda")
+    log.info("compiling for each common kind of machine; this takes some minutes")
+    for target in precompile(with_gpus=device != "cpu" and bool(find_spec("numba_cuda"))):
+        _say("precompiled", target)
+
+
 @click.command("doctor", cls=Command)
 @click.option(
     "--compile",
@@ -40,10 +52,15 @@ def _print_cubins(target: str) -> None:
     metavar="sm_80",
     help="Only compile for this GPU, which need not be here.",
 )
+@flag(
+    "--precompile",
+    help="Only store code for common CPUs and GPUs inside the installation, so that it starts at "
+    "once on other machines. --device cpu leaves out the GPUs.",
+)
 @device_option
 @threads_option
 @quiet_option
-def doctor_command(target: str | None, device: str, threads: int | None) -> None:
+def doctor_command(target: str | None, precompile: bool, device: str, threads: int | None) -> None:
     """Report on this machine, compile the kernels, and check their results.
 
     \b
@@ -53,9 +70,13 @@ def doctor_command(target: str | None, device: str, threads: int | None) -> None
     from gpuseeds import doctor as checkup
     from gpuseeds.devices.selection import parse_device
 
+    if target and precompile:
+        raise click.UsageError("give either --compile or --precompile, not both")
     if target:
         return _print_cubins(target)
     parse_device(device)
+    if precompile:
+        return _precompile(device)
     for fact in checkup.facts():
         _say(*fact)
     try:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from gpuseeds.devices.base import Device, Gpu
-from gpuseeds.devices.compilation import cache_folder, save_atomically
+from gpuseeds.devices.cache import cache_folder, save_atomically
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.devices.shadowed import ShadowedDevice
 from gpuseeds.errors import SelfCheckError

@@ -14,6 +14,7 @@ import llvmlite.binding as llvm
 from gpuseeds.arrays import AnyArray, Dtype
 from gpuseeds.devices.arguments import Flattener
 from gpuseeds.devices.compilation import CodeStore, Entry, declared
+from gpuseeds_kernels.compiler.levels import level_of
 from gpuseeds_kernels.language import Role
 from gpuseeds_kernels.language.layout import symbol_of
 
@@ -33,15 +34,30 @@ def declared_entries() -> list[Entry]:
     return declared(Role.ROUTINE, Role.KERNEL, Role.LANE_KERNEL)
 
 
+def _variant(cpu: str) -> str:
+    return f"{llvm.get_default_triple()} {cpu} {llvmlite.__version__}"
+
+
+def level_store(level: str) -> CodeStore[bytes]:
+    return CodeStore(level, _variant(level))
+
+
+def _store_for_this_cpu(checks_bounds: bool) -> CodeStore[bytes]:
+    features = llvm.get_host_cpu_features()
+    variant = _variant(f"{llvm.get_host_cpu_name()} {features.flatten()}")
+    if checks_bounds:
+        return CodeStore("cpu-checked", variant)
+    level = level_of(features)
+    return CodeStore("cpu", variant, level_store(level) if level else None)
+
+
 class Loader:
     def __init__(self, checks_bounds: bool) -> None:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_default_triple().create_target_machine()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        cpu = f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}"
-        target = "cpu-checked" if checks_bounds else "cpu"
-        self._store = CodeStore[bytes](target, f"{machine.triple} {cpu} {llvmlite.__version__}")
+        self._store = _store_for_this_cpu(checks_bounds)
         self._functions: dict[Entry, Callable[..., int]] = {}
         self._lock = threading.Lock()
 

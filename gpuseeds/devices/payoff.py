@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from typing import NamedTuple
 
 from gpuseeds.devices.base import arrays_in
@@ -45,11 +45,14 @@ def bytes_in_files(paths: Sequence[str | os.PathLike[str]]) -> int | None:
 
 
 def bytes_in_records(records: Iterable[object]) -> int | None:
-    """Of the strings in some tuples. An iterator is left unread."""
+    """Of sequences in memory, in any form that the API takes. An iterator is left unread."""
     if not isinstance(records, Collection):
         return None
-    parts = (part for record in records if isinstance(record, tuple | list) for part in record)
-    return sum(len(part) for part in parts if isinstance(part, str))
+    items = records.values() if isinstance(records, Mapping) else records
+    parts = (
+        part for item in items for part in (item if isinstance(item, tuple | list) else [item])
+    )
+    return sum(len(part) for part in parts if isinstance(part, Sized))
 
 
 def why_not_gpu(load: Load, threads: int, cards: int | None = None) -> str | None:

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from gpuseeds.arrays import Records, empty_records, joined, zero_records
-from gpuseeds.devices.compilation import cache_folder, save_atomically
+from gpuseeds.devices.cache import cache_folder, save_atomically
 from gpuseeds.devices.host import call
 from gpuseeds.running.cores import available_cores
 from gpuseeds.running.threads import map_in_threads

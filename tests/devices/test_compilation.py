@@ -2,10 +2,13 @@ import os
 import subprocess
 import sys
 
-from gpuseeds.devices import compilation
+import pytest
+
+from gpuseeds import DeviceError
+from gpuseeds.devices import cache, compilation
 from gpuseeds_kernels.mapping.hits import score_hits
 from tests.language.probes import write_at
-from tests.tools import PATIENCE, ROOT
+from tests.tools import PATIENCE, ROOT, write
 
 FIRST_RUN = """
 import logging, numpy
@@ -17,10 +20,11 @@ assert array.tolist() == [0, 7]
 """
 
 
-def first_runs(count, cache):
+def first_runs(count, folder, **variables):
     environment = os.environ | {
-        "GPUSEEDS_CACHE": str(cache),
-        "PYTHONPATH": f"{ROOT}:{ROOT}/kernels",
+        "GPUSEEDS_CACHE": str(folder),
+        "PYTHONPATH": f"{ROOT}:{ROOT}/kernels:{os.getcwd()}",
+        **variables,
     }
     command = [sys.executable, "-c", FIRST_RUN]
     runs = [
@@ -43,6 +47,43 @@ def test_several_first_runs_at_once_then_a_silent_one(tmp_path):
 def test_a_cache_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert "cannot cache kernels" in first_runs(1, tmp_path / "file" / "cache")[0]
+
+
+def test_no_home_and_settings_that_are_not_meant_for_us(tmp_path):
+    write("sitecustomize.py", "import atexit; print('Hello'); atexit.register(print, 'Bye')")
+    write(".numba_config.yaml", "disable_jit: 1")
+    home = {"HOME": str(write("file", "")), "XDG_CACHE_HOME": "", "TMPDIR": str(tmp_path)}
+    [messages] = first_runs(1, "", NUMBA_DISABLE_JIT="1", **home)
+    assert f"cached in {tmp_path}/gpuseeds-{os.geteuid()}" in messages
+    assert first_runs(1, "", **home) == [""]
+
+
+@pytest.mark.parametrize("fault", ["open to others", "a link", "another user's"])
+def test_a_temporary_folder_that_others_could_fill_is_not_used(tmp_path, monkeypatch, fault):
+    for name, value in {
+        "HOME": write("file", ""),
+        "XDG_CACHE_HOME": "",
+        "GPUSEEDS_CACHE": "",
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    if fault == "another user's":
+        monkeypatch.setattr("os.geteuid", lambda: os.getuid() + 1)
+    (folder := tmp_path / f"gpuseeds-{os.geteuid()}").mkdir(0o700)
+    if fault == "open to others":
+        folder.chmod(0o770)
+    if fault == "a link":
+        folder.symlink_to(folder.rename("elsewhere").absolute())
+    assert folder not in [cache.cache_folder(), *cache.user_folders()]
+
+
+def test_a_compiler_that_is_killed(monkeypatch):
+    write(
+        "doomed.py", "import os, sys; print('A warning', file=sys.stderr); os.kill(os.getpid(), 9)"
+    )
+    monkeypatch.syspath_prepend(".")
+    with pytest.raises(DeviceError, match="was killed, probably for using more memory"):
+        compilation.run_compilers(["doomed", "cpu"], [write_at])
 
 
 def test_a_change_to_a_helper_is_noticed(monkeypatch, tmp_path):

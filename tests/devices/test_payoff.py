@@ -42,4 +42,5 @@ def test_the_size_of_input_is_found_without_using_it_up():
     assert [payoff.bytes_in_files(["a.fa", each]) for each in ("pipe", "-")] == [None, None]
     records = [("a", "ACGT", None), ("b", "AC", "GT")]
     assert payoff.bytes_in_records(records) == 10
+    assert payoff.bytes_in_records({"a": b"ACGT"}) == payoff.bytes_in_records(["AC", "GT"]) == 4
     assert (payoff.bytes_in_records(unread := iter(records)), list(unread)) == (None, records)

@@ -1,4 +1,4 @@
-"""Compiles entry points to object code for this machine's CPU.
+"""Compiles entry points to object code for this machine's CPU, or for a level of x86-64.
 
 Each object holds one function in numba's calling convention, and needs nothing of numba to run:
 `status = symbol(&result, &exception, first_task, end_task, words)`.
@@ -14,6 +14,7 @@ from numba.core.typing import templates
 
 from gpuseeds_kernels.compiler import entries
 from gpuseeds_kernels.compiler.instructions import Emitter
+from gpuseeds_kernels.compiler.levels import LEVELS, WIDE
 from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.language import ROLES, Role
 from gpuseeds_kernels.language.layout import parameters_of, symbol_of
@@ -28,17 +29,19 @@ SIGNATURE = types.int64(types.int64, types.int64, types.CPointer(types.int64))
 
 
 class CpuCompiler:
-    def __init__(self, checks_bounds: bool) -> None:
+    def __init__(self, checks_bounds: bool, level: str | None = None) -> None:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        features = llvm.get_host_cpu_features()
+        own = llvm.get_host_cpu_features()
+        cpu = (level, "") if level else (llvm.get_host_cpu_name(), own.flatten())
+        features = LEVELS[level] if level else set(filter(own.get, own))
         # As many as fill a vector register. Tests check bounds, and so cover the other width too.
-        lanes = 32 if features.get("avx512bw") and not checks_bounds else 16
+        lanes = 32 if WIDE in features and not checks_bounds else 16
         self.target = Target(
-            extending, templates, Emitter, lanes, False, checks_bounds, bool(features.get("avx2"))
+            extending, templates, Emitter, lanes, False, checks_bounds, "avx2" in features
         )
         self.machine = llvm.Target.from_default_triple().create_target_machine(
-            llvm.get_host_cpu_name(), features.flatten(), opt=3, codemodel="jitdefault", jit=True
+            *cpu, opt=3, codemodel="jitdefault", jit=True
         )
         entries.install(self.target, **OPTIONS)
 
