@@ -1,6 +1,6 @@
 """Rates of substitutions and gaps, and the scores that stand for them.
 
-The method is that of Frith 2020, Bioinformatics 36:408, and its supplement's section 3.1.
+The method is that of Frith, doi:10.1093/bioinformatics/btz576, and its supplement's section 3.1.
 """
 
 import math

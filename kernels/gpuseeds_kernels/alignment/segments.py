@@ -89,12 +89,12 @@ def _extend(comparison: Comparison, hit: Hit, segment: Segment) -> None:
     end, right = _reach(comparison, diagonal, hit.query, highest, RIGHT, True)
     if left + right < scheme.gapless_score:
         return
+    first, past = begin, end
     if scheme.masking > UNMASKED or scheme.drop > scheme.gapless_drop:
-        wider_begin, _ = _reach(comparison, diagonal, begin, lowest, LEFT, False)
-        wider_end, _ = _reach(comparison, diagonal, end, highest, RIGHT, False)
-        if _measure(comparison, segment, wider_begin, wider_end):
-            return
-    _measure(comparison, segment, begin, end)
+        first, _ = _reach(comparison, diagonal, begin, lowest, LEFT, False)
+        past, _ = _reach(comparison, diagonal, end, highest, RIGHT, False)
+    while not _measure(comparison, segment, first, past) and past - first > end - begin:
+        first, past = begin, end
 
 
 @kernel

@@ -3,7 +3,14 @@
 from gpuseeds_kernels.alignment.matrix import CODES, Matrix, masks_gaps, symbol_of
 from gpuseeds_kernels.alignment.state import MASKED, Comparison, gap_cost
 from gpuseeds_kernels.language import inline
-from gpuseeds_kernels.language.primitives import LANE_MIN, TILE, member, team_size, team_sync
+from gpuseeds_kernels.language.primitives import (
+    LANE_MIN,
+    TILE,
+    choose,
+    member,
+    team_size,
+    team_sync,
+)
 from gpuseeds_kernels.language.teams import first_where, turns
 
 DEAD = 4 * LANE_MIN
@@ -82,11 +89,11 @@ def best_at_an_end(
 ) -> tuple[int, int]:
     """Among so many rows, the cell of the best pair that has the last letter of either sequence."""
     (last_row, last_column), best, cell = room, DEAD, (0, 0)
-    for i in range(1, rows + 1):
-        for j in range(1 if i == last_row else max(last_column, 1), matrix.last_column + 1):
-            score = _by_pair(comparison, matrix, i, j, 0)
-            if score > best and score >= matrix.rows[matrix.first_row + i].floor:
-                best, cell = score, (i, j)
+    for k in range(rows + (matrix.last_column if rows == last_row > 0 else 0)):
+        i, j = min(k + 1, rows), choose(k < rows, last_column, k + 1 - rows)
+        score = _by_pair(comparison, matrix, i, j, 0)
+        if score > best and score >= matrix.rows[matrix.first_row + i].floor:
+            best, cell = score, (i, j)
     return cell
 
 

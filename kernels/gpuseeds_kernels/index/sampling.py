@@ -6,7 +6,7 @@ AG and CT that start eight bases of one kind. No seed is shorter than that, so a
 matches a query's seed is sampled as the query's is.
 
 An index for alignment may instead have a list of words of purines and pyrimidines, and takes the
-positions where one starts (Frith, Shaw and Spouge 2023).
+positions where one starts (Frith, Shaw and Spouge 2022).
 """
 
 from typing import NamedTuple

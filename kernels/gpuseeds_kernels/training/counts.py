@@ -1,6 +1,6 @@
 """The expected counts of pairs and gaps, over all the paths near an alignment.
 
-The model is Frith's model A (2020, Bioinformatics 36:408): a path returns to one state after each
+The model is Frith's model A (doi:10.1093/bioinformatics/btz576): a path returns to one state after each
 pair and each gap. Row i has used i query letters, and column j as many reference letters.
 """
 
