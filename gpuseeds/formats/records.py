@@ -54,6 +54,8 @@ def _parts(item: Any, number: int) -> list[object]:
 
 
 def _items(given: Any, noun: str) -> Iterable[Any]:
+    if hasattr(given, "itertuples"):  # A data frame. Its columns could pass for a record's fields.
+        return list(given.itertuples(index=False))
     if _record(given):
         return [given]
     is_one = isinstance(given, tuple) and len(given) == 2 and None not in map(_text, given)
@@ -61,9 +63,9 @@ def _items(given: Any, noun: str) -> Iterable[Any]:
         raise InputError(
             f"expected {noun}s like [(name, letters), ...], not {reprlib.repr(given)}; {FOR_FILES}"
         )
-    if hasattr(given, "itertuples"):  # The rows of a data frame.
-        return list(given.itertuples(index=False))
-    return given.items() if hasattr(given, "items") else given
+    if hasattr(given, "items"):  # A table's column may have only its rows' numbers for names.
+        return ((str(key) if isinstance(key, int) else key, each) for key, each in given.items())
+    return given
 
 
 def named_sequences(given: Sequences, noun: str, most: int = 1) -> Iterator[list[str]]:

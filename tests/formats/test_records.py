@@ -32,7 +32,18 @@ def read_with(opening):
     return read
 
 
+class Frame:
+    """As much of a pandas data frame as matters: its columns are attributes too."""
+
+    def __init__(self, named):
+        self.name, self.sequence = list(named), list(named.values())
+
+    def itertuples(self, index):
+        return zip(self.name, self.sequence, strict=True)
+
+
 FORMS = {
+    "data frame": Frame,
     "dictionary": dict,
     "bytes": lambda named: [(name.encode(), x.encode()) for name, x in named.items()],
     "Seq": lambda named: [[name, Seq(x)] for name, x in named.items()],
@@ -57,6 +68,7 @@ def test_every_form_gives_what_a_file_and_tuples_do(job, form):
 def test_bare_letters_go_by_number_and_one_record_needs_no_list():
     expected = list(gpuseeds.align(GENOME, QUERIES))
     assert list(gpuseeds.align(GENOME, list(QUERIES.values()))) == expected
+    assert list(gpuseeds.align(GENOME, dict(enumerate(QUERIES.values(), 1)))) == expected
     assert list(gpuseeds.align(GENOME, SeqRecord(Seq(QUERIES["1"]), "1"))) == expected[:1]
 
 
