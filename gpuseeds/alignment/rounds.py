@@ -24,7 +24,7 @@ LENGTH_CLASSES = (4096, 256, 0)
 stray onto the main diagonal and follow it to the end."""
 GRIDS = ((12, 40), (9, 16), (7, 11), (6, 8))
 """The log of a cell's width in diagonals, and of its length."""
-SEGMENTS_PER_TASK = 512
+SEGMENTS_PER_TASK = 2048
 
 
 def _blocks(queries: Queries, segments: Records[Segment], begin: str, end: str) -> Records[Block]:

@@ -11,7 +11,7 @@ from gpuseeds.running.threads import in_order
 Result = TypeVar("Result")
 
 STRETCH_PARTS = 32
-PARTS_PER_DEVICE = 8
+PARTS_PER_DEVICE = 4
 """At least, on CPUs, so that the last one to finish keeps the others waiting only briefly."""
 CARD_SCALE = 16
 """A GPU's launch lasts as long as its slowest task, so it gets parts that are this much larger than

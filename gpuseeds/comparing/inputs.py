@@ -14,9 +14,9 @@ from gpuseeds.sequences.unpacked import Piece, join_pieces, read_pieces
 
 log = logging.getLogger(__name__)
 
-GROUP_LETTERS = 1 << 18
+GROUP_LETTERS = 1 << 20
 """Queries are taken about this many letters at a time, or one at a time if they are longer."""
-CARD_GROUPS = 32
+CARD_GROUPS = 8
 """A GPU takes so many as one. More would only take host memory."""
 
 

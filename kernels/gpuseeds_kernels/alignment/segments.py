@@ -94,7 +94,7 @@ def _extend(comparison: Comparison, hit: Hit, segment: Segment) -> None:
         first, _ = _reach(comparison, diagonal, begin, lowest, LEFT, False)
         past, _ = _reach(comparison, diagonal, end, highest, RIGHT, False)
     while not _measure(comparison, segment, first, past) and past - first > end - begin:
-        first, past = begin, end
+        first, past, begin, end = begin, end, first, past
 
 
 @kernel
