@@ -47,6 +47,14 @@ def test_an_index_for_bisulfite_reads(letters):
     assert [str(each.alignments[0].start) for each in results] == [name for name, _ in reads]
 
 
+def test_an_index_with_words_marked_repeats_and_defaults(letters):
+    built = gpuseeds.build_index("ref.fa", preset="genome", seeds=["RY4"], repeats="01")
+    queries = [(str(at), letters[at : at + 60]) for at in range(0, len(letters), 13)]
+    results = list(gpuseeds.align(ROOT / "tests/stored/version2/sparse.gsi", queries))
+    assert results == list(gpuseeds.align(built, queries))
+    assert max(each.score for each in results) == 6 * 60
+
+
 def test_a_seed_model():
     model = gpuseeds.SimilarityModel.load("model.json")
     assert gpuseeds.seed_sensitivity("1T", 2, model) == pytest.approx(0.75 * (0.8 + 0.15))

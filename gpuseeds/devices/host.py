@@ -14,7 +14,8 @@ import llvmlite.binding as llvm
 from gpuseeds.arrays import AnyArray, Dtype
 from gpuseeds.devices.arguments import Flattener
 from gpuseeds.devices.compilation import CodeStore, Entry, declared
-from gpuseeds_kernels.compiler.levels import level_of
+from gpuseeds.errors import DeviceError
+from gpuseeds_kernels.compiler.levels import LEVELS, level_of
 from gpuseeds_kernels.language import Role
 from gpuseeds_kernels.language.layout import symbol_of
 
@@ -47,6 +48,14 @@ def _store_for_this_cpu(checks_bounds: bool) -> CodeStore[bytes]:
     variant = _variant(f"{llvm.get_host_cpu_name()} {features.flatten()}")
     if checks_bounds:
         return CodeStore("cpu-checked", variant)
+    if level := os.environ.get("GPUSEEDS_CPU"):
+        if level not in (
+            fit := [x for x, needs in LEVELS.items() if all(map(features.get, needs))]
+        ):
+            raise DeviceError(
+                f"GPUSEEDS_CPU is {level!r}, and this CPU can run only: {', '.join(fit)}"
+            )
+        return level_store(level)
     level = level_of(features)
     return CodeStore("cpu", variant, level_store(level) if level else None)
 

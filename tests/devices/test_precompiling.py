@@ -1,12 +1,13 @@
 """Code that is stored inside the installation. One small kernel stands for all."""
 
 import platform
+from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from gpuseeds import OutputError
+from gpuseeds import DeviceError, OutputError
 from gpuseeds.cli.main import gpuseeds as program
 from gpuseeds.devices import cache, compilation, host, precompiling
 from gpuseeds.devices.cpu import CpuDevice
@@ -59,6 +60,17 @@ def test_each_gpu_gets_its_own_code(monkeypatch):
 )
 def test_a_cpu_gets_only_code_that_it_can_run(features, level):
     assert level_of(dict.fromkeys(V4, False) | dict.fromkeys(features, True)) == level
+
+
+def test_a_level_can_be_asked_for(monkeypatch):
+    skip_unless(platform.machine() == "x86_64", "an x86-64 CPU")
+    monkeypatch.setenv("GPUSEEDS_CPU", "x86-64-v2")
+    monkeypatch.setattr(host, "declared_entries", list)
+    host.Loader(checks_bounds=False).function(write_at)
+    assert [path.name for path in Path("cache").iterdir()] == ["x86-64-v2"]
+    monkeypatch.setenv("GPUSEEDS_CPU", "avx2")
+    with pytest.raises(DeviceError, match=r"can run only: .*x86-64-v2"):
+        host.Loader(checks_bounds=False)
 
 
 def test_an_installation_that_cannot_be_written():

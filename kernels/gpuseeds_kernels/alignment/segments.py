@@ -93,8 +93,14 @@ def _extend(comparison: Comparison, hit: Hit, segment: Segment) -> None:
     if scheme.masking > UNMASKED or scheme.drop > scheme.gapless_drop:
         first, _ = _reach(comparison, diagonal, begin, lowest, LEFT, False)
         past, _ = _reach(comparison, diagonal, end, highest, RIGHT, False)
-    while not _measure(comparison, segment, first, past) and past - first > end - begin:
-        first, past, begin, end = begin, end, first, past
+    for is_narrow in range(1 + (past - first > end - begin)):
+        if _measure(
+            comparison,
+            segment,
+            choose(is_narrow == 1, begin, first),
+            choose(is_narrow == 1, end, past),
+        ):
+            return
 
 
 @kernel
