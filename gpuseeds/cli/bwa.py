@@ -57,7 +57,9 @@ def _note(context: click.Context, option: click.Parameter, value: object) -> Non
 
 def _refuse_preset(context: click.Context, option: click.Parameter, value: str | None) -> None:
     if value is not None:
-        raise click.UsageError("bwa's presets are for long reads and contigs; use 'gpuseeds align'")
+        from gpuseeds.formats.long_reads import ADVICE
+
+        raise click.UsageError(f"bwa's presets are not for short reads; {ADVICE}")
 
 
 max_xa_option = click.option(

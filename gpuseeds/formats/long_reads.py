@@ -10,7 +10,7 @@ from gpuseeds_kernels.mapping.reads import LONGEST_READ
 
 log = logging.getLogger(__name__)
 
-ADVICE = "for long reads use minimap2, and for contigs 'gpuseeds align'"
+ADVICE = "for long reads and contigs use 'gpuseeds train' and 'gpuseeds align --split'"
 
 
 def count_long(batch: Reads) -> int:

@@ -1,7 +1,7 @@
 """The expected counts of pairs and gaps, over all the paths near an alignment.
 
-The model is Frith's model A (doi:10.1093/bioinformatics/btz576): a path returns to one state after each
-pair and each gap. Row i has used i query letters, and column j as many reference letters.
+The model is Frith's model A (doi:10.1093/bioinformatics/btz576): a path returns to one state after
+each pair and each gap. Row i has used i query letters, and column j as many reference letters.
 """
 
 from typing import NamedTuple
