@@ -18,6 +18,7 @@ from benchmarks import (
     paper,
     parts,
     pipeline,
+    plots,
     real,
     scale,
     traffic,
@@ -57,7 +58,7 @@ def command(name: str) -> Any:
 @command("mapping")
 @click.argument("workloads", nargs=-1, type=click.Choice(list(READ_SETS)))
 @click.option("--held-out", is_flag=True, help="Use the workloads from P. knowlesi.")
-@click.option("--plot", is_flag=True, help="Also draw wrong against mapped reads.")
+@click.option("--plot", is_flag=True, help="Also draw speed and accuracy.")
 @peers
 @repeats
 @threads
@@ -70,7 +71,8 @@ def mapping_command(
         data, workloads or (HELD_OUT_READ_SETS if held_out else MAIN_READ_SETS), **settings
     )
     if plot:
-        mapping.draw_errors(data, ["x150", "pf100", "xdiv", "x50"], IMAGES / "errors.png")
+        plots.draw_speed(data, IMAGES / "speed.png")
+        plots.draw_errors(data, IMAGES / "errors.png")
 
 
 @command("pipeline")

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 TOLERANCE, CONFIDENT = 20, 20
@@ -61,6 +62,11 @@ def is_right(fields: list[str]) -> bool:
 
 
 def score(path: Path) -> Accuracy:
+    return _score(path, path.stat().st_mtime_ns)
+
+
+@cache
+def _score(path: Path, modified: int) -> Accuracy:
     accuracy = Accuracy()
     for fields in primary_records(path):
         flag = int(fields[1])

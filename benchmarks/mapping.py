@@ -8,8 +8,7 @@ from pathlib import Path
 
 from benchmarks import accuracy
 from benchmarks.timing import GPUSEEDS, Cost, measure, print_table, side_by_side
-from benchmarks.workloads import READ_SETS, Data, ReadSet, has_truth
-from gpuseeds.plots.drawing import figure_at, use_log_scale
+from benchmarks.workloads import READ_SETS, TITLES, Data, ReadSet, has_truth
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,10 @@ def output_of(data: Data, workload: str, mapper: str) -> Path:
     return data.folder / "out" / f"{workload}.{mapper}.sam"
 
 
+def seconds_file(data: Data, workload: str) -> Path:
+    return output_of(data, workload, "seconds").with_suffix(".json")
+
+
 def prepared(
     data: Data, mapper: str, reference: str, reads: Sequence[str], **settings: object
 ) -> str:
@@ -93,6 +96,8 @@ def _rows(
             repeats,
             **settings,
         )
+        times = {name: cost.seconds for name, cost in costs.items()}
+        seconds_file(data, workload).write_text(json.dumps(times))
         for name, cost in costs.items():
             output = output_of(data, workload, name)
             figures: Sequence[object] = f"{accuracy.mapped_percent(output):.2f} mapped", "", ""
@@ -100,7 +105,7 @@ def _rows(
                 figures = accuracy.score(output).summary()
             ratio = cost.seconds / costs["gpuseeds"].seconds
             yield [
-                workload,
+                TITLES[workload],
                 name,
                 f"{cost.seconds:.2f}",
                 f"{ratio:.1f}",
@@ -116,7 +121,11 @@ def _stage_rows(data: Data, workloads: Sequence[str]) -> tuple[list[str], list[l
     }
     stages = list(dict.fromkeys(stage for run in runs.values() for stage in run["stage_seconds"]))
     rows = [
-        [workload, run["device"], *(f"{run['stage_seconds'].get(each, 0):.2f}" for each in stages)]
+        [
+            TITLES[workload],
+            run["device"],
+            *(f"{run['stage_seconds'].get(each, 0):.2f}" for each in stages),
+        ]
         for workload, run in runs.items()
     ]
     return ["Seconds, summed over threads", "device", *stages], rows
@@ -151,7 +160,10 @@ def compare(
 
 def _calibration(data: Data, workload: str) -> list[str]:
     scored = accuracy.score(output_of(data, workload, "gpuseeds"))
-    return [workload, *("{} / {:.1f}".format(*scored.calibration(band)) for band in accuracy.BANDS)]
+    return [
+        TITLES[workload],
+        *("{} / {:.1f}".format(*scored.calibration(band)) for band in accuracy.BANDS),
+    ]
 
 
 def _real_reads(data: Data, workload: str) -> list[str]:
@@ -159,31 +171,7 @@ def _real_reads(data: Data, workload: str) -> list[str]:
     theirs, reference = output_of(data, workload, "bwa"), data[READ_SETS[workload].reference]
     theirs.with_suffix(".md").write_bytes(data.run("samtools", "calmd", "-Q", theirs, reference))
     files = output_of(data, workload, "gpuseeds"), theirs.with_suffix(".md")
-    return [workload, *(f"{accuracy.percent_no_worse(*files, least):.2f}" for least in (0, 30))]
-
-
-def draw_errors(data: Data, workloads: Sequence[str], image: Path) -> None:
-    """Wrong against mapped reads as the MAPQ threshold falls, from the latest outputs."""
-    with figure_at(image, (10, 7)) as figure:
-        for axes, workload in zip(figure.subplots(2, 2).flat, workloads, strict=True):
-            for name in (each for each in MAPPERS if output_of(data, workload, each).exists()):
-                scored = accuracy.score(output_of(data, workload, name))
-                points = [
-                    scored.at_least(quality) for quality in sorted(scored.right, reverse=True)
-                ]
-                wrong = [max(count, 1) for _, count in points]
-                mapped = [100 * sum(point) / scored.reads for point in points]
-                axes.plot(
-                    wrong,
-                    mapped,
-                    ".-",
-                    label=name,
-                    linewidth=2.5 if name == "gpuseeds" else 1,
-                    color=f"C{list(MAPPERS).index(name)}",
-                )
-            use_log_scale(axes.xaxis)
-            bottom = {"x50": 80, "xdiv": 92}.get(workload, 95)
-            axes.set(title=workload, xlabel="Wrong reads", ylabel="Mapped, %", ylim=(bottom, 100.2))
-        figure.legend(
-            *axes.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
-        )
+    return [
+        TITLES[workload],
+        *(f"{accuracy.percent_no_worse(*files, least):.2f}" for least in (0, 30)),
+    ]

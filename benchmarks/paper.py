@@ -212,11 +212,10 @@ def draw_sensitivity(data: Data, image: Path) -> None:
                     markersize=4,
                     linewidth=1,
                 )
-                for point in points if name in ("adaptive", "fixed") else ():
-                    offset = (4, -8) if name == "fixed" else (-12, 3)
-                    axes.annotate(point[2], point[:2], offset, textcoords="offset points", size=7)
             use_log_scale(axes.xaxis)
-            axes.set(title=title, xlabel="Seconds", ylabel="Sensitivity, %")
+            m, lengths = (f"{curves[x][0][2]} to {curves[x][-1][2]}" for x in ("adaptive", "fixed"))
+            axes.set(xlabel="Seconds", ylabel="Sensitivity, %")
+            axes.set_title(f"{title}\nIn black: -m from {m}, and lengths from {lengths}", size=10)
         figure.legend(
             *axes.get_legend_handles_labels(), loc="outside upper center", ncols=8, frameon=False
         )

@@ -56,6 +56,18 @@ READ_SETS = {name: _simulated(name, *how) for name, how in SIMULATIONS.items()} 
     "x150.gz": ReadSet("chrX.fa", ("x150_1.fq.gz", "x150_2.fq.gz")),
     "art": ReadSet("pk.fa", ("art_1.fq", "art_2.fq")),
 }
+TITLES = {
+    "x150": "Human, 2 x 150",
+    "x150.gz": "Human, 2 x 150, gzip",
+    "pf100": "P. falciparum, 2 x 100",
+    "xdiv": "Human, 2 x 150, 6 % diverged",
+    "x50": "Human, 1 x 50",
+    "hiseq": "Real HiSeq, mostly foreign",
+    "bee": "Real bee viruses",
+    "pk36": "P. knowlesi, 2 x 36",
+    "pk250": "P. knowlesi, 2 x 250",
+    "art": "P. knowlesi, 2 x 125, ART",
+}
 MAIN_READ_SETS = ("x150", "x150.gz", "pf100", "xdiv", "x50", "hiseq", "bee")
 HELD_OUT_READ_SETS = ("pk36", "pk250", "art")
 """No setting was chosen on these."""

@@ -64,6 +64,17 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in headings, (page, anchor)
 
 
+def test_the_tutorial_shows_the_calls_that_it_makes():
+    page = ROOT / "docs/tutorial.md"
+    commands = [code for _, code in blocks(page) if "deep" in code]
+    shutil.copytree(ROOT / "examples", "examples")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = run("-euc", "\n".join(commands), program=["bash"], env=os.environ | {"PATH": path})
+    shown = re.findall(r"(?ms)^```text\n(.*?)^```", page.read_text())
+    assert done.stdout.decode().startswith(shown[-2])
+    assert done.stdout.decode().endswith(shown[-1])
+
+
 def test_ci_runs_the_readmes_test_command():
     [command] = [code for _, code in blocks(PAGES[0]) if "pytest" in code]
     assert command in (ROOT / ".ci/run").read_text()

@@ -70,7 +70,7 @@ max_xa_option = click.option(
     is_eager=True,
     callback=_limits_or_help,
     metavar="N[,N]",
-    help="List up to N rivals in XA; the second N is for those with an ALT contig among them. "
+    help="List up to N other alignments in XA, or the second N if one is on an ALT contig. "
     "With no number, show this help.  [default: 5,200]",
 )
 _unused: dict[str, Any] = {"expose_value": False, "hidden": True, "callback": _note}

@@ -209,8 +209,8 @@ def test_a_stray_long_read_is_unmapped_and_whole(world, caplog, output):
 
 def test_long_reads_get_advice(world):
     reads = [(f"r{n}", world.sequences["one"][:n]) for n in (500, 4000, 5000)]
-    refused(world, r"record 2 \(r4000\).*use minimap2", fastq(reads))
-    with pytest.raises(gpuseeds.InputError, match=r"read 2 \(r4000\).*use minimap2"):
+    refused(world, r"record 2 \(r4000\).*align --split", fastq(reads))
+    with pytest.raises(gpuseeds.InputError, match=r"read 2 \(r4000\).*align --split"):
         gpuseeds.map_reads(world.index, reads)
 
 
