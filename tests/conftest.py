@@ -1,5 +1,6 @@
 """Compiled code runs with bounds checks, in this process and in the commands that it starts."""
 
+import logging
 import os
 from importlib.util import find_spec
 
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from gpuseeds.devices import compilation, host
 from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.index import stamps
 from gpuseeds.running.notices import forget_warnings
 from tests import simulation
 from tests.extension import gapless_probe  # noqa: F401  (Compiled with the rest.)
@@ -77,6 +79,16 @@ def _in_own_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _with_every_warning():
     forget_warnings()
+
+
+@pytest.fixture(autouse=True)
+def _as_a_new_process(monkeypatch):
+    """A command that runs in this process sets up logging, and checks every index loaded so far."""
+    logger = logging.getLogger("gpuseeds")
+    monkeypatch.setattr(logger, "handlers", logger.handlers)
+    stamps.LOADED.clear()
+    yield
+    logger.setLevel(logging.NOTSET)
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Runs gpuseeds and other programs, and reads what they write."""
 
-import logging
 import os
 import re
 import shutil
@@ -50,13 +49,7 @@ def run(*arguments, status=0, program=GPUSEEDS, **options):
 
 def gpuseeds_in_process(*arguments, status=0):
     """Quicker than `run`, where the process does not matter."""
-    logger = logging.getLogger("gpuseeds")
-    handlers, level = logger.handlers, logger.level
-    try:
-        assert exit_status(list(map(str, arguments))) == status
-    finally:
-        logger.handlers = handlers
-        logger.setLevel(level)
+    assert exit_status(list(map(str, arguments))) == status
 
 
 def start(*arguments, **options):

@@ -46,7 +46,7 @@ seed_options = section(
     number("-k", "--query-step", default=1, help="Start a seed at every N-th query position."),
 )
 seed_length_options = section(
-    "Seeds",
+    "Seed lengths and strands",
     number("-l", "--min-seed-length", help="No seed is shorter."),
     number("-L", "--max-seed-length", help="A seed stops growing here, however often it occurs."),
 )
@@ -85,19 +85,13 @@ scoring_options = section(
     ),
 )
 translation_options = section(
-    "Scoring",
+    "DNA against proteins",
     number(
         "-F",
         "--frameshift",
         help="Align DNA queries to proteins, with this cost of a frameshift. 0 allows none.",
     ),
     number("-G", "--genetic-code", help="NCBI's number of the code for -F.  [default: 1]"),
-    click.option(
-        "--temperature",
-        type=float,
-        metavar="T",
-        help="The score of one nat, which is lastal's -t.  [default: the matrix's]",
-    ),
 )
 masking_options = section(
     "Repeats",
@@ -121,7 +115,7 @@ masking_options = section(
     ),
 )
 significance_options = section(
-    "Thresholds",
+    "What is reported",
     click.option(
         "-D",
         "--letters-per-chance",
@@ -144,8 +138,7 @@ significance_options = section(
     number("-T", "--overlap", help="With 1, alignments must run to a sequence's end both ways."),
 )
 threshold_options = section(
-    "Thresholds",
-    number("-e", "--min-score", help="The least score to report.  [default: by -D or -E]"),
+    "Extension",
     number(
         "-d",
         "--gapless-score",
@@ -158,6 +151,10 @@ threshold_options = section(
     ),
     number("-x", "--drop", help="The same in the first gapped extension.  [default: -z]"),
     number("-z", "--final-drop", help="The same in the final one.  [default: -e, less 1]"),
+)
+report_options = section(
+    "What is reported",
+    number("-e", "--min-score", help="The least score to report.  [default: by -D or -E]"),
     number(
         "-K",
         "--cull",
@@ -168,6 +165,15 @@ threshold_options = section(
         "--stage",
         help="Report counts of seed matches (0), gapless alignments (1), gapped ones that may "
         "share an end (2), or the final ones (3).  [default: 3]",
+    ),
+)
+temperature_option = section(
+    "Scoring",
+    click.option(
+        "--temperature",
+        type=float,
+        metavar="T",
+        help="The score of one nat, which is lastal's -t.  [default: the matrix's]",
     ),
 )
 split_options = section(
@@ -220,11 +226,13 @@ def open_reference(reference: str, settings: dict[str, Any], repeats: str | None
 )
 @seed_options
 @seed_length_options
-@section("Seeds", strand_option)
+@section("Seed lengths and strands", strand_option)
 @scoring_options
+@temperature_option
 @translation_options
 @masking_options
 @significance_options
+@report_options
 @threshold_options
 @split_options
 @running_options(parallel_option, batch_size_option("seeds or extensions"))
@@ -235,7 +243,7 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     REFERENCE is a FASTA file or an index. QUERIES are FASTA or FASTQ files.
 
     \b
-    Examples:
+    Example:
       gpuseeds align ref.fa contigs.fa -o out.maf
       gpuseeds align ref.fa long.fq --seed RY4 -p reads.train --split -o out.bam
     """

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gpuseeds.cli.common import FILE, index_options, log, quiet_option, threads_option
-from gpuseeds.cli.help import Command
+from gpuseeds.cli.help import Command, section
 
 
 @click.command("index", cls=Command)
@@ -30,9 +30,8 @@ from gpuseeds.cli.help import Command
     metavar="NAME|FILE",
     help="An index for align, with one of LAST's seeding schemes, such as RY4.",
 )
-@index_options
-@threads_option
-@quiet_option
+@section("Seeds and masks", index_options)
+@section("Running", threads_option, quiet_option)
 def index_command(
     fasta: tuple[str, ...], output: str | None, preset: str | None, **settings: Any
 ) -> None:

@@ -75,7 +75,7 @@ def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> s
         metavar="K",
         help="Index every K-th position. It changes no result.  [default: by -l]",
     ),
-    click.option("-threads", "-qthreads", "mummer_threads", type=click.IntRange(1), hidden=True),
+    click.option("-threads", "-qthreads", "--mummer-threads", type=click.IntRange(1), hidden=True),
 )
 @comparison_options
 def mems_command(reference: str, queries: tuple[str, ...], **settings: Any) -> None:

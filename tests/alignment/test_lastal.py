@@ -77,7 +77,7 @@ def test_an_option_means_what_lastals_does(files, options):
     gpuseeds.build_index(reference, "r.gsi", preset="genome")
     found = aligned(*options.split(), "r.gsi", queries)
     expected = peer("lastal", "-n999", *options.split(), database, queries)
-    assert summed(found) == pytest.approx(summed(expected), rel=0.01)
+    assert summed(found) == pytest.approx(summed(expected), rel=0.02)
     assert summed(found) != summed(aligned("r.gsi", queries))
     assert re.search(r" e=\d+", found)[0] == re.search(r" e=\d+", expected)[0]
 

@@ -89,6 +89,7 @@ def test_halving_changes_nothing_and_repeats_no_round(world, monkeypatch, limit)
 
     rounds, (name, value) = [], limit.split("=")
     monkeypatch.setattr(f"gpuseeds.{name}", int(value))
+    monkeypatch.setattr("gpuseeds.mapping.rounds.HITS_PER_READ", 0)
     monkeypatch.setattr(BatchMapping, "_place", counted)
     gpuseeds.map_files(world.index, *world.files, output="halved.sam")
     assert body("halved.sam") == body(world.sam)
