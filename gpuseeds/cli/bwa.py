@@ -57,7 +57,9 @@ def _note(context: click.Context, option: click.Parameter, value: object) -> Non
 
 def _refuse_preset(context: click.Context, option: click.Parameter, value: str | None) -> None:
     if value is not None:
-        raise click.UsageError("bwa's presets are for long reads and contigs; use 'gpuseeds align'")
+        from gpuseeds.formats.long_reads import ADVICE
+
+        raise click.UsageError(f"bwa's presets are not for short reads; {ADVICE}")
 
 
 max_xa_option = click.option(
@@ -68,7 +70,7 @@ max_xa_option = click.option(
     is_eager=True,
     callback=_limits_or_help,
     metavar="N[,N]",
-    help="List up to N rivals in XA; the second N is for those with an ALT contig among them. "
+    help="List up to N other alignments in XA, or the second N if one is on an ALT contig. "
     "With no number, show this help.  [default: 5,200]",
 )
 _unused: dict[str, Any] = {"expose_value": False, "hidden": True, "callback": _note}
