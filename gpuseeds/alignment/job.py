@@ -14,7 +14,7 @@ from gpuseeds.alignment.headers import opened
 from gpuseeds.alignment.options import SCORED, SHOWN, AlignOptions
 from gpuseeds.arrays import Bytes
 from gpuseeds.comparing.course import Comparing, check_files
-from gpuseeds.comparing.inputs import GROUP_LETTERS, QueryFiles, check_is_not_dna
+from gpuseeds.comparing.inputs import QueryFiles, pieces_in_memory
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.payoff import ALIGNING, Load, bytes_in_files, bytes_in_records
@@ -27,14 +27,12 @@ from gpuseeds.index.model import ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
-from gpuseeds.sequences.alphabets import DNA
-from gpuseeds.sequences.unpacked import Piece, pieces_from
+from gpuseeds.sequences.unpacked import Piece
 from gpuseeds.values import takes_numpy
 
 log = logging.getLogger(__name__)
 
 Group = tuple[Queries, Results]
-SNIFFED_LETTERS = 1 << 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +107,9 @@ def align_files(
     threads, kind = thread_count(threads), choose_format(format, output)
     options = options or AlignOptions()
     files = check_files(reference, queries, output, device, options.matrix)
-    index = index_for_alignment(reference, threads, repeats=options.repeats)
+    index = index_for_alignment(
+        reference, threads, repeats=options.repeats, is_for_sam=kind == "sam"
+    )
     aligner, held = Aligner(index, options), list[Group]()
     load = Load(ALIGNING, bytes_in_files(files.paths), index.tables)
     work = aligner.preparation, aligner.results, exercise_alignment, load
@@ -132,7 +132,8 @@ def align_files(
             stats = replace(stats, found=stats.found + count)
             for page in pages:
                 sink.write(page)
-        return stats
+        index.check_intact()
+    return stats
 
 
 def align(
@@ -148,22 +149,13 @@ def align(
     aligner = Aligner(index_for_alignment(reference, threads, repeats=options.repeats), options)
     if aligner.options.uses_qualities:
         raise OptionError("base qualities can be scored only in files; see align_files")
-    pieces = _without_dna(
-        aligner, pieces_from(queries, aligner.preparation.alphabet, GROUP_LETTERS)
-    )
+    pieces = pieces_in_memory(queries, aligner.preparation.alphabet)
     load = Load(ALIGNING, bytes_in_records(queries), aligner.index.tables)
     work = aligner.preparation, aligner.results, exercise_alignment, load
     groups: Iterable[Group] = Comparing(checked(aligner, pieces), *work, device, threads)
     if options.one_to_one:
         groups = _one_to_one(aligner, list(groups), threads)
     return itertools.chain.from_iterable(_objects(aligner, *each) for each in groups)
-
-
-def _without_dna(aligner: Aligner, pieces: Iterable[Piece]) -> Iterator[Piece]:
-    for number, piece in enumerate(pieces):
-        if aligner.preparation.alphabet is not DNA and not number:
-            check_is_not_dna(piece.letters[:SNIFFED_LETTERS].tobytes(), "sequence 1")
-        yield piece
 
 
 def _objects(aligner: Aligner, queries: Queries, results: Results) -> Iterator[LocalAlignment]:

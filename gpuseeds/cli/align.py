@@ -1,5 +1,6 @@
 """`gpuseeds align`"""
 
+import logging
 import os
 import stat
 from typing import TYPE_CHECKING, Any
@@ -199,7 +200,9 @@ split_options = section(
 )
 
 
-def open_reference(reference: str, settings: dict[str, Any], repeats: str | None) -> "Index":
+def open_reference(
+    reference: str, settings: dict[str, Any], repeats: str | None, is_for_sam: bool = False
+) -> "Index":
     """The index, by the settings that concern it, which are removed."""
     from gpuseeds.index.model import Index
     from gpuseeds.index.opening import index_for_alignment
@@ -207,7 +210,9 @@ def open_reference(reference: str, settings: dict[str, Any], repeats: str | None
 
     chosen = {name: settings.pop(name) for name in INDEX_SETTINGS}
     threads = thread_count(settings["threads"])
-    return Index(index_for_alignment(reference, threads, repeats=repeats, **chosen))
+    return Index(
+        index_for_alignment(reference, threads, repeats=repeats, is_for_sam=is_for_sam, **chosen)
+    )
 
 
 @click.command("align", cls=Command)
@@ -259,7 +264,7 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
     kind = choose_format(settings["format"], settings["output"])
     check_files(reference, queries, settings["output"], settings["device"])
-    index = open_reference(reference, settings, chosen.repeats)
+    index = open_reference(reference, settings, chosen.repeats, kind == "sam")
     if counts_matches:
         from gpuseeds.seeds.counting import write_match_counts
 
@@ -276,7 +281,7 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
 def _hint_at_postmask(index: "Index") -> None:
     from gpuseeds.index.model import contents_of
 
-    if contents_of(index).parameters.marking == "1" + NO_REPEATS and stat.S_ISFIFO(
-        os.fstat(1).st_mode
-    ):
-        log.info("letters keep their case; for last-postmask, give -R01 to mark simple repeats")
+    contents = contents_of(index)
+    if contents.parameters.marking == "1" + NO_REPEATS and stat.S_ISFIFO(os.fstat(1).st_mode):
+        level = logging.WARNING if len(contents.sequences.lower) else logging.INFO
+        log.log(level, "letters keep their case; for last-postmask, give -R01 to mark only repeats")

@@ -79,7 +79,7 @@ def _one_of(settings: dict[str, Any], names: tuple[str, ...], default: str) -> s
 )
 @comparison_options
 def mems_command(reference: str, queries: tuple[str, ...], **settings: Any) -> None:
-    """Find maximal exact matches between DNA sequences, as mummer does.
+    """Find maximal exact matches between DNA sequences or proteins, as mummer does.
 
     \b
     Example:

@@ -7,23 +7,32 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.formats.inputs import PathLike, check_readable
+from gpuseeds.formats.records import Sequences
 from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.formats.sniffing import holds_dna
 from gpuseeds.sequences.alphabets import DNA, Alphabet
-from gpuseeds.sequences.unpacked import Piece, join_pieces, read_pieces
+from gpuseeds.sequences.unpacked import Piece, join_pieces, pieces_from, read_pieces
 
 log = logging.getLogger(__name__)
 
 GROUP_LETTERS = 1 << 20
 """Queries are taken about this many letters at a time, or one at a time if they are longer."""
+SNIFFED_LETTERS = 1 << 16
 CARD_GROUPS = 8
 """A GPU takes so many as one. More would only take host memory."""
 
 
-def check_is_not_dna(head: bytes, where: str) -> None:
+def _check_is_not_dna(head: bytes, where: str) -> None:
     if holds_dna(head):
-        cause = "this looks like DNA, and the reference is protein (-F15 would translate it)"
+        cause = "this looks like DNA, and the reference is protein (align -F15 translates it)"
         raise InputError(f"{where}: {cause}")
+
+
+def pieces_in_memory(queries: Sequences, alphabet: Alphabet) -> Iterator[Piece]:
+    for number, piece in enumerate(pieces_from(queries, alphabet, GROUP_LETTERS)):
+        if alphabet is not DNA and not number:
+            _check_is_not_dna(piece.letters[:SNIFFED_LETTERS].tobytes(), "sequence 1")
+        yield piece
 
 
 class QueryFiles:
@@ -43,7 +52,7 @@ class QueryFiles:
         for path, size in zip(self.paths, self.sizes, strict=True):
             with SequenceReader(path) as self._reader:
                 if alphabet is not DNA:
-                    check_is_not_dna(self._reader.input.head, f"{self._reader.name}: record 1")
+                    _check_is_not_dna(self._reader.input.head, f"{self._reader.name}: record 1")
                 wishes = keeps_empty, keeps_qualities
                 yield from read_pieces(self._reader, alphabet, GROUP_LETTERS, *wishes)
                 if not self._reader.count:

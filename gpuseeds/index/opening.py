@@ -59,11 +59,12 @@ def index_fasta(
     parameters: IndexParameters,
     threads: int,
     scratch: PathLike = "-",
+    is_for_sam: bool = False,
 ) -> IndexContents:
     with reader_of(fasta) as reader:
         path = reader.input.path
         source = Source.of(path) if path != "-" and os.path.isfile(path) else None
-        sequences = read_reference([reader], parameters, threads)
+        sequences = read_reference([reader], parameters, threads, is_for_sam)
     return replace(index_sequences(sequences, parameters, threads, scratch), source=source)
 
 
@@ -174,17 +175,18 @@ def find_index(
     preset: str,
     parameters: IndexParameters,
     threads: int,
+    is_for_sam: bool = False,
 ) -> IndexContents:
     """A reader is of a FASTA file whose start has been looked at."""
     source = reference if isinstance(reference, SequenceReader) else as_file(reference)
     path = source.input.path if isinstance(source, SequenceReader) else os.fspath(source)
     if path == IN_MEMORY:
-        return index_fasta(source, parameters, threads)
+        return index_fasta(source, parameters, threads, is_for_sam=is_for_sam)
     if is_index_file(path):
         return load_named(path, threads)
     if index := _load_beside(path, preset, parameters, threads):
         return index
-    index = index_fasta(source, parameters, threads)
+    index = index_fasta(source, parameters, threads, is_for_sam=is_for_sam)
     command = "gpuseeds index" + f" --preset {preset}" * (preset != "reads")
     more = "" if parameters == PRESETS[preset] else ", with the same options,"
     log.info("indexed %s in memory; '%s'%s saves this step", display_name(path), command, more)
@@ -226,6 +228,7 @@ def index_for_alignment(
     mask: str | None = None,
     memory: int | None = None,
     repeats: str | None = None,
+    is_for_sam: bool = False,
 ) -> IndexContents:
     """`repeats` is no concern of an index that is named outright."""
     if index := given_index(reference, threads):
@@ -234,7 +237,7 @@ def index_for_alignment(
     with reader_of(reference) as reader:
         preset = preset or ("protein" if holds_protein(reader.input.head) else "genome")
         parameters = parameters_for(preset, seeds, step, mask, memory, repeats)
-        return find_index(reader, preset, parameters, threads)
+        return find_index(reader, preset, parameters, threads, is_for_sam)
 
 
 def open_index(

@@ -35,7 +35,10 @@ def _checked_pieces(
 
 
 def read_reference(
-    readers: Iterable[SequenceReader], parameters: IndexParameters, threads: int
+    readers: Iterable[SequenceReader],
+    parameters: IndexParameters,
+    threads: int,
+    is_for_sam: bool = False,
 ) -> SequenceSet:
     """The readers are closed in turn."""
     alphabet, pieces = parameters.alphabet, list[Piece]()
@@ -43,7 +46,7 @@ def read_reference(
     for reader in readers:
         with reader:
             for piece in _checked_pieces(reader, alphabet, names):
-                if parameters.by_word:  # Such an index is for `map` alone, which writes only SAM.
+                if is_for_sam or parameters.by_word:  # That is for `map`, which writes only SAM.
                     check_lengths(piece.names, piece.lengths)
                 pieces.append(piece)
     for piece in pieces:

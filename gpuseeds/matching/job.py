@@ -12,7 +12,7 @@ from gpuseeds.arrays import (
     Records,
 )
 from gpuseeds.comparing.course import Comparing, check_files
-from gpuseeds.comparing.inputs import GROUP_LETTERS
+from gpuseeds.comparing.inputs import pieces_in_memory
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.host import call
@@ -26,8 +26,6 @@ from gpuseeds.matching.matcher import Matcher, Matches, index_for_matches
 from gpuseeds.matching.options import MemOptions, MummerStyle
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
-from gpuseeds.sequences.alphabets import DNA
-from gpuseeds.sequences.unpacked import pieces_from
 from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.alignment.state import Block
 from gpuseeds_kernels.matching.matches import Page, Style, format_matches
@@ -102,7 +100,7 @@ def find_mems_files(
         found = Alignments.of_matches(matches.blocks)
         return found.size, format_matches_as_paf(index.sequences, group, found)
 
-    pieces = files.pieces(DNA, keeps_empty=True)
+    pieces = files.pieces(index.sequences.alphabet, keeps_empty=True)
     load = Load(MATCHING, bytes_in_files(files.paths), index.tables)
     comparing = Comparing(
         pieces,
@@ -115,7 +113,9 @@ def find_mems_files(
         batch_size,
     )
     with open_text(output) as sink:
-        return comparing.write(sink, texts, files, progress)
+        stats = comparing.write(sink, texts, files, progress)
+        index.check_intact()
+    return stats
 
 
 def find_mems(
@@ -129,7 +129,7 @@ def find_mems(
     """The exact matches of pairs of a name and letters, by query, strand and position."""
     threads, options = thread_count(threads), options or MemOptions()
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
-    pieces = pieces_from(queries, DNA, GROUP_LETTERS)
+    pieces = pieces_in_memory(queries, index.sequences.alphabet)
     load = Load(MATCHING, bytes_in_records(queries), index.tables)
     comparing = Comparing(
         pieces, matcher.preparation, matcher.results, exercise_matching, load, device, threads

@@ -18,9 +18,10 @@ from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.seeding import EVERY_HIT, SEEDS_PER_TASK, look_up
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
-from gpuseeds.errors import IndexFileError
+from gpuseeds.errors import IndexFileError, OptionError
+from gpuseeds.formats.sniffing import holds_protein
 from gpuseeds.index.model import IndexContents, ReferenceLike
-from gpuseeds.index.opening import given_index, index_fasta
+from gpuseeds.index.opening import given_index, index_fasta, reader_of
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.matching.options import MemOptions
 from gpuseeds.sequences.alphabets import DNA
@@ -65,15 +66,19 @@ def index_for_matches(reference: ReferenceLike, options: MemOptions, threads: in
     if not (index := given_index(reference, threads)):
         step = options.step or _usual_step(options)
         bits = 32 if step == 1 else 64
-        parameters = IndexParameters(step=step, entry_bits=bits, volume_letters=WHOLE)
-        return index_fasta(reference, parameters, threads)
+        with reader_of(reference) as reader:
+            kind = "protein" if holds_protein(reader.input.head) else "dna"
+            parameters = IndexParameters(kind, step=step, entry_bits=bits, volume_letters=WHOLE)
+            return index_fasta(reader, parameters, threads)
     step = index.parameters.step
     dense = replace(index.parameters, step=1, entry_bits=32, volume_letters=WHOLE)
-    is_plain = dense == IndexParameters(volume_letters=WHOLE)
+    is_plain = dense == IndexParameters(dense.alphabet_name, volume_letters=WHOLE)
     if not is_plain or step > options.min_length or step != (options.step or step):
+        wanted = options.step or _usual_step(options)
+        preset = "near" if dense.alphabet is DNA else "protein"
         raise IndexFileError(
             f"{index.name}: it does not suit these matches; run "
-            f"'gpuseeds index --preset near --seed 1 --step {options.step or _usual_step(options)}'"
+            f"'gpuseeds index --preset {preset} --seed 1 --step {wanted}'"
         )
     return index
 
@@ -98,7 +103,11 @@ class Matcher:
         self._rarity = length, (options.limit or 0) if is_adaptive else EVERY_HIT
         strands = 1 if options.strand == "forward" else 2
         reach = SORTED_DEPTH if is_adaptive else length
-        self.preparation = Preparation(DNA, strands, step=query_step, reach=reach)
+        if strands > 1 and index.sequences.alphabet is not DNA:
+            raise OptionError("a protein has only a forward strand")
+        self.preparation = Preparation(
+            index.sequences.alphabet, strands, step=query_step, reach=reach
+        )
 
     def results(self, crew: Crew, queries: Queries) -> Iterator[Matches]:
         stretches = self._stretches(crew, queries)

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import gpuseeds
+from tests.simulation import Random
 from tests.tools import PATIENCE, body, fasta, left_over, run, start, wait_for, write
 
 
@@ -59,6 +60,20 @@ def test_an_index_overwritten_under_a_run(world, other_index, is_cut):
     assert process.returncode == 1
     assert "ref.gsi: it was overwritten while it was in use" in complaints.splitlines()[-1]
     assert sorted(os.listdir()) == ["other.fa", "other.gsi", "ref.gsi"]
+
+
+@pytest.mark.parametrize("job", ["align_files", "find_mems_files"])
+def test_a_job_on_long_queries_leaves_no_output_from_an_overwritten_index(job):
+    path = write("a.fa", fasta({"a": Random(1).letters(500)}))
+    gpuseeds.build_index(path, "a.gsi", preset="near", seeds=["1"])
+
+    def overwrite(*_):
+        with open("a.gsi", "r+b") as file:
+            file.write(bytes(64))
+
+    with pytest.raises(gpuseeds.IndexFileError, match="overwritten while it was in use"):
+        getattr(gpuseeds, job)("a.gsi", path, output="out", progress=overwrite)
+    assert not Path("out").exists()
 
 
 def test_an_open_index_survives_touch_and_mv_but_not_cp(world, other_index):

@@ -93,6 +93,8 @@ def test_a_sequence_too_long_for_sam_is_refused_before_indexing(world, monkeypat
     monkeypatch.delattr("gpuseeds.index.opening.build_suffix_array")
     with pytest.raises(gpuseeds.InputError, match="sequence one has over 100,000 letters"):
         gpuseeds.build_index(world.fasta)
+    with pytest.raises(gpuseeds.InputError, match="sequence one has over 100,000 letters"):
+        gpuseeds.align_files(write("a.fa", world.fasta.read_text()), world.fasta, output="out.sam")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import gpuseeds
 from gpuseeds import MemOptions
 from tests.harness import repetitive
 from tests.oracles import exact_matches, occurrences
-from tests.simulation import Random, reverse_complement
+from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import fasta, peer, run, write
 
 
@@ -139,3 +139,19 @@ def test_paf(world, queries):
 @pytest.mark.parametrize("flags", ["-mum -maxmatch", "-b -r", "-c", "-l 10 -k 11", "-l 0"])
 def test_bad_usage(world, queries, flags):
     assert run("mems", *flags.split(), world.fasta, queries, status=2).stdout == b""
+
+
+@pytest.mark.parametrize("mode", ["-maxmatch", "-mumreference"])
+def test_proteins_match_as_in_mummer(mode):
+    generator = Random(20)
+    parts = [generator.letters(150, AMINO_ACIDS) for _ in range(5)]
+    changed = (generator.mutated(each, 0.03, 0.01, AMINO_ACIDS) for each in parts * 2)
+    files = write("r.fa", fasta(enumerate(changed))), write("q.fa", fasta(enumerate(parts)))
+    texts = (
+        run("mems", mode, "-l", 12, *files).stdout.decode(),
+        peer("mummer", mode, "-l", 12, *files),
+    )
+    assert sorted(texts[0].splitlines()) == sorted(texts[1].splitlines())
+    assert texts[0].count("\n") > 15
+    assert list(gpuseeds.find_mems({"p": "EFILPQ" + "X" * 40}, ["EFILPQ" + "X" * 40])) == []
+    assert "only a forward strand" in run("mems", "-b", *files, status=2).stderr
