@@ -48,31 +48,30 @@ def _is_inside(positions: Integers, begins: Integers, ends: Integers) -> Flags:
     return np.asarray(begun > ended)
 
 
+def _seed_rule(index: IndexContents, scores: Scores) -> SeedRule:
+    (shortest, most), longest = scores.options.rarity, scores.options.max_seed_length
+    rarity = max(shortest, index.parameters.word_length), most
+    telling = math.ceil(scores.scheme.gapless_score / scores.matrix.scores.diagonal().mean())
+    return SeedRule(rarity, longest or SORTED_DEPTH, bool(longest), telling)
+
+
 class Aligner:
-    def __init__(
-        self, index: IndexContents, options: AlignOptions | Scores, legs: Limits = LIMITS
-    ) -> None:
-        built, self.index, self._legs = index.parameters, index, legs
-        scores = (
-            options
-            if isinstance(options, Scores)
-            else scores_for(options, index.sequences, built.defaults)
-        )
-        self.options = options = scores.options
-        self.preparation = _preparation(index, options)
+    def __init__(self, index: IndexContents, scores: Scores, legs: Limits = LIMITS) -> None:
+        self.index, self.options, self._legs = index, scores.options, legs
+        self.preparation, self._rule = _preparation(index, self.options), _seed_rule(index, scores)
         self._are_masked = True, True
-        if options.masking is None:
-            self._are_masked = built.mask != "none", self.preparation.mask != "none"
-            masking = POSTMASK * (options.mask_extensions and any(self._are_masked))
+        if self.options.masking is None:
+            self._are_masked = index.parameters.mask != "none", self.preparation.mask != "none"
+            masking = POSTMASK * (self.options.mask_extensions and any(self._are_masked))
             scores = scores._replace(scheme=scores.scheme._replace(masking=masking))
-        self.scores, self.splitter = scores, Splitter(scores) if options.is_split else None
-        shortest, most = options.rarity
-        rarity, longest = (max(shortest, built.word_length), most), options.max_seed_length
-        telling = math.ceil(scores.scheme.gapless_score / scores.matrix.scores.diagonal().mean())
-        self._rule = SeedRule(rarity, longest or SORTED_DEPTH, bool(longest), telling)
+        self.scores, self.splitter = scores, Splitter(scores) if self.options.is_split else None
+
+    @classmethod
+    def of(cls, index: IndexContents, options: AlignOptions) -> "Aligner":
+        return cls(index, scores_for(options, index.sequences, index.parameters.defaults))
 
     def results(self, crew: Crew, queries: Queries) -> list[Results]:
-        """By query, and the best first."""
+        """By query and the best first, unless they are yet to be split by the reference."""
         comparison = self.comparison(queries)
         found = self._alignments(crew, comparison, queries)
         if self.options.stage != REDUNDANT_STAGE:
@@ -80,26 +79,21 @@ class Aligner:
         if self.options.cull is not None:
             found = culled(found, self.options.cull)
         results = Results(found).in_order(queries)
-        if self.splitter:
-            results = self.splitter.by_query(crew, comparison, queries, results.found)
-        return [
-            results.in_order(queries) if self.splitter and not self.options.one_to_one else results
-        ]
+        if not self.splitter:
+            return [results]
+        parts = self.splitter.by_query(crew, comparison, queries, results.found)
+        return [parts if self.options.one_to_one else parts.in_order(queries)]
 
     def comparison(self, queries: Queries) -> Comparison:
-        sets = self.index.sequences, queries.sequences
-        return comparison_of(
-            self.scores, *sets, self._are_masked, queries.qualities, queries.stride
-        )
+        ours = queries.sequences, self._are_masked, queries.qualities, queries.stride
+        return comparison_of(self.scores, self.index.sequences, *ours)
 
     def _alignments(self, crew: Crew, comparison: Comparison, queries: Queries) -> Alignments:
         """A part of a query that has too many identical copies gets no hits. So if no alignment
         covers it, it is tried again with a sample of them."""
-        seeded = comparison
+        seeded, theirs = comparison, self.index.sequences
         if queries.frames:
-            seeded = comparison_of(
-                self.scores, self.index.sequences, queries.frames, self._are_masked
-            )
+            seeded = comparison_of(self.scores, theirs, queries.frames, self._are_masked)
 
         def search(queries: Queries, rule: SeedRule) -> tuple[Alignments, Integers]:
             arguments = self.index, self.scores.matrix, seeded, queries.samples, rule
@@ -115,7 +109,6 @@ class Aligner:
         crowded = crowded[~_is_inside(queries.from_frames(crowded), *found.query_ranges)]
         if not len(crowded) or self._rule.is_exhaustive:
             return found
-        more, _ = search(
-            queries.sampled_at(crowded), self._rule._replace(depth=self._rule.telling_length)
-        )
+        sampling = self._rule._replace(depth=self._rule.telling_length)
+        more, _ = search(queries.sampled_at(crowded), sampling)
         return Alignments.join([found, more])

@@ -110,7 +110,7 @@ def align_files(
     index = index_for_alignment(
         reference, threads, repeats=options.repeats, is_for_sam=kind == "sam"
     )
-    aligner, held = Aligner(index, options), list[Group]()
+    aligner, held = Aligner.of(index, options), list[Group]()
     load = Load(ALIGNING, bytes_in_files(files.paths), index.tables)
     work = aligner.preparation, aligner.results, exercise_alignment, load
     comparing = Comparing(_pieces_in(aligner, files, kind), *work, device, threads, batch_size)
@@ -146,7 +146,7 @@ def align(
 ) -> Iterator[LocalAlignment]:
     """Align pairs of a name and letters. Results come by query, and the best first."""
     threads, options = thread_count(threads), options or AlignOptions()
-    aligner = Aligner(index_for_alignment(reference, threads, repeats=options.repeats), options)
+    aligner = Aligner.of(index_for_alignment(reference, threads, repeats=options.repeats), options)
     if aligner.options.uses_qualities:
         raise OptionError("base qualities can be scored only in files; see align_files")
     pieces = pieces_in_memory(queries, aligner.preparation.alphabet)

@@ -131,6 +131,8 @@ class AlignOptions:
             )
         if self.seed_length and (self.max_hits or self.min_seed_length or self.max_seed_length):
             raise OptionError("give either the limits of a seed or its length, not both")
+        if (self.min_seed_length or 1) > (self.max_seed_length or math.inf):
+            raise OptionError("a seed's least length, -l, is above its greatest, -L")
         if self.frameshift is not None and (self.is_split or self.overlap):
             raise OptionError("translated alignments cannot be split, or be overlaps")
         if self.overlap and self.stage == GAPLESS_STAGE:

@@ -11,6 +11,7 @@ from gpuseeds.alignment.schemes import Scores
 from gpuseeds.arrays import (
     Bytes,
     Flags,
+    Floats,
     Integers,
     Records,
     as_integers,
@@ -45,7 +46,7 @@ class Stretch(NamedTuple):
     """The parts of some alignments that overlap no others."""
 
     parts: Records[Part]  # Their ranges count from their alignments' first steps.
-    doubts: list[Bytes]  # Of each part's letters, if they are wanted.
+    doubts: list[Bytes]  # Of each part's letters.
 
 
 class Splitter:
@@ -75,19 +76,16 @@ class Splitter:
         turned = lengths - parts["end"], lengths - parts["begin"]
         parts["begin"], parts["end"] = np.where(is_turned, turned, (parts["begin"], parts["end"]))
         doubts = np.zeros(len(comparison.query.symbols), np.uint8)
-        firsts = found.query_ranges[0][parts["candidate"]] + parts["begin"]
-        own = itertools.chain.from_iterable(each.doubts for each in stretches)
-        for first, step, each in zip(firsts.tolist(), 1 - 2 * is_turned, own, strict=True):
-            doubts[first : first + len(each)] = each[::step]
-        results = self._results(found, parts, "query", not self._is_one_to_one)._replace(
-            doubts=doubts
+        _place_doubts(
+            stretches, found.query_ranges[0][parts["candidate"]] + parts["begin"], is_turned, doubts
         )
-        if self._is_one_to_one:
-            forward = np.zeros(results.found.size, bool)
-            return results._replace(
-                steps=_steps(comparison, results.found, "reference", forward, doubts)
-            )
-        return results
+        found, mismaps = self._kept(
+            found, parts, "query", 1 if self._is_one_to_one else self._max_mismap
+        )
+        if not self._is_one_to_one:
+            return Results(found, mismaps, doubts)
+        steps = _steps(comparison, found, "reference", np.zeros(found.size, bool), doubts)
+        return Results(found, mismaps, doubts, steps)
 
     def by_reference(self, groups: Sequence[Results], threads: int) -> list[Results]:
         """For the results of all queries."""
@@ -105,9 +103,8 @@ class Splitter:
         for group, first, (low, high) in zip(groups, firsts, bounds, strict=False):
             own = parts[low:high]
             own["candidate"] -= first
-            results.append(
-                self._results(group.found, own, "reference", True)._replace(doubts=group.doubts)
-            )
+            kept = self._kept(group.found, own, "reference", self._max_mismap)
+            results.append(Results(*kept, group.doubts))
         return results
 
     def _split(self, group: tuple[Integers, Records[Candidate], Records[Step]]) -> Stretch:
@@ -124,14 +121,21 @@ class Splitter:
         parts["candidate"] = numbers[parts["candidate"]]
         return Stretch(parts, own)
 
-    def _results(
-        self, found: Alignments, parts: Records[Part], side: str, is_last: bool
-    ) -> Results:
+    def _kept(
+        self, found: Alignments, parts: Records[Part], side: str, max_mismap: float
+    ) -> tuple[Alignments, Floats]:
         mismaps = np.maximum(parts["mismap"], LEAST_MISMAP)
-        is_kept = (parts["score"] >= self._least_score) & (
-            mismaps <= (self._max_mismap if is_last else 1)
-        )
-        return Results(_cut(found, parts[is_kept], side), mismaps[is_kept])
+        is_kept = (parts["score"] >= self._least_score) & (mismaps <= max_mismap)
+        return _cut(found, parts[is_kept], side), mismaps[is_kept]
+
+
+def _place_doubts(
+    stretches: list[Stretch], firsts: Integers, is_turned: Flags, doubts: Bytes
+) -> None:
+    """Each part's go where it starts on its own strand."""
+    own = itertools.chain.from_iterable(each.doubts for each in stretches)
+    for first, step, each in zip(firsts.tolist(), 1 - 2 * is_turned, own, strict=True):
+        doubts[first : first + len(each)] = each[::step]
 
 
 def _steps(

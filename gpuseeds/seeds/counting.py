@@ -1,7 +1,6 @@
 """Counts seed matches by length, and lists them for a dot plot."""
 
 import functools
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -86,6 +85,27 @@ def count_seed_matches(
     return {length: total for length, total in enumerate(totals) if total}
 
 
+def _counts_by_query(
+    index: IndexContents, lengths: range, crew: Crew, group: Queries
+) -> Iterator[bytes]:
+    def count(table: Table, samples: range, device: Device, part: range) -> Integers:
+        numbers = samples[part.start : part.stop]
+        return count_fixed((lengths[-1], 0), table, group, device, numbers).astype(object)
+
+    names, firsts = group.sequences.raw_names, np.asarray(group.samples.firsts).tolist()
+    for first in range(0, len(names), group.strands):
+        samples, totals = (
+            range(firsts[first], firsts[first + group.strands]),
+            np.zeros(LENGTHS, object),
+        )
+        for table in index.tables:
+            totals += sum(
+                crew.map(functools.partial(count, table, samples), len(samples), SEEDS_PER_TASK)
+            )
+        rows = (b"%d\t%d" % (length, totals[length]) for length in lengths if totals[length])
+        yield b"\n".join([names[first], *rows, b"\n"])
+
+
 def write_match_counts(
     reference: Index,
     queries: Sequence[PathLike],
@@ -97,40 +117,18 @@ def write_match_counts(
     """How many matches of each length each query has, as `lastal -j0` writes them."""
     index, files = contents_of(reference), check_files(reference, queries, output, device)
     lengths = range(options.min_seed_length or 1, (options.max_seed_length or LENGTHS - 1) + 1)
-
-    def counts_in(crew: Crew, group: Queries, samples: range) -> Iterator[Integers]:
-        for table in index.tables:
-
-            def work(device: Device, part: range, table: Table = table) -> Integers:
-                numbers = samples[part.start : part.stop]
-                return count_fixed((lengths[-1], 0), table, group, device, numbers).astype(object)
-
-            yield from crew.map(work, len(samples), SEEDS_PER_TASK)
-
-    def results(crew: Crew, group: Queries) -> Iterator[bytes]:
-        bounds = itertools.pairwise(np.asarray(group.samples.firsts)[:: group.strands].tolist())
-        for name, (first, past) in zip(
-            group.sequences.raw_names[:: group.strands], bounds, strict=True
-        ):
-            counts = sum(counts_in(crew, group, range(first, past)), np.zeros(LENGTHS, object))
-            yield b"\n".join(
-                [name, *(b"%d\t%d" % (n, counts[n]) for n in lengths if counts[n]), b"\n"]
-            )
-
     preparation = Preparation.like(index, options.query_step)
     if options.strand is not None:
         preparation = replace(preparation, seeded_strands=options.strand)
-    work = (
-        preparation,
-        results,
-        exercise_seeds,
-        Load(COUNTING, bytes_in_files(files.paths), index.tables),
-    )
-    comparing = Comparing(files.pieces(preparation.alphabet), *work, device, thread_count(threads))
+    results = functools.partial(_counts_by_query, index, lengths)
+    work = preparation, results, exercise_seeds
+    load = Load(COUNTING, bytes_in_files(files.paths), index.tables)
+    pieces = files.pieces(preparation.alphabet)
     with open_text(output) as sink:
         sink.write(b"# length\tcount\n")
-        for _, text in comparing:
+        for _, text in Comparing(pieces, *work, load, device, thread_count(threads)):
             sink.write(text)
+        index.check_intact()
 
 
 def seed_dots(

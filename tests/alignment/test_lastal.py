@@ -130,6 +130,22 @@ def test_what_is_left_out_is_refused_by_name(files, capsys):
             gpuseeds.align(files[1], [], options=options)
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"min_seed_length": 9, "max_seed_length": 8}, "-l, is above"),
+        ({"frameshift": 15}, "the reference is DNA"),
+        ({"frameshift": 15, "split": True}, "cannot be split"),
+        ({"overlap": 1, "stage": 1}, "need gapped"),
+        ({"max_eg2": 0}, "above 0"),
+        ({"repeats": "4"}, "-R must be"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(files, options, message):
+    with pytest.raises(gpuseeds.OptionError, match=message):
+        gpuseeds.align(files[1], [], options=AlignOptions(**options))
+
+
 def test_the_query_alone_can_be_masked():
     letters = Random(3).letters(300)
     reference = write("r.fa", fasta({"r": letters.lower()}))
