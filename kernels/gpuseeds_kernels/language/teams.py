@@ -12,6 +12,7 @@ member's read or write of that place there must be a `team_sync`.
 from gpuseeds_kernels.language import Array, Int64, UInt16, inline, kernel
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.language.primitives import (
+    choose,
     from_member,
     member,
     popcount,
@@ -69,7 +70,7 @@ def team_sum(word: int) -> int:
 @inline
 def team_best(value: int, index: int) -> int:
     """The lowest index among the members with the highest value."""
-    return team_min(index if value == team_max(value) else 1 << 62)
+    return team_min(choose(value == team_max(value), index, 1 << 62))
 
 
 @inline
