@@ -6,21 +6,27 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from isal import igzip
+import numpy as np
+from isal import igzip, isal_zlib
 
+from gpuseeds.arrays import Buffer
 from gpuseeds.formats.bgzf import END_OF_FILE, HEAD
 from gpuseeds.formats.streams import Chunks, Peeked
 
 GZIP = b"\x1f\x8b"
 READ_BYTES = 1 << 18
+STORE_BYTES = 4 << 20
 LARGEST_BLOCK = 1 << 16
 
 
-def gunzipped(stream: io.RawIOBase | io.BytesIO) -> Any:
-    return igzip.open(stream, "rb")  # type: ignore[no-untyped-call]
+def gunzipped(packed: io.RawIOBase | Buffer) -> Any:
+    """This reader unpacks straight into the caller's buffer. `igzip.open` wraps it in a file that
+    copies everything once more, under the GIL."""
+    reader: Any = isal_zlib._GzipReader
+    return io.BufferedReader(reader(packed, igzip.READ_BUFFER_SIZE))
 
 
-def _is_bgzf(data: bytes | bytearray, at: int = 0) -> bool:
+def _is_bgzf(data: bytes | memoryview, at: int = 0) -> bool:
     return data[at : at + 4] == HEAD[:4] and data[at + 10 : at + 16] == HEAD[10:]
 
 
@@ -29,45 +35,56 @@ class Bgzf(Chunks):
 
     def __init__(self, source: io.RawIOBase) -> None:
         super().__init__(self._next_plain)
-        self._source, self._packed, self._last = source, bytearray(), b""
+        self._source, self._last = source, b""
+        self._store, self._filled = memoryview(b""), 0
+        """It starts with the packed bytes that have been read. Claims are views of it."""
         self.plain_gzip: Any = None
         """What follows, once a member that is no BGZF has been met."""
 
     def _has(self, count: int) -> bool:
-        while len(self._packed) < count and (more := self._source.read(READ_BYTES)):
-            self._packed += more
-        return len(self._packed) >= count
+        if count > len(self._store):
+            store = np.empty(count + max(count, STORE_BYTES), np.uint8)
+            store[: self._filled] = self._store[: self._filled]
+            self._store = store.data
+        while self._filled < count and (more := self._source.readinto(self._store[self._filled :])):
+            self._filled += more
+        return self._filled >= count
 
     def _blocks(self) -> Iterator[tuple[int, int]]:
         """Each one's end, and its size unpacked."""
-        packed, at = self._packed, 0
-        while self._has(at + len(END_OF_FILE)) and _is_bgzf(packed, at):
-            end = at + max(int.from_bytes(packed[at + 16 : at + 18], "little") + 1, len(HEAD))
+        at = 0
+        while self._has(at + len(END_OF_FILE)) and _is_bgzf(self._store, at):
+            end = at + max(int.from_bytes(self._store[at + 16 : at + 18], "little") + 1, len(HEAD))
             if not self._has(end):
                 return
-            yield end, min(int.from_bytes(packed[end - 4 : end], "little"), LARGEST_BLOCK)
+            yield end, min(int.from_bytes(self._store[end - 4 : end], "little"), LARGEST_BLOCK)
             at = end
 
-    def claim(self, size: int) -> tuple[bytes, int]:
+    def _take(self, count: int) -> memoryview:
+        taken, self._store = self._store[:count], self._store[count:]
+        self._filled -= count
+        return taken
+
+    def claim(self, size: int) -> tuple[memoryview, int]:
         """Blocks that hold about so many bytes, and how many. None are left if that is zero."""
         end = total = 0
         for end, count in () if self.plain_gzip else self._blocks():  # noqa: B007
             if (total := total + count) >= size:
                 break
-        blocks = bytes(memoryview(self._packed)[:end])
-        del self._packed[:end]
-        self._last = blocks[-len(END_OF_FILE) :] or self._last
+        blocks = self._take(end)
+        self._last = bytes(blocks[-len(END_OF_FILE) :]) or self._last
         if not total:
             self._end(blocks)
         return blocks, total
 
-    def _end(self, empty_blocks: bytes) -> None:
-        if gunzipped(io.BytesIO(empty_blocks)).read(1):
+    def _end(self, empty_blocks: memoryview) -> None:
+        if gunzipped(empty_blocks).read(1):
             raise ValueError("a block is not of the size that it claims")
-        if self._packed:
-            chunks = itertools.chain([bytes(self._packed)], iter(self._read_packed, b""))
+        if self._filled:
+            chunks = itertools.chain(
+                [bytes(self._take(self._filled))], iter(self._read_packed, b"")
+            )
             self.plain_gzip = gunzipped(Chunks(lambda: next(chunks, b"")))
-            self._packed.clear()
         elif not self.plain_gzip and self._last[-10:] != END_OF_FILE[-10:]:
             raise EOFError
 
@@ -77,7 +94,7 @@ class Bgzf(Chunks):
     def _next_plain(self) -> bytes:
         blocks, size = self.claim(1)
         if size:
-            return bytes(gunzipped(io.BytesIO(blocks)).read())
+            return bytes(gunzipped(blocks).read())
         return self.plain_gzip.read(READ_BYTES) if self.plain_gzip else b""
 
 

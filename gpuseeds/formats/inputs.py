@@ -140,10 +140,10 @@ class Input:
         self._raw.count = file.seek(begin + count)
         return read
 
-    def _inflated(self, blocks: bytes, size: int) -> Block:
+    def _inflated(self, blocks: memoryview, size: int) -> Block:
         block = Block(size + 1)
         with self._explaining():
-            if _fill(gunzipped(io.BytesIO(blocks)), block.room(size + 1)) != size:
+            if _fill(gunzipped(blocks), block.room(size + 1)) != size:
                 raise ValueError("a block is not of the size that it claims")
         block.end += size
         return block

@@ -5,7 +5,6 @@ offset, and its size unpacked. So any range of the order can be read from it wit
 """
 
 import contextlib
-import io
 import itertools
 import mmap
 import os
@@ -108,7 +107,7 @@ class StoredRun:
         start, stop = offsets[begin], offsets[end] if end < len(offsets) else self._end
         with explaining(self._name):
             packed = os.pread(self._file.fileno(), stop - start, start)
-        gunzipped(io.BytesIO(packed)).readinto(out.data)
+        gunzipped(packed).readinto(out.data)
 
     def close(self) -> None:
         self._file.close()
