@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
-from benchmarks.workloads import Data, read_fasta, write_fasta
+from benchmarks.workloads import TITLES, Data, read_fasta, write_fasta
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def _rows(data: Data, name: str, repeats: int, threads: int, device: str) -> Ite
             )
         ]
         figures = agreement(found["gpuseeds"], found[tool]) if tool == "LAST" else [""] * 4
-        yield [name, tool, *times, round(cost.megabytes), len(found[tool]), *figures]
+        yield [TITLES[name], tool, *times, round(cost.megabytes), len(found[tool]), *figures]
 
 
 def compare(data: Data, names: Sequence[str], repeats: int, threads: int, device: str) -> None:
@@ -196,7 +196,7 @@ def _reversed(data: Data, name: str, queries: str, options: str) -> list[object]
     backwards = ((title, letters[::-1]) for title, letters in read_fasta(data[queries]).items())
     path = write_fasta(data.folder / "reversed.fa", backwards)
     cost, found = _found(data, f"{data[WORKLOADS[name].reference]} {path} {options}")
-    return [f"{name}, reversed queries, `{options}`", cost, len(found)]
+    return [f"{TITLES[name]}, reversed queries, `{options}`", cost, len(found)]
 
 
 def report_guards(data: Data) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
-from benchmarks.workloads import Data, read_fasta
+from benchmarks.workloads import TITLES, Data, read_fasta
 
 WORKLOADS = {"ecoli": (20, "ecoli_k12.fa", "ecoli_536.fa"), "plasmodium": (100, "pf.fa", "pk.fa")}
 MODES = ("-maxmatch", "-mumreference", "-mum")
@@ -37,7 +37,7 @@ def _rows(data: Data, name: str, mode: str, repeats: int, threads: int) -> Itera
     for tool, cost in costs.items():
         found, ratio = read_matches(outputs[tool]), cost.seconds / costs["gpuseeds"].seconds
         figures = f"{cost.seconds:.2f}", f"{ratio:.1f}", round(cost.megabytes), len(found)
-        yield [name, mode, tool, *figures, len(found ^ ours)]
+        yield [TITLES[name], mode, tool, *figures, len(found ^ ours)]
 
 
 def compare(data: Data, modes: tuple[str, ...], repeats: int, threads: int) -> None:
@@ -52,4 +52,4 @@ def _self_rows(data: Data, threads: int) -> Iterator[list[object]]:
         start = f"{GPUSEEDS} mems -t {threads} --device cpu -maxmatch -b -l 100"
         cost = measure(f"{start} {data[name]} {data[name]} | grep -vc '>' > count", data.folder)
         bases = sum(map(len, read_fasta(data[name]).values()))
-        yield [name, bases, int((data.folder / "count").read_text()), f"{cost.seconds:.1f}"]
+        yield [TITLES[name], bases, int((data.folder / "count").read_text()), f"{cost.seconds:.1f}"]

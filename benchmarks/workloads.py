@@ -67,10 +67,16 @@ TITLES = {
     "pk36": "P. knowlesi, 2 x 36",
     "pk250": "P. knowlesi, 2 x 250",
     "art": "P. knowlesi, 2 x 125, ART",
+    "plasmodium": "Plasmodium",
+    "ecoli": "*E. coli*",
+    "protein": "Proteins",
+    "ecoli_k12.fa": "*E. coli* K-12",
+    "pf.fa": "*P. falciparum*",
+    "chrX.fa": "Human chrX",
 }
 MAIN_READ_SETS = ("x150", "x150.gz", "pf100", "xdiv", "x50", "hiseq", "bee")
 HELD_OUT_READ_SETS = ("pk36", "pk250", "art")
-"""No setting was chosen on these."""
+"""Settings are checked against these, and not tuned on them."""
 
 
 def has_truth(name: str) -> bool:
