@@ -67,6 +67,10 @@ class Folder:
         paths = {end: self.path / f"{sample}.bam{end}" for end in ("", *INDEX_SUFFIXES)}
         return {f"bam{end}": path.stat().st_size for end, path in paths.items() if path.exists()}
 
+    def files_of(self, sample: str) -> list[Path]:
+        ends = ".json", *(f".bam{end}" for end in ("", *INDEX_SUFFIXES))
+        return [self.path / f"{sample}{end}" for end in ends]
+
     def finished(self, sample: str, recipe: Recipe) -> MapStats | None:
         """The statistics of a sample that is complete for this recipe."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from gpuseeds.arrays import Bytes
 from gpuseeds.batching.folder import QC, SUMMARY, Folder, SampleResult, open_folder
+from gpuseeds.batching.lanes import options_by_lane
 from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
@@ -18,8 +19,7 @@ from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
 from gpuseeds.formats.collection import Part
 from gpuseeds.formats.inputs import PathLike, display_name
 from gpuseeds.formats.outputs import check_destination, open_output
-from gpuseeds.formats.sam import SamOptions, read_group_fields
-from gpuseeds.formats.unaligned import has_read_groups
+from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike
 from gpuseeds.index.opening import files_behind
 from gpuseeds.index.storage import fingerprint, save_index
@@ -60,6 +60,7 @@ class _Pending:
     sample: Sample
     inputs: list[list[FileIdentity]]  # By lane.
     recipe: Recipe
+    options: list[SamOptions]  # By lane.
     tasks: list[MapTask] = field(default_factory=list)
     stats: dict[Task, MapStats] = field(default_factory=dict)
 
@@ -93,39 +94,23 @@ class _Report:
 
 
 def _unfinished(
-    samples: list[Sample], folder: Folder, common: Recipe, report: _Report
+    samples: list[Sample], folder: Folder, common: Recipe, sam: SamOptions, report: _Report
 ) -> list[_Pending]:
     pending = []
     for sample in samples:
         try:
             inputs = [list(map(identity_of, lane)) for lane in sample.lanes]
+            recipe = {"inputs": inputs, **common}
+            if stats := folder.finished(sample.name, recipe):
+                report.add(SampleResult(sample=sample.name, status="skipped", stats=stats))
+            else:
+                pending.append(_Pending(sample, inputs, recipe, options_by_lane(sam, sample)))
         except InputError as error:
             report.add(SampleResult(sample=sample.name, status="failed", error=str(error)))
-            continue
-        recipe = {"inputs": inputs, **common}
-        if stats := folder.finished(sample.name, recipe):
-            report.add(SampleResult(sample=sample.name, status="skipped", stats=stats))
-        else:
-            pending.append(_Pending(sample, inputs, recipe))
     return pending
 
 
-def _lane_options(sam: SamOptions, sample: str, number: int, lane: tuple[str, ...]) -> SamOptions:
-    """A lane that has read groups of its own keeps them, unless one is given."""
-    temp_dir = sam.temp_dir and os.path.abspath(sam.temp_dir)  # Workers may start elsewhere.
-    sam = replace(sam, sort=True, temp_dir=temp_dir)
-    if not sam.read_group and has_read_groups(lane[0]):
-        return sam
-    ours = {"ID": f"{sample}.{number}", "SM": sample}
-    given = read_group_fields(sam.read_group) if sam.read_group else {}
-    fields = ours | {"LB": sample, "PL": "ILLUMINA"} | given | ours
-    line = "\t".join(["@RG", *(f"{tag}:{value}" for tag, value in fields.items())])
-    return replace(sam, read_group=line)
-
-
-def _plan(
-    pending: list[_Pending], sam: SamOptions, work: Path, shards: int | None, workers: int
-) -> None:
+def _plan(pending: list[_Pending], work: Path, shards: int | None, workers: int) -> None:
     sizes = {
         lane: sum(file.size for file in files)
         for each in pending
@@ -135,7 +120,7 @@ def _plan(
     for number, each in enumerate(pending):
         for lane_number, lane in enumerate(each.sample.lanes):
             count = shards or max(round(sizes[lane] / share), 1)
-            options = _lane_options(sam, each.sample.name, lane_number + 1, lane)
+            options = each.options[lane_number]
             for shard in range(1, count + 1):
                 part = Part(work / f"{number}.{lane_number}.{shard}.part", lane_number)
                 output = work / f"{number}.bam" if count == len(each.sample.lanes) == 1 else part
@@ -225,10 +210,15 @@ def map_batch(
         check_destination(folder.path / SUMMARY, [sheet])
         reports = Reports(duplicate_metrics, qc or folder.path / QC, sam.mark_duplicates)
         reads = (path for sample in samples for lane in sample.lanes for path in lane)
-        reports.check([folder.path / SUMMARY], [sheet, *files_behind(reference), *reads])
+        outputs = [
+            folder.path / SUMMARY,
+            *(path for each in samples for path in folder.files_of(each.name)),
+        ]
+        inputs = [sheet, *files_behind(reference), *reads, *filter(None, [options.alt])]
+        reports.check(outputs, inputs)
         index = index_for_reads(reference, options, cores)
         recipe = common_recipe(index, alts := find_alts(index, options), options, sam, reading)
-        pending = _unfinished(samples, folder, recipe, report)
+        pending = _unfinished(samples, folder, recipe, sam, report)
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
         if pending:
             stack.callback(lambda: folder.write_summary(report.results))
@@ -239,7 +229,7 @@ def map_batch(
                 each = threads or (max(cores // cluster.workers, 1) if cluster.workers else 0)
                 setting = replace(setting, index=_shared(index, folder.work, cores), threads=each)
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
-                _plan(pending, sam, folder.work, cluster.shards, runner.workers())
+                _plan(pending, folder.work, cluster.shards, runner.workers())
                 _run(runner, setting, folder, pending, report)
         reports.write({each.sample: each.stats for each in report.results if each.stats})
     return report.results

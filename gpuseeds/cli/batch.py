@@ -9,7 +9,7 @@ import click
 from gpuseeds.cli.bwa import MappingCommand
 from gpuseeds.cli.common import FILE, command_line, log, number, take_fields
 from gpuseeds.cli.help import section
-from gpuseeds.cli.map import mapping_options
+from gpuseeds.cli.map import mapping_options, spare_named_inputs
 from gpuseeds.errors import GpuseedsError
 from gpuseeds.mapping.options import MapOptions
 
@@ -78,6 +78,7 @@ def batch_command(reference: str, sheet: str, output: str, **settings: Any) -> N
     logging.getLogger().addHandler(logging.NullHandler())  # Or Dask would print its tracebacks.
     if settings["read_group"] and not re.search(r"(\t|\\t)ID:", settings["read_group"]):
         settings["read_group"] += "\tID:lane"  # Each lane gets its own.
+    spare_named_inputs(settings)
     results = map_batch(
         reference,
         sheet,

@@ -25,6 +25,7 @@ from gpuseeds.cli.help import options, section
 from gpuseeds.mapping.options import InsertSize, MapOptions
 
 LONGEST_HEADER = 1 << 28
+HEADER_FILES = "gpuseeds.header_files"
 
 
 def costs(text: str) -> tuple[int, int]:
@@ -50,6 +51,7 @@ def header_lines(
     context: click.Context, option: click.Parameter, given: tuple[str, ...]
 ) -> list[str]:
     lines: list[str] = []
+    context.meta[HEADER_FILES] = [each for each in given if not each.startswith("@")]
     for each in given:
         from gpuseeds.formats.inputs import display_name, read_utf8
 
@@ -58,6 +60,15 @@ def header_lines(
             log.warning("%s holds no header lines", display_name(each))
         lines += filter(str.strip, re.split(r"\r\n?|\n|\\n(?=@)", text))
     return lines
+
+
+def spare_named_inputs(settings: dict[str, Any], *outputs: str | None) -> None:
+    """No output may replace a file that an option names."""
+    from gpuseeds.formats.outputs import check_is_no_input
+
+    inputs = [*click.get_current_context().meta[HEADER_FILES], *filter(None, [settings["alt"]])]
+    for output in filter(None, [*outputs, settings["duplicate_metrics"]]):
+        check_is_no_input(output, inputs)
 
 
 mapping_options = options(
@@ -252,6 +263,7 @@ def map_command(
     from gpuseeds.index.opening import files_behind
     from gpuseeds.mapping.files import map_files
 
+    spare_named_inputs(settings, settings["output"], stats_path)
     chosen = MapOptions(**take_fields(MapOptions, settings))
     sam = SamOptions(command_line=command_line(), **take_fields(SamOptions, settings))
     if stats_path:

@@ -1,13 +1,16 @@
 """Usage: python htslib.py view ARGUMENT...
        python htslib.py rename CRAM OLD NEW SCRATCH
+       python htslib.py dict FASTA
 
-Runs `samtools view` on standard input, or changes the path of a CRAM file's reference.
+Runs `samtools view` on standard input, changes the path of a CRAM file's reference, or prints the
+checksums of a FASTA file's sequences.
 It has a process of its own because pysam holds the GIL while it waits for input, so a thread
 could not feed it.
 """
 
 import os
 import sys
+from collections.abc import Callable
 
 import pysam
 from pysam.utils import SamtoolsError
@@ -47,8 +50,17 @@ def view(*arguments: str) -> None:
     pysam.view(*arguments, catch_stdout=False)
 
 
+def describe(fasta: str) -> None:
+    print(pysam.samtools.dict(fasta))
+
+
 if __name__ == "__main__":
+    jobs: dict[str, Callable[..., None]] = {
+        "view": view,
+        "rename": rename_reference,
+        "dict": describe,
+    }
     try:
-        (view if sys.argv[1] == "view" else rename_reference)(*sys.argv[2:])
+        jobs[sys.argv[1]](*sys.argv[2:])
     except SamtoolsError as error:
         sys.exit(str(error.value).partition("stderr=")[2] or str(error))

@@ -80,12 +80,13 @@ class Bgzf(Chunks):
     def _end(self, empty_blocks: memoryview) -> None:
         if gunzipped(empty_blocks).read(1):
             raise ValueError("a block is not of the size that it claims")
+        is_whole = self._last[-10:] == END_OF_FILE[-10:]
         if self._filled:
-            chunks = itertools.chain(
-                [bytes(self._take(self._filled))], iter(self._read_packed, b"")
-            )
+            # The reader passes over a padding of zeros only after a member.
+            rest = END_OF_FILE * is_whole + self._take(self._filled)
+            chunks = itertools.chain([rest], iter(self._read_packed, b""))
             self.plain_gzip = gunzipped(Chunks(lambda: next(chunks, b"")))
-        elif not self.plain_gzip and self._last[-10:] != END_OF_FILE[-10:]:
+        elif not (self.plain_gzip or is_whole):
             raise EOFError
 
     def _read_packed(self) -> bytes:

@@ -56,13 +56,17 @@ def is_same_destination(a: PathLike, b: PathLike) -> bool:
     return first == second != os.devnull
 
 
-def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse, before any work, an output that is an input or cannot be written."""
+def check_is_no_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
     status = _status(path, STDOUT)
     if status and stat.S_ISREG(status.st_mode):
         for source in inputs:
             if (other := _status(source, 0)) and os.path.samestat(status, other):
                 raise OutputError(f"cannot write {output_name(path)}: it is also an input")
+
+
+def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work, an output that is an input or cannot be written."""
+    check_is_no_input(path, inputs)
     if not is_stream(path):
         with explaining(path):
             os.unlink(_create_beside(path))

@@ -25,6 +25,7 @@ from gpuseeds.formats.record_stream import Piece, RecordStream, TextScanner, ass
 from gpuseeds.formats.sequences import check_is_sequences, excerpt, record_fault
 from gpuseeds.formats.streams import PIPE_TURN_BYTES, Pipe
 from gpuseeds_kernels.formats.bam import PAIRED, SECOND
+from gpuseeds_kernels.formats.unaligned import first_clash_of_groups
 from gpuseeds_kernels.mapping import reads as routines
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.reads import FAULT_BITS
@@ -39,6 +40,10 @@ PHRED_64_PEAKS = range(94, 106)
 """Qualities that peak here and never go below '@' are too high for any Phred+33 reads."""
 SOLEXA_LOWS = range(59, 64)
 FEW_ORPHANS = 100
+GROUPS_CLASH = (
+    "its mate by name is of another read group; "
+    "part the groups with 'samtools split', and map each alone"
+)
 
 
 class RawBatch(NamedTuple):
@@ -80,10 +85,10 @@ class ReadFiles:
                 RecordStream(each, TextScanner(each.head), size) for each in self._inputs
             ]
             return []
-        source = unaligned.as_bam(self._inputs[0], fasta, self._stack)
+        source, lines = unaligned.open_records(self._inputs[0], fasta, self._stack)
         self._bam = unaligned.BamScanner(replaced_tags)
         self._streams = [RecordStream(source, self._bam)]
-        return unaligned.read_header(source)
+        return lines
 
     @property
     def count(self) -> int:
@@ -138,6 +143,9 @@ class ReadFiles:
     def _paired(self, raw: RawBatch) -> tuple[Block, Records[Entry], Records[Read]]:
         block, entries = assembled(raw.pieces)
         if self._bam:
+            if (i := call(first_clash_of_groups, block.data, entries)) >= 0:
+                name = block.part(entries[i]["title"], entries[i]["name_length"])
+                raise self.fault(raw.first_number + i, name, GROUPS_CLASH)
             block = self._bam.decode(block, entries)
         else:
             call(plain_spaces, block.data, entries)

@@ -15,6 +15,7 @@ from typing import IO
 
 from gpuseeds.errors import InputError, OutputError
 from gpuseeds.formats.destination import Destination, format_of
+from gpuseeds.formats.header import fields_of, lines_of
 from gpuseeds.formats.inflating import GZIP
 from gpuseeds.formats.inputs import Input
 from gpuseeds.formats.outputs import (
@@ -32,6 +33,7 @@ from gpuseeds.running.children import describe_exit
 INDEX_MARK = "##idx##"
 """htslib takes what follows this in a path for the path of the index."""
 LEAST_FREE_BYTES = 16 << 20
+DECODE_FIRST = "pipe it through 'samtools view -u -T'"
 
 
 class _Child:
@@ -163,9 +165,7 @@ def decoded_cram(source: Input, fasta: str | None) -> Iterator[Named]:
             if failures:
                 raise failures[0]
             if cause := child.failure():
-                advice = (
-                    "if it was made with another reference, pipe it through 'samtools view -u -T'"
-                )
+                advice = f"if it was made with another reference, {DECODE_FIRST}"
                 raise InputError(f"{source.name}: htslib cannot decode it: {cause} ({advice})")
         return chunk
 
@@ -175,3 +175,28 @@ def decoded_cram(source: Input, fasta: str | None) -> Iterator[Named]:
             failures: list[Exception] = []
             threading.Thread(target=_feed, args=(source, child, failures), daemon=True).start()
             yield Named(next_chunk, source.path)
+
+
+def _checksums(header: bytes) -> dict[str | None, str]:
+    sequences = map(fields_of, lines_of(header, "@SQ\t"))
+    return {each.get("SN"): each["M5"].lower() for each in sequences if "M5" in each}
+
+
+def check_cram_reference(name: str, header: bytes, fasta: str) -> None:
+    """htslib checks only the slices that lie on one sequence. Reads that are grouped by name are
+    not in such slices, so it would give them the wrong reference's bases without a word."""
+    if not (theirs := _checksums(header)):
+        return
+    with (
+        scratch_beside("-") as scratch,
+        _htslib(["dict", os.path.abspath(fasta)], scratch) as child,
+    ):
+        ours = _checksums(child.stdout.read())
+        if cause := child.failure():
+            raise InputError(f"{name}: htslib cannot check its reference: {cause}")
+    for sequence, checksum in theirs.items():
+        if ours.get(sequence, checksum) != checksum:
+            raise InputError(
+                f"{name}: it was made with another version of the sequence {sequence!a}; "
+                f"{DECODE_FIRST} with that reference"
+            )

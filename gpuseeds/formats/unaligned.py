@@ -14,15 +14,17 @@ from gpuseeds.formats.blocks import Block
 from gpuseeds.formats.header import BAM_MAGIC, fields_of, is_sound, lines_of
 from gpuseeds.formats.inputs import Input
 from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT
-from gpuseeds.formats.samtools import decoded_cram
+from gpuseeds.formats.sam import STRAND_TAGS
+from gpuseeds.formats.samtools import check_cram_reference, decoded_cram
 from gpuseeds_kernels.formats import unaligned as routines
 from gpuseeds_kernels.formats.bam import NAME
 from gpuseeds_kernels.sequences.records import Buffer, Cursor, Entry
 
 CRAM_MAGIC = b"CRAM"
 STEP_BYTES = 1 << 20
-ALIGNMENT_TAGS = b"AMASCCCGCPH0H1H2HIIHMCMDMQNHNMPQSASMTSUQXAXSmspa"
-"""They describe an earlier alignment, and are dropped."""
+ALIGNMENT_TAGS = b"AMASCCCGCPH0H1H2HIIHMCMDMQNHNMPQSASMTSUQXAXSmspa" + STRAND_TAGS
+"""They describe an earlier alignment, and are dropped. Other mappers' own tags stay, because the
+same names hold UMIs and adapters' places elsewhere."""
 COLLATE = "group its reads by name with 'samtools collate -u -O FILE', which can be piped to '-'"
 LETTERS = np.frombuffer(BAM_LETTERS, np.uint8)
 
@@ -31,25 +33,32 @@ def holds_records(head: bytes) -> bool:
     return head.startswith((BAM_MAGIC, CRAM_MAGIC))
 
 
-def has_read_groups(path: str) -> bool:
-    """False too for a file that cannot be read, since mapping it will say why."""
+def read_groups_in(path: str) -> list[str]:
+    """There are none in a file that cannot be read, since mapping it will say why."""
     with (
         contextlib.suppress(InputError),
         contextlib.ExitStack() as stack,
         contextlib.closing(Input(path)) as source,
     ):
         if holds_records(source.head):
-            lines = read_header(as_bam(source, lambda: None, stack))
-            return any(line.startswith("@RG") for line in lines)
-    return False
+            _, lines = open_records(source, lambda: None, stack)
+            return [line for line in lines if line.startswith("@RG")]
+    return []
 
 
-def as_bam(source: Input, fasta: Callable[[], str | None], stack: contextlib.ExitStack) -> Input:
-    """htslib decodes CRAM, which may need the reference."""
-    if not source.head.startswith(CRAM_MAGIC):
-        return source
-    decoded = stack.enter_context(decoded_cram(source, fasta()))
-    return stack.enter_context(contextlib.closing(Input(decoded)))
+def open_records(
+    source: Input, find_fasta: Callable[[], str | None], stack: contextlib.ExitStack
+) -> tuple[Input, list[str]]:
+    """BAM from its first record on, and the header lines that still hold once the reads have been
+    mapped. htslib decodes CRAM, which may need the reference."""
+    fasta = None
+    if source.head.startswith(CRAM_MAGIC):
+        decoded = stack.enter_context(decoded_cram(source, fasta := find_fasta()))
+        source = stack.enter_context(contextlib.closing(Input(decoded)))
+    lines = _carried_lines(source, header := _read_header(source))
+    if fasta:
+        check_cram_reference(source.name, header, fasta)
+    return source, lines
 
 
 def _read(source: Input, count: int) -> bytes:
@@ -67,12 +76,15 @@ def _number(source: Input) -> int:
     return int(struct.unpack("<I", _read(source, 4))[0])
 
 
-def read_header(source: Input) -> list[str]:
-    """The lines that still hold once the reads have been mapped."""
+def _read_header(source: Input) -> bytes:
     _read(source, len(BAM_MAGIC))
     text = _read(source, _number(source))
     for _ in range(_number(source)):
         _read(source, _number(source) + 4)
+    return text
+
+
+def _carried_lines(source: Input, text: bytes) -> list[str]:
     if any(fields_of(line).get("SO") == "coordinate" for line in lines_of(text, "@HD")):
         raise InputError(f"{source.name}: it is sorted by position; {COLLATE}")
     for line in itertools.filterfalse(is_sound, groups := lines_of(text, "@RG\t")):

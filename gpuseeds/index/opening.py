@@ -27,6 +27,9 @@ from gpuseeds_kernels.index.suffixes import Table
 
 log = logging.getLogger(__name__)
 
+ALT_SUFFIXES = ".alt", ".64.alt"
+"""The second is that of GATK's GRCh38."""
+
 
 def default_path(fasta: PathLike, preset: str) -> str:
     return f"{os.fspath(fasta)}.{preset}.gsi"
@@ -120,7 +123,11 @@ def fasta_of(index: IndexContents) -> str | None:
 
 
 def files_behind(reference: ReferenceLike) -> list[str]:
-    """A reference's FASTA and index files, which no output may replace."""
+    """A reference's FASTA, index files and lists of ALT contigs, which no output may replace."""
+    return [path + end for path in _fasta_and_indexes(reference) for end in ("", *ALT_SUFFIXES)]
+
+
+def _fasta_and_indexes(reference: ReferenceLike) -> list[str]:
     if isinstance(reference, Index):
         return list(filter(None, [contents_of(reference).path, fasta_of(contents_of(reference))]))
     if not isinstance(reference, str | os.PathLike):

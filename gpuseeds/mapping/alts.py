@@ -12,15 +12,13 @@ from gpuseeds.errors import InputError
 from gpuseeds.formats.inputs import Input, PathLike, display_name
 from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import IndexContents
-from gpuseeds.index.opening import fasta_of
+from gpuseeds.index.opening import ALT_SUFFIXES, fasta_of
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.running.notices import warn_once
 
 log = logging.getLogger(__name__)
 
 NO_ALTS = np.zeros(0, np.uint8)
-SUFFIXES = ".alt", ".64.alt"
-"""The second is that of GATK's GRCh38."""
 ALT_NAME = re.compile(rb"_(alt|fix)$|_hap\d$|^HLA-|^(CHR_)?HSCHR|^(CHR_)?HG\d+.*_PATCH$")
 
 
@@ -28,7 +26,9 @@ def alt_file(index: IndexContents, options: MapOptions) -> PathLike | None:
     if options.ignore_alt or options.alt is not None:
         return None if options.ignore_alt else options.alt
     stems = filter(None, [index.path, fasta_of(index)])
-    return next(filter(os.path.isfile, (stem + end for stem in stems for end in SUFFIXES)), None)
+    return next(
+        filter(os.path.isfile, (stem + end for stem in stems for end in ALT_SUFFIXES)), None
+    )
 
 
 def _listed(path: PathLike) -> set[str]:

@@ -25,7 +25,7 @@ from gpuseeds.formats.long_reads import warn_of_long
 from gpuseeds.formats.outputs import check_destination
 from gpuseeds.formats.read_files import RawBatch, ReadFiles
 from gpuseeds.formats.reads import name_in
-from gpuseeds.formats.sam import STRAND_TAGS, SamOptions
+from gpuseeds.formats.sam import SamOptions
 from gpuseeds.formats.sinks import Sink, open_alignments
 from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
@@ -196,8 +196,7 @@ def map_files(
         files = ReadFiles(stack, paths, interleaved, phred)
         _check_marking(sam, shard[1] == 1 or isinstance(output, Part), files.has_tags)
         load = functools.cache(lambda: index_for_reads(reference, options, threads))
-        replaced = b"RG" * bool(sam.read_group) + STRAND_TAGS * options.bisulfite
-        carried = files.start(lambda: fasta_of(load()), replaced)
+        carried = files.start(lambda: fasta_of(load()), b"RG" * bool(sam.read_group))
         sequences, alts = (index := load()).sequences, find_alts(index, options)
         header = header_for(sequences.raw_names, sequences.lengths, sam, carried, alts)
         destination = Destination(output, sam, threads, int(header.lengths.max()), fasta_of(index))
@@ -228,5 +227,6 @@ def map_files(
     )
     stats = replace(stats, reference_length=int(header.lengths.sum()), duplication=sink.duplication)
     warn_of_long(display_name(reads), stats.too_long)
-    reports.write({sample_name(header, output, reads): stats})
+    share = f".shard{shard[0]}of{shard[1]}" if shard[1] > 1 else ""
+    reports.write({sample_name(header, output, reads) + share: stats})
     return stats

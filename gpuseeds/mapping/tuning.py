@@ -24,6 +24,8 @@ MISMATCH, UNKNOWN, GAP_OPEN, GAP_EXTEND, CLIP, UNPAIRED, MIN_SCORE = 4, 1, 6, 1,
 MOST_LISTED = 5, 200
 """bwa mem's too."""
 MOST_SECONDARY = 500
+LONGEST_LIST = 400
+"""In an XA tag. The search must be able to find more, to know that a list is whole."""
 CONVERTED_LETTERS = 8 / 3
 """Two random bases agree once in so many times, if C and T count as one."""
 
@@ -67,6 +69,15 @@ def _pair(given: tuple[int, int] | int | None, default: int) -> tuple[int, int]:
     return given if isinstance(given, tuple) else (given, given)
 
 
+def _most_listed(options: MapOptions) -> tuple[int, int]:
+    return MOST_LISTED if options.max_xa is None else _pair(options.max_xa, 0)
+
+
+def _seeks_rivals(options: MapOptions) -> bool:
+    """The usual search stops once it has met a few equally good places."""
+    return options.secondary or _most_listed(options)[0] > MOST_LISTED[0]
+
+
 def scoring_for(options: MapOptions) -> Scoring:
     match = options.match
     mismatch = options.mismatch or MISMATCH * match
@@ -80,7 +91,7 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
     scoring = scoring_for(options)
     match, mismatch = scoring.match, scoring.mismatch
     clips = _pair(options.clip, CLIP * match)
-    listed = MOST_LISTED if options.max_xa is None else _pair(options.max_xa, 0)
+    listed = [min(each, LONGEST_LIST) for each in _most_listed(options)]
     min_score = MIN_SCORE * match if options.min_score is None else options.min_score
     # Six letters more than chance: one random hit in some thousands gets this far.
     min_piece = min((chance_length(letters, options) + 6) * match, max(min_score, 1))
@@ -96,6 +107,7 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
         hope_margin=round(HOPE_MISMATCHES * (match + mismatch)),
         usual_rate=round(RATE_STEPS * error_rate),
         foreign_rate=round(RATE_STEPS * (2 * error_rate + FOREIGN_RATE)),
+        seeks_rivals=_seeks_rivals(options),
         reports_secondary=options.secondary,
         most_listed=listed[0],
         most_listed_with_alt=listed[1],
@@ -141,7 +153,7 @@ def efforts_for(options: MapOptions, letters: int, error_rate: float) -> list[Ef
     # For small RNAs and guides, in which one mismatch leaves no exact seed.
     short = deep._replace(min_length=max(SHORTEST_SEED, least), max_hits=32)
     short = short._replace(is_last=True, mutates=not options.bisulfite)
-    if options.secondary:
+    if _seeks_rivals(options):
         deep = deep._replace(max_hits=MOST_SECONDARY, max_placements=MOST_SECONDARY)
     efforts = [first, dense, deep, short]
     return [each._replace(max_rescues=0) for each in efforts] if options.skip_rescue else efforts

@@ -146,7 +146,22 @@ def test_lanes_of_bam_keep_their_read_groups_unless_those_clash(world):
         0,
         0,
     ]
-    assert "different read groups have the ID 'a'" in clashed.error
+    assert re.search("different read groups have the ID 'a'; -R", clashed.error)
+
+
+def test_lanes_that_name_different_samples_get_a_warning(world, caplog):
+    reads = world.write_pairs("few", world.pairs[:20])
+    sam = gpuseeds.SamOptions(read_group="@RG\tID:a\tSM:theirs")
+    gpuseeds.map_files(world.index, *reads, output="a.bam", sam=sam)
+    assert statuses(world, write("s.csv", f"sample,fastq_1\ns,a.bam\ns,{reads[0]}\n")) == ["done"]
+    assert "several samples (s, theirs)" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["001.bam", "001.bam.bai", "001.json"])
+def test_the_metrics_may_not_replace_a_samples_file(world, sheet, name):
+    sam = gpuseeds.SamOptions(mark_duplicates=True)
+    with pytest.raises(gpuseeds.OptionError, match="a file of their own"):
+        statuses(world, sheet, sam=sam, duplicate_metrics=f"out/{name}")
 
 
 def test_a_rerun_redoes_only_what_has_changed(world, sheet):

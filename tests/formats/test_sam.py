@@ -179,6 +179,11 @@ def test_cram_says_when_the_fasta_is_uneven(world):
         "map a.fa.reads.gsi a.fa.fq --stats a.fa",
         "map a.fa a.fa.fq --stats a.fa.reads.gsi",
         "map a.fa.reads.gsi a.fa.fq -o a.fa",
+        "map a.fa a.fa.fq -o a.fa.alt",
+        "map a.fa.reads.gsi a.fa.fq --stats a.fa.alt",
+        "map a.fa a.fa.fq --alt named --stats named",
+        "map a.fa a.fa.fq -H named -o named",
+        "batch a.fa sheet.csv -o out -H named --mark-duplicates --duplicate-metrics named",
         "mems a.fa a.fa.fq -o a.fa.reads.gsi",
         "mems a.fa.reads.gsi a.fa.fq -o a.fa",
         "seeds count a.fa.reads.gsi a.fa.fq -o a.fa",
@@ -186,9 +191,10 @@ def test_cram_says_when_the_fasta_is_uneven(world):
         "align a.fa a.fa.fq -o a.fa.reads.gsi",
     ],
 )
-def test_no_output_replaces_a_file_of_the_reference(arguments):
+def test_no_output_replaces_the_reference_or_an_options_file(arguments):
     gpuseeds.build_index(write("a.fa", ">a\nACGTTGCA\n"), "a.fa.reads.gsi")
-    write("a.fa.fq", "")
+    for name in ("a.fa.fq", "a.fa.alt", "named"):
+        write(name, "")
     assert "it is also an input" in run(*arguments.split(), status=1).stderr
 
 

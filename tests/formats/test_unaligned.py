@@ -96,6 +96,27 @@ def test_flags_say_which_reads_are_mates(world, caplog):
     assert "no mate beside them" in caplog.text
 
 
+def test_mates_are_not_taken_from_different_read_groups(world):
+    rows = [(flag, group) for flag in (77, 141) for group in "ab"]
+    text = "".join(line("r", flag, world.unique(0)[0], f"RG:Z:{group}") for flag, group in rows)
+    with pytest.raises(gpuseeds.InputError, match=r"record 2 \(r\): .*samtools split"):
+        gpuseeds.map_files(world.index, converted(HEADER + text), output="out.sam")
+
+
+def test_strand_tags_of_an_earlier_alignment_are_dropped(world):
+    text = line("r", 4, world.unique(0)[0], "XG:Z:CT\tXR:Z:CT\tYD:Z:f\tXM:Z:ACGT")
+    gpuseeds.map_files(world.index, converted(HEADER + text), output="out.sam")
+    assert set(dict(records("out.sam")[0].get_tags())) == {"NM", "MD", "AS", "XS", "XM"}
+
+
+def test_cram_is_not_decoded_with_another_version_of_its_reference(world):
+    gpuseeds.map_files(world.fasta, *world.files, output="grouped.cram")
+    text = world.fasta.read_text()
+    masked = write("masked.fa", text[:500] + text[500:900].replace("A", "N") + text[900:])
+    with pytest.raises(gpuseeds.InputError, match="another version of the sequence"):
+        gpuseeds.map_files(masked, "grouped.cram", output="out.sam")
+
+
 def test_cram_comes_through_a_pipe(world):
     done = run("map", world.fasta, "-", input=unaligned(world.pairs[:9], "in.cram").read_bytes())
     assert done.stdout.count(b"RX:Z:AC-GT") == 18
@@ -121,7 +142,7 @@ def test_a_cut_file_is_an_error(world, name, cut):
 
 
 def test_bam_is_no_file_of_mates(world):
-    with pytest.raises(gpuseeds.InputError, match="its one file of reads"):
+    with pytest.raises(gpuseeds.InputError, match="the one file of reads"):
         gpuseeds.map_files(
             world.index, world.files[0], unaligned(world.pairs[:2]), output="out.sam"
         )

@@ -94,7 +94,17 @@ def copies(count):
 
 
 @pytest.mark.parametrize(
-    ("count", "limit", "listed"), [(6, None, 5), (7, None, 0), (7, 6, 6), (2, 0, 0)]
+    ("count", "limit", "listed"),
+    [
+        (6, None, 5),
+        (7, None, 0),
+        (7, 6, 6),
+        (2, 0, 0),
+        (30, 100, 29),
+        (30, 20, 0),
+        (300, 999, 299),
+        (600, 999, 0),
+    ],
 )
 def test_xa_lists_all_rivals_or_none(count, limit, listed):
     reference, reads = (

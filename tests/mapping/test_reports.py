@@ -56,3 +56,13 @@ def test_a_samples_name_stays_in_the_folder_and_an_earlier_runs_files_go(world):
     assert list(data_in("_._x.inserts")) == ["../x"]
     gpuseeds.map_files(world.index, write("none.fq", ""), output="o.sam", sam=sam, qc="qc")
     assert sorted(path.name[5:-9] for path in Path("qc").iterdir()) == ["mapq", "reads", "summary"]
+
+
+def test_shards_keep_their_figures_apart(world):
+    sam = gpuseeds.SamOptions(read_group="@RG\tID:a\tSM:s")
+    for k in (1, 2):
+        gpuseeds.map_files(
+            world.index, *world.files, output="o.sam", sam=sam, qc="qc", shard=(k, 2)
+        )
+    counts = [data_in(f"{name}.summary")[name]["reads"] for name in ("s.shard1of2", "s.shard2of2")]
+    assert sum(counts) == 2 * len(world.pairs)

@@ -112,12 +112,16 @@ def tag_end(data: Array[UInt8], tag: int, end: int) -> int:
 
 
 @inline
-def tag_value(data: Array[UInt8], record: int, name: int) -> tuple[int, int]:
+def value_among(data: Array[UInt8], tag: int, end: int, name: int) -> tuple[int, int]:
     """Its range of bytes, without a string's last zero. The range is empty if there is none."""
-    tag, end = qualities_of(data, record)[1], record + size_at(data, record)
     while tag < end:
         following = tag_end(data, tag, end)
         if tag_name(data, tag) == name:
             return tag + 3, following - (data[tag + 2] in (STRING, HEX))
         tag = following
     return end, end
+
+
+@inline
+def tag_value(data: Array[UInt8], record: int, name: int) -> tuple[int, int]:
+    return value_among(data, qualities_of(data, record)[1], record + size_at(data, record), name)

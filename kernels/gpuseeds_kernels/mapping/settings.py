@@ -47,6 +47,7 @@ class Rules(NamedTuple):
     hope_margin: int
     usual_rate: int  # Of errors in the run's reads, in `RATE_STEPS`.
     foreign_rate: int  # A read with more may be from a copy that the reference lacks.
+    seeks_rivals: bool  # All the close ones, even if MAPQ is known without them.
     reports_secondary: bool
     most_listed: int  # If a part has more rivals, XA lists none.
     most_listed_with_alt: int

@@ -81,7 +81,7 @@ def _may_hide_more(round: Round, slot: int, placements: Lists[Placement]) -> boo
     if is_alt(round, primary.sequence) and (round.effort.is_sparse or findings.repetitive > 0):
         return True
     is_close = max(findings.unseen, findings.dropped) >= primary.score - round.rules.margin
-    return is_close & (round.rules.reports_secondary != 0)
+    return is_close & (round.rules.seeks_rivals != 0)
 
 
 @inline
