@@ -116,7 +116,8 @@ def _as_mappings(
     results = with_unmapped(reference, queries, results) if is_sam and is_split else results
     found, roles = results.found, roles_of(queries, results, is_split, is_sam)
     ratings = _ratings(significance, queries, results) if significance else zero_records(0, Rating)
-    call(move_gaps_left, reference.reference.text, queries.sequences.reference.text, found.lists)
+    texts = reference.reference.text, queries.sequences.reference.text
+    found = found._replace(blocks=found.blocks[: call(move_gaps_left, *texts, found.lists)])
     sizes = _sizes(kind, reference, queries, found)
     if is_sam:
         (begins, ends), items = found.query_ranges, np.asarray(roles.items)

@@ -61,6 +61,7 @@ RIVALS = {
     "matrix": ("match", "mismatch"),
     "match": ("matrix",),
     "mismatch": ("matrix",),
+    "repeats": ("query_mask",),
     "max_hits": ("seed_length",),
     "min_seed_length": ("seed_length",),
     "max_seed_length": ("seed_length",),

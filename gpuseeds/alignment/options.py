@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
-from gpuseeds.index.markings import MASKS, check_marking
+from gpuseeds.index.markings import MASKS, check_marking, check_mask_has_repeats
 
 LARGEST_DROP = 30_000
 RANGES = {
@@ -117,6 +117,7 @@ class AlignOptions:
     def __post_init__(self) -> None:
         check_ranges(self, RANGES)
         check_marking(self.repeats)
+        check_mask_has_repeats(self.query_mask, self.repeats)
         for name, value in ((name, getattr(self, name)) for name in POSITIVE):
             is_sound = isinstance(value, numbers.Real) and 0 < float(value) < math.inf
             if value is not None and not is_sound:

@@ -257,9 +257,8 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     from gpuseeds.comparing.course import check_files
 
     settle_threads(settings)
-    if split_format := settings.pop("split_f"):
-        settings |= {"split": True, "format": split_format}
-    if counts_matches := settings["stage"] == 0:
+    _settle_split_format(settings)
+    if counts_matches := _counts_matches(settings):
         settings["stage"] = None
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
     kind = choose_format(settings["format"], settings["output"])
@@ -278,10 +277,31 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     report_comparison(stats, "alignments")
 
 
+def _settle_split_format(settings: dict[str, Any]) -> None:
+    if chosen := settings.pop("split_f"):
+        if (settings["format"] or "maf").lower() not in ("maf", chosen):
+            raise click.UsageError("--split-f and -f name different formats")
+        settings |= {"split": True, "format": chosen}
+
+
+def _counts_matches(settings: dict[str, Any]) -> bool:
+    if settings["stage"] not in (None, 0, 1, 2, 3):
+        raise click.UsageError(f"lastal's -j{settings['stage']} is not supported; give 0 to 3")
+    if settings["stage"] != 0:
+        return False
+    is_binary = settings["output"].lower().endswith((".bam", ".cram"))
+    is_split = any(settings[name] for name in ("split", "one_to_one", "max_mismap", "split_score"))
+    if is_binary or is_split or settings["format"] or settings["frameshift"] is not None:
+        raise click.UsageError("-j0 writes a table of counts, and takes no format, --split or -F")
+    return True
+
+
 def _hint_at_postmask(index: "Index") -> None:
     from gpuseeds.index.model import contents_of
 
     contents = contents_of(index)
     if contents.parameters.marking == "1" + NO_REPEATS and stat.S_ISFIFO(os.fstat(1).st_mode):
         level = logging.WARNING if len(contents.sequences.lower) else logging.INFO
-        log.log(level, "letters keep their case; for last-postmask, give -R01 to mark only repeats")
+        where = " to 'gpuseeds index' and here" * bool(contents.path)
+        message = "letters keep their case; for last-postmask, give -R01%s to mark only repeats"
+        log.log(level, message, where)

@@ -17,9 +17,7 @@ def refused(names: Iterable[str], program: str = "lastal") -> Decorator:
 
     hidden: dict[str, Any] = {"hidden": True, "expose_value": False, "is_eager": True}
     hidden |= {"callback": refuse, "is_flag": False, "flag_value": ""}
-    return options(
-        *(click.option(x, f"--refused-{i}", f"refused_{i}", **hidden) for i, x in enumerate(names))
-    )
+    return options(*(click.option(x, f"refused_{i}", **hidden) for i, x in enumerate(names)))
 
 
 parallel_option = click.option(

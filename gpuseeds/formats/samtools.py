@@ -120,8 +120,8 @@ def open_converter(destination: Destination, index: Path | None) -> Iterator[Out
         if format_of(path) == "cram":
             if fasta is None:
                 raise OutputError(
-                    f"cannot write {output_name(path)}: CRAM needs the FASTA file that was "
-                    "indexed, and it is gone; give it as the reference, or write BAM"
+                    f"cannot write {output_name(path)}: CRAM needs the reference in one FASTA "
+                    "file, and this index has none at hand; give one as the reference, or write BAM"
                 )
             with explaining(path):
                 link, real = _reference(fasta, scratch), os.path.abspath(fasta)

@@ -18,3 +18,8 @@ def marking_for(mask: str) -> str:
 def check_marking(marking: str | None) -> None:
     if marking is not None and marking not in MARKINGS:
         raise OptionError(f"-R must be one of {', '.join(MARKINGS)}, not {marking!r}")
+
+
+def check_mask_has_repeats(mask: str | None, marking: str | None) -> None:
+    if mask == "simple" and marking and marking.endswith(NO_REPEATS):
+        raise OptionError(f"-R{marking} looks for no simple repeats, so none could be masked")

@@ -50,6 +50,11 @@ class IndexContents:
     source: Source | None
     path: str | None = None
     stamp: Stamp | None = None  # Of that file, when it was mapped.
+    parts: tuple[Source, ...] = ()  # In place of `source`, if there were several files.
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return (self.source,) if self.source else self.parts
 
     def check_intact(self) -> None:
         """What a job has found is sound only if this passes afterwards."""

@@ -17,7 +17,7 @@ from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike, Source, contents_of, paths_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
 from gpuseeds.index.reference import read_reference
-from gpuseeds.index.storage import is_index_file, load_index, save_index, source_in
+from gpuseeds.index.storage import is_index_file, load_index, save_index, sources_in
 from gpuseeds.index.volumes import spilled, volumes_of
 from gpuseeds.running.cores import thread_count
 from gpuseeds.sequences.alphabets import DNA
@@ -57,6 +57,10 @@ def reader_of(reference: ReferenceLike | SequenceReader) -> SequenceReader:
     )
 
 
+def _source_of(path: str) -> Source | None:
+    return Source.of(path) if path != "-" and os.path.isfile(path) else None
+
+
 def index_fasta(
     fasta: ReferenceLike | SequenceReader,
     parameters: IndexParameters,
@@ -65,8 +69,7 @@ def index_fasta(
     is_for_sam: bool = False,
 ) -> IndexContents:
     with reader_of(fasta) as reader:
-        path = reader.input.path
-        source = Source.of(path) if path != "-" and os.path.isfile(path) else None
+        source = _source_of(reader.input.path)
         sequences = read_reference([reader], parameters, threads, is_for_sam)
     return replace(index_sequences(sequences, parameters, threads, scratch), source=source)
 
@@ -99,8 +102,9 @@ def build_index(
     if len(paths) == 1:
         index = index_fasta(paths[0], parameters, threads, scratch)
     else:
+        parts = tuple(filter(None, (_source_of(os.fspath(each)) for each in paths)))
         sequences = read_reference(map(SequenceReader, paths), parameters, threads)
-        index = index_sequences(sequences, parameters, threads, scratch)
+        index = replace(index_sequences(sequences, parameters, threads, scratch), parts=parts)
     if output is not None:
         save_index(index, output, threads)
     return Index(index)
@@ -127,24 +131,29 @@ def files_behind(reference: ReferenceLike) -> list[str]:
     return [path + end for path in _fasta_and_indexes(reference) for end in ("", *ALT_SUFFIXES)]
 
 
+def _with_sources(index_path: str | None, sources: Sequence[Source]) -> list[str]:
+    return list(filter(None, [index_path, *(_locate(each, index_path) for each in sources)]))
+
+
 def _fasta_and_indexes(reference: ReferenceLike) -> list[str]:
     if isinstance(reference, Index):
-        return list(filter(None, [contents_of(reference).path, fasta_of(contents_of(reference))]))
+        return _with_sources(contents_of(reference).path, contents_of(reference).sources)
     if not isinstance(reference, str | os.PathLike):
         return []
     path = os.fspath(reference)
     if is_index_file(path):
-        return list(filter(None, [path, _locate(source_in(path), path)]))
+        return _with_sources(path, sources_in(path))
     return [path, *(default_path(path, preset) for preset in PRESETS)]
 
 
 def load_named(path: PathLike, threads: int) -> IndexContents:
     index = load_index(path, threads)
-    if index.source and (fasta := fasta_of(index)) and not index.source.is_same_as(fasta):
-        raise IndexFileError(
-            f"{display_name(path)}: {display_name(fasta)} has changed since it was indexed; "
-            "run 'gpuseeds index' on it again"
-        )
+    for source in index.sources:
+        if (fasta := _locate(source, index.path)) and not source.is_same_as(fasta):
+            raise IndexFileError(
+                f"{display_name(path)}: {display_name(fasta)} has changed since it was indexed; "
+                "run 'gpuseeds index' on it again"
+            )
     return index
 
 

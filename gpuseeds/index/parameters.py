@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuseeds.errors import OptionError
 from gpuseeds.formats.inputs import PathLike
-from gpuseeds.index.markings import MASKS, check_marking, marking_for
+from gpuseeds.index.markings import MASKS, check_marking, check_mask_has_repeats, marking_for
 from gpuseeds.index.patterns import NAMED, parse_pattern, unroll
 from gpuseeds.index.seedings import seeding_for
 from gpuseeds.sequences.alphabets import ALPHABETS, Alphabet
@@ -60,6 +60,7 @@ class IndexParameters:
         if self.words and (self.by_word or self.alphabet_name != "dna"):
             raise OptionError("RY seeds are for aligning DNA; give --preset genome")
         check_marking(self.repeats or None)
+        check_mask_has_repeats(self.mask, self.repeats)
         for pattern in self.patterns:
             parse_pattern(pattern, self.alphabet)
 

@@ -39,6 +39,7 @@ SCHEMES = {
     "mam8": Seeding(tuple(MAM8.split())),
     "bisf": _bisulfite("BISF", "CT"),  # Frith, Mori and Asai 2012.
     "bisr": _bisulfite("BISR", "AG"),
+    **{name: Seeding((NAMED[name],), is_protein=True) for name in ("imai", "cbabcb")},
     "murphy10": Seeding(("[ILMV FWY KR ST DENQ]",), is_protein=True),  # Murphy et al. 2000.
     "pseudo": Seeding(("11[ACST DEN FHWY KQR ILMV]0",), is_protein=True),
 }

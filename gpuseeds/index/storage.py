@@ -10,7 +10,7 @@ import mmap
 import os
 import struct
 import sys
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 from isal import isal_zlib
@@ -62,6 +62,7 @@ TABLE_ARRAYS = ("entries", "shared", "buckets")
 class Header(TypedDict):
     parameters: dict[str, Any]
     source: dict[str, Any] | None
+    parts: NotRequired[list[dict[str, Any]]]
     bucket_depths: list[int]
     arrays: dict[str, int]  # Their lengths.
     checksums: list[int]
@@ -116,6 +117,8 @@ def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
         "arrays": {name: len(array) for name, array in arrays.items()},
         "checksums": _checksums(arrays, index.has_volumes, threads),
     }
+    if index.parts:
+        header["parts"] = [each._asdict() for each in index.parts]
     for name in NEWER_PARAMETERS:
         if not header["parameters"][name]:
             del header["parameters"][name]
@@ -178,19 +181,25 @@ def _rebuild(header: Header, arrays: dict[str, Any], path: str, stamp: Stamp) ->
     patterns = map(parameters.unrolled, parameters.patterns)
     tables: list[Table] = []
     for volume, pattern in itertools.product(volumes_of(sequences, parameters), patterns):
-        parts = [arrays[f"{name}.{len(tables)}"] for name in TABLE_ARRAYS]
+        own = [arrays[f"{name}.{len(tables)}"] for name in TABLE_ARRAYS]
         depth = header["bucket_depths"][len(tables)]
-        suffixes = assemble(parameters.entry_bits, pattern, volume.text, depth, parts)
+        suffixes = assemble(parameters.entry_bits, pattern, volume.text, depth, own)
         tables.append(Table(volume.text, suffixes, volume.origin))
+    source, parts = _sources(header)
+    return IndexContents(parameters, sequences, tuple(tables), source, path, stamp, parts)
+
+
+def _sources(header: Header) -> tuple[Source | None, tuple[Source, ...]]:
     source = Source(**header["source"]) if header["source"] else None
-    return IndexContents(parameters, sequences, tuple(tables), source, path, stamp)
+    return source, tuple(Source(**each) for each in header.get("parts", ()))
 
 
-def source_in(path: PathLike) -> Source | None:
+def sources_in(path: PathLike) -> tuple[Source, ...]:
     """From the header alone. What is wrong with the file is for `load_index` to say."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        return Source(**_read_header(_map_file(path)[0])[0]["source"] or {})
-    return None
+        source, parts = _sources(_read_header(_map_file(path)[0])[0])
+        return (source,) if source else parts
+    return ()
 
 
 def load_index(path: PathLike, threads: int) -> IndexContents:

@@ -133,12 +133,15 @@ def _decoded(source: Input) -> Iterator[str]:
     if not os.path.isfile(source.path):
         raise InputError("give BAM or CRAM as a file, or pipe it in as SAM")
     options = [PLACE_FIELDS.encode()] if source.head.startswith(b"CRAM") else []
+    verbosity = pysam.set_verbosity(0)  # htslib would complain of a CRAM file without an index.
     try:
         with pysam.AlignmentFile(source.path, check_sq=False, format_options=options) as file:  # type: ignore[arg-type]
             yield from str(file.header).splitlines()
             yield from (record.to_string() for record in file)
     except OSError as error:
         raise InputError(f"the data is damaged ({error})") from None
+    finally:
+        pysam.set_verbosity(verbosity)
 
 
 def read_pairs(path: PathLike) -> list[Pair]:

@@ -105,6 +105,6 @@ class Significance(NamedTuple):
         """The least that chance reaches no more than once in so many."""
         letters = math.log(query_letters) + self._log_repeats
         highest = (letters + math.log(self.longest_sequence + 100)) / self.gumbel.scale
-        scores = np.arange(1, math.ceil(highest) + 2)
+        scores = np.arange(1, max(math.ceil(highest), 0) + 2)
         room, _ = self._room(scores, self.longest_sequence)
         return int(scores[np.argmax(self.log_per_area(scores) + letters + np.log(room) <= 0)])

@@ -139,11 +139,52 @@ def test_what_is_left_out_is_refused_by_name(files, capsys):
         ({"overlap": 1, "stage": 1}, "need gapped"),
         ({"max_eg2": 0}, "above 0"),
         ({"repeats": "4"}, "-R must be"),
+        ({"repeats": "10", "query_mask": "simple"}, "none could be masked"),
     ],
 )
 def test_options_that_cannot_work_are_refused(files, options, message):
     with pytest.raises(gpuseeds.OptionError, match=message):
         gpuseeds.align(files[1], [], options=AlignOptions(**options))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("-j4", "-j4 is not supported"),
+        ("-j0 -o out.bam", "a table of counts"),
+        ("-j0 --split", "a table of counts"),
+        ("--split-f MAF+ -f tab", "different formats"),
+        ("--mask simple -R10", "none could be masked"),
+        ("--refuse", "No such option"),
+    ],
+)
+def test_arguments_that_would_be_ignored_are_refused(files, arguments, message):
+    complaint = run("align", *arguments.split(), *files[1:], status=2).stderr
+    assert message in complaint
+    assert "refused-" not in complaint
+
+
+def test_a_matrix_file_does_not_undo_the_queries_mask(files):
+    write("plain.mat", MATRIX)
+    write("marking.mat", f"#last -R 10\n{MATRIX}")
+    options = "-a20", "-b5", "-e200", "--mask-query=simple", *files[1:]
+    assert read_maf(aligned("-pmarking.mat", *options)) == read_maf(
+        aligned("-pplain.mat", *options)
+    )
+
+
+def test_a_tiny_number_of_letters_per_chance_gives_the_lowest_score(files):
+    options = AlignOptions(letters_per_chance=1e-9)
+    assert (
+        min(each.score for each in gpuseeds.align(files[1], [("q", "ACGTTGCA")], options=options))
+        < 9
+    )
+
+
+@pytest.mark.parametrize("name", ["imai", "cbabcb", "MURPHY10"])
+def test_a_protein_seeds_name_picks_its_preset(name):
+    gpuseeds_in_process("index", f"-u{name}", write("p.fa", fasta({"p": AMINO_ACIDS})))
+    assert Path("p.fa.protein.gsi").exists()
 
 
 def test_the_query_alone_can_be_masked():

@@ -125,3 +125,27 @@ def test_gaps_are_left_aligned(is_reverse):
     )
     gpuseeds.align_files(*files, output="out.sam")
     assert [each.get_blocks()[0][1] for each in records("out.sam")] == [401] * 4
+
+
+def test_gaps_that_cost_nothing_to_open_are_joined_as_they_move_left():
+    generator = Random(5)
+    letters = generator.letters(20_000)
+    queries = [
+        generator.mutated(letters[at : at + 2000], 0.02, 0.08) for at in range(0, 18_000, 900)
+    ]
+    files = write("r.fa", fasta({"r": letters})), write("q.fa", fasta(enumerate(queries)))
+    scores = {"match": 5, "mismatch": 15, "gap_open": 0, "gap_extend": 12, "min_score": 900}
+    gpuseeds.align_files(*files, output="out.sam", options=gpuseeds.AlignOptions(**scores))
+    found = records("out.sam")
+    assert len(found) == len(queries)
+    for each in found:
+        theirs, ours, cigar = each.reference_start, 0, [x for x in each.cigartuples if x[0] < 3]
+        for k, (kind, length) in enumerate(cigar):
+            text, at = (letters, theirs) if kind == 2 else (each.query_alignment_sequence, ours)
+            is_blocked = (
+                k < 2 or cigar[k - 1][0] or (cigar[k - 1][1] == 1 and cigar[k - 2][0] != kind)
+            )
+            if kind and not is_blocked and not cigar[k + 1][0]:
+                assert text[at - 1] != text[at + length - 1]
+            theirs, ours = theirs + length * (kind != 1), ours + length * (kind != 2)
+        assert ours == each.query_alignment_length

@@ -228,3 +228,13 @@ def test_satellites_duplicates_and_one_letter():
         [(True, 0)] * 3 + [(True, 60)]
     ) * 50
     assert len(gpuseeds.build_index(path, preset="near").names) == 4
+
+
+def test_an_index_of_several_files_guards_each_of_them():
+    files = [write(f"{name}.fa", fasta({name: Random(1).letters(300)})) for name in "ab"]
+    gpuseeds.build_index(files, "both.gsi", preset="genome")
+    with pytest.raises(gpuseeds.OutputError, match="it is also an input"):
+        gpuseeds.align_files("both.gsi", "a.fa", output="b.fa")
+    write("b.fa", ">b\nACGT\n")
+    with pytest.raises(gpuseeds.IndexFileError, match=r"b\.fa has changed"):
+        gpuseeds.open_index("both.gsi")
