@@ -38,9 +38,9 @@ def draw_speed(data: Data, image: Path) -> None:
                 style["markersize"] = 8 if number else 16
                 upper.plot(speed, 100 * right / scored.reads, label=name, **style)
                 lower.plot(speed, max(wrong, 1), **style)
-            use_log_scale(lower.xaxis)
             use_log_scale(lower.yaxis)
             upper.margins(0.15)
+            upper.set_xlim(0, 1.05 * upper.get_xlim()[1])
             upper.set_title(TITLES[workload], size=11)
             lower.set(xlabel="Thousand reads a second", ylim=(0.7, 2000))
         columns[0][0].set_ylabel("Right at MAPQ 20 or more, %")
