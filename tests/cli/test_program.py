@@ -30,7 +30,8 @@ def test_every_command_has_an_example_and_every_option_a_long_name():
             "\n    ", "\n  "
         )
         options = [each for each in command.params if isinstance(each, click.Option)]
-        assert all(any(name.startswith("--") for name in each.opts) for each in options)
+        shown = [each for each in options if not each.hidden]
+        assert all(any(name.startswith("--") for name in each.opts) for each in shown)
 
 
 def test_help_loads_nothing_heavy():

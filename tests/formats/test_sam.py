@@ -201,7 +201,7 @@ def test_no_output_replaces_the_reference_or_an_options_file(arguments):
 def test_cram_says_when_the_fasta_is_gone(world):
     gpuseeds.build_index(write("gone.fa", fasta(world.sequences)), "gone.gsi")
     Path("gone.fa").unlink()
-    with pytest.raises(gpuseeds.OutputError, match="CRAM needs the FASTA"):
+    with pytest.raises(gpuseeds.OutputError, match="CRAM needs the reference in one FASTA"):
         gpuseeds.map_files("gone.gsi", *world.files, output="out.cram")
 
 
