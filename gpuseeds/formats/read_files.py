@@ -25,7 +25,6 @@ from gpuseeds.formats.record_stream import Piece, RecordStream, TextScanner, ass
 from gpuseeds.formats.sequences import check_is_sequences, excerpt, record_fault
 from gpuseeds.formats.streams import PIPE_TURN_BYTES, Pipe
 from gpuseeds_kernels.formats.bam import PAIRED, SECOND
-from gpuseeds_kernels.formats.unaligned import first_clash_of_groups
 from gpuseeds_kernels.mapping import reads as routines
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.reads import FAULT_BITS
@@ -143,7 +142,7 @@ class ReadFiles:
     def _paired(self, raw: RawBatch) -> tuple[Block, Records[Entry], Records[Read]]:
         block, entries = assembled(raw.pieces)
         if self._bam:
-            if (i := call(first_clash_of_groups, block.data, entries)) >= 0:
+            if (i := call(routines.first_clash_of_groups, block.data, entries)) >= 0:
                 name = block.part(entries[i]["title"], entries[i]["name_length"])
                 raise self.fault(raw.first_number + i, name, GROUPS_CLASH)
             block = self._bam.decode(block, entries)

@@ -6,7 +6,6 @@ from gpuseeds_kernels.formats.bam import (
     NO_QUALITY,
     NOT_PRIMARY,
     REVERSE,
-    RG,
     cigar_of,
     field_at,
     flags_of,
@@ -14,10 +13,8 @@ from gpuseeds_kernels.formats.bam import (
     size_at,
     tag_end,
     tag_name,
-    value_among,
 )
 from gpuseeds_kernels.language import Array, UInt8, inline, routine
-from gpuseeds_kernels.mapping.reads import FLAGGED, shared_name
 from gpuseeds_kernels.sequences.comments import CHARACTER, HEX, STRING, TAB, is_tag_name
 from gpuseeds_kernels.sequences.printing import put_byte, put_bytes
 from gpuseeds_kernels.sequences.records import (
@@ -29,7 +26,6 @@ from gpuseeds_kernels.sequences.records import (
     Buffer,
     Cursor,
     Entry,
-    common_prefix,
     first_below,
 )
 
@@ -96,30 +92,6 @@ def scan_bam(buffer: Buffer, entries: Array[Entry], cursors: Array[Cursor]) -> i
         entry.sequence, entry.length = letters, tags - entry.quality
         cursor.position, cursor.count = end, cursor.count + (entry.flags & NOT_PRIMARY == 0)
     return DONE
-
-
-@inline
-def _group_of(data: Array[UInt8], entry: Entry) -> tuple[int, int]:
-    return value_among(data, entry.quality + entry.length, entry.title + entry.title_length, RG)
-
-
-@inline
-def _share_a_group(data: Array[UInt8], first: Entry, second: Entry) -> bool:
-    (ours, our_end), (theirs, their_end) = _group_of(data, first), _group_of(data, second)
-    length = our_end - ours
-    return length == their_end - theirs and common_prefix(data, ours, theirs, length) == length
-
-
-@routine
-def first_clash_of_groups(data: Array[UInt8], entries: Array[Entry]) -> int:
-    """The first record that would be paired with one of another read group, or -1."""
-    i = 0
-    while i + 1 < len(entries):
-        is_paired = shared_name(data, entries[i], entries[i + 1], FLAGGED) >= 0
-        if is_paired and not _share_a_group(data, entries[i], entries[i + 1]):
-            return i
-        i += 1 + is_paired
-    return -1
 
 
 @inline

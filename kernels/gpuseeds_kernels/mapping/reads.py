@@ -1,6 +1,6 @@
 """Checks a batch's records, finds its pairs, and packs it for the device."""
 
-from gpuseeds_kernels.formats.bam import PAIRED, SECOND
+from gpuseeds_kernels.formats.bam import PAIRED, RG, SECOND, value_among
 from gpuseeds_kernels.language import Array, UInt8, inline, routine
 from gpuseeds_kernels.language.primitives import BYTE_RUN, bytes_below, load_word
 from gpuseeds_kernels.language.words import low_bits, scramble
@@ -104,6 +104,30 @@ def last_run(data: Array[UInt8], entries: Array[Entry], pairing: int) -> int:
     while first > 0 and shared_name(data, entries[first - 1], entries[first], pairing) >= 0:
         first -= 1
     return len(entries) - first
+
+
+@inline
+def _group_of(data: Array[UInt8], entry: Entry) -> tuple[int, int]:
+    return value_among(data, entry.quality + entry.length, entry.title + entry.title_length, RG)
+
+
+@inline
+def _share_a_group(data: Array[UInt8], first: Entry, second: Entry) -> bool:
+    (ours, our_end), (theirs, their_end) = _group_of(data, first), _group_of(data, second)
+    length = our_end - ours
+    return length == their_end - theirs and common_prefix(data, ours, theirs, length) == length
+
+
+@routine
+def first_clash_of_groups(data: Array[UInt8], entries: Array[Entry]) -> int:
+    """Of records that are still BAM, the first that would be paired across read groups, or -1."""
+    i = 0
+    while i + 1 < len(entries):
+        is_paired = shared_name(data, entries[i], entries[i + 1], FLAGGED) >= 0
+        if is_paired and not _share_a_group(data, entries[i], entries[i + 1]):
+            return i
+        i += 1 + is_paired
+    return -1
 
 
 @inline
