@@ -12,7 +12,7 @@ from benchmarks import agreement, calls
 from benchmarks.mapping import output_of, present, run_side_by_side
 from benchmarks.timing import print_table
 from benchmarks.workloads import Data, ReadSet
-from gpuseeds.formats.inputs import Input
+from gpuseeds.files.inputs import Input
 
 CHUNK_BYTES = 1 << 24
 

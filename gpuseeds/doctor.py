@@ -13,7 +13,7 @@ from gpuseeds.alignment.job import align
 from gpuseeds.devices import cache, compilation, host, precompiling
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError
-from gpuseeds.formats.outputs import explaining
+from gpuseeds.files.outputs import explaining
 from gpuseeds.mapping.in_memory import Read, map_reads
 from gpuseeds.matching.job import find_mems
 from gpuseeds.running.cores import available_cores

@@ -45,6 +45,12 @@ class OutOfMemoryError(DeviceError):
     """A device has no room for an array. Jobs answer by halving the batch."""
 
 
+def excerpt(text: bytes, limit: int = 80) -> str:
+    """A user's bytes, fit to stand in a one-line message."""
+    shown = text[:limit].decode(errors="replace")
+    return (shown if shown.isprintable() else ascii(shown)[1:-1]) + "..." * (len(text) > limit)
+
+
 def check_ranges(options: object, ranges: dict[str, tuple[int, int]]) -> None:
     """Each named attribute must be None, or one or two integers in its range.
 

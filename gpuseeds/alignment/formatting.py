@@ -12,7 +12,7 @@ from gpuseeds.arrays import Bytes, Floats, Integers, Records, part_of, zero_reco
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.devices.host import call
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.scoring.significance import Significance
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.alignment import pairwise

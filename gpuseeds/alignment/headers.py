@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from gpuseeds.alignment.aligner import Aligner
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.destination import Destination
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import Output, open_text
 from gpuseeds.formats.header import header_for
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import Output, open_text
 from gpuseeds.formats.sam import SamOptions, header_text
-from gpuseeds.formats.sinks import open_sam_text
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.version import __version__
+from gpuseeds.writing.destination import Destination
+from gpuseeds.writing.sinks import open_sam_text
 
 
 def _comments(aligner: Aligner, command_line: str | None) -> list[str]:

@@ -18,13 +18,12 @@ from gpuseeds.comparing.inputs import QueryFiles, pieces_in_memory
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.payoff import ALIGNING, Load, bytes_in_files, bytes_in_records
-from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.errors import InputError, OptionError, excerpt
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.formats.names import check_query_names
-from gpuseeds.formats.records import Sequences
-from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.model import ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
+from gpuseeds.reading.objects import Sequences
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.sequences.unpacked import Piece

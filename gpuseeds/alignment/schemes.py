@@ -12,7 +12,7 @@ from gpuseeds.alignment.options import GAPLESS_STAGE, LARGEST_DROP, AlignOptions
 from gpuseeds.arrays import Floats, Integers
 from gpuseeds.comparing.queries import BOTH
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.inputs import display_name
+from gpuseeds.files.inputs import display_name
 from gpuseeds.scoring.islands import GapCosts
 from gpuseeds.scoring.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
 from gpuseeds.scoring.significance import Gumbel, Significance, gumbel_for

@@ -20,8 +20,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from gpuseeds.errors import OutputError
-from gpuseeds.formats.inputs import display_name
-from gpuseeds.formats.outputs import explaining
+from gpuseeds.files.inputs import display_name
+from gpuseeds.files.outputs import explaining
 from gpuseeds.running.leftovers import temporary
 
 log = logging.getLogger(__name__)

@@ -18,10 +18,10 @@ from typing import Any
 from gpuseeds.batching.claims import check_claim, claimed
 from gpuseeds.batching.recipes import Recipe
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.destination import INDEX_SUFFIXES
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import explaining, open_output
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import explaining, open_output
 from gpuseeds.mapping.stats import MapStats
+from gpuseeds.writing.destination import INDEX_SUFFIXES
 
 VERSION = 1
 SUMMARY, QC = "summary.tsv", "qc"

@@ -16,9 +16,8 @@ from gpuseeds.batching.sheet import Sample, read_sheet
 from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, SharedIndex, Task
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
-from gpuseeds.formats.collection import Part
-from gpuseeds.formats.inputs import PathLike, display_name
-from gpuseeds.formats.outputs import check_destination, open_output
+from gpuseeds.files.inputs import PathLike, display_name
+from gpuseeds.files.outputs import check_destination, open_output
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike
 from gpuseeds.index.opening import files_behind
@@ -29,6 +28,7 @@ from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.reports import Reports
 from gpuseeds.mapping.stats import MapStats, combine
 from gpuseeds.running.cores import thread_count
+from gpuseeds.sorting.collection import Part
 from gpuseeds.values import takes_numpy
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from gpuseeds.batching.sheet import Sample
 from gpuseeds.errors import InputError
 from gpuseeds.formats.header import fields_of, united
 from gpuseeds.formats.sam import SamOptions, read_group_fields
-from gpuseeds.formats.unaligned import read_groups_in
+from gpuseeds.reading.bam import read_groups_in
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gpuseeds.arrays import Bytes
 from gpuseeds.errors import InputError
-from gpuseeds.formats.inputs import display_name
+from gpuseeds.files.inputs import display_name
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.storage import fingerprint

@@ -14,11 +14,11 @@ from typing import Any, Protocol
 
 from gpuseeds.batching.tasks import MergeTask, Setting, Task, with_own_gpu
 from gpuseeds.errors import ClusterError, GpuseedsError
-from gpuseeds.formats.duplicate_metrics import Duplication
 from gpuseeds.mapping.stats import MapStats
 from gpuseeds.running.cores import available_cores, tune_process
 from gpuseeds.running.limits import limit_behind
 from gpuseeds.running.notices import warn_once
+from gpuseeds.sorting.duplicate_metrics import Duplication
 
 log = logging.getLogger(__name__)
 

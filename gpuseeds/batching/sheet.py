@@ -14,7 +14,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import PathLike, display_name, read_bytes
+from gpuseeds.files.inputs import PathLike, display_name, read_bytes
 
 log = logging.getLogger(__name__)
 

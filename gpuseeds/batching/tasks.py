@@ -11,16 +11,16 @@ from typing import IO, NamedTuple
 
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError, IndexFileError
-from gpuseeds.formats.collection import Part
-from gpuseeds.formats.destination import Destination
-from gpuseeds.formats.duplicate_metrics import Duplication
 from gpuseeds.formats.sam import SamOptions
-from gpuseeds.formats.sinks import merge_parts
 from gpuseeds.index.model import Index, contents_of
 from gpuseeds.index.storage import fingerprint, load_index
 from gpuseeds.mapping.files import map_files
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats
+from gpuseeds.sorting.collection import Part
+from gpuseeds.sorting.duplicate_metrics import Duplication
+from gpuseeds.writing.destination import Destination
+from gpuseeds.writing.sinks import merge_parts
 
 
 class SharedIndex(NamedTuple):

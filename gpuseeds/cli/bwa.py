@@ -57,7 +57,7 @@ def _note(context: click.Context, option: click.Parameter, value: object) -> Non
 
 def _refuse_preset(context: click.Context, option: click.Parameter, value: str | None) -> None:
     if value is not None:
-        from gpuseeds.formats.long_reads import ADVICE
+        from gpuseeds.reading.long_reads import ADVICE
 
         raise click.UsageError(f"bwa's presets are not for short reads; {ADVICE}")
 

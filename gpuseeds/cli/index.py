@@ -41,7 +41,7 @@ def index_command(
     Example:
       gpuseeds index ref.fa
     """
-    from gpuseeds.formats.outputs import is_stream
+    from gpuseeds.files.outputs import is_stream
     from gpuseeds.index.opening import build_index, default_path
     from gpuseeds.index.seedings import seeding_for
 

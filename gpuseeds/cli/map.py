@@ -53,7 +53,7 @@ def header_lines(
     lines: list[str] = []
     context.meta[HEADER_FILES] = [each for each in given if not each.startswith("@")]
     for each in given:
-        from gpuseeds.formats.inputs import display_name, read_utf8
+        from gpuseeds.files.inputs import display_name, read_utf8
 
         text = each if each.startswith("@") else read_utf8(each, LONGEST_HEADER)
         if not text.strip():
@@ -64,7 +64,7 @@ def header_lines(
 
 def spare_named_inputs(settings: dict[str, Any], *outputs: str | None) -> None:
     """No output may replace a file that an option names."""
-    from gpuseeds.formats.outputs import check_is_no_input
+    from gpuseeds.files.outputs import check_is_no_input
 
     inputs = [*click.get_current_context().meta[HEADER_FILES], *filter(None, [settings["alt"]])]
     for output in filter(None, [*outputs, settings["duplicate_metrics"]]):
@@ -257,11 +257,11 @@ def map_command(
     Example:
       gpuseeds map ref.fa r1.fq.gz r2.fq.gz --sort -o out.bam
     """
-    from gpuseeds.formats.destination import INDEX_SUFFIXES
-    from gpuseeds.formats.outputs import check_destination, is_same_destination, open_output
+    from gpuseeds.files.outputs import check_destination, is_same_destination, open_output
     from gpuseeds.formats.sam import SamOptions
     from gpuseeds.index.opening import files_behind
     from gpuseeds.mapping.files import map_files
+    from gpuseeds.writing.destination import INDEX_SUFFIXES
 
     spare_named_inputs(settings, settings["output"], stats_path)
     chosen = MapOptions(**take_fields(MapOptions, settings))

@@ -67,13 +67,13 @@ def _model(settings: dict[str, Any], has_transitions: bool) -> "SimilarityModel"
 
 
 def _check_output(output: str, *inputs: str | None) -> None:
-    from gpuseeds.formats.outputs import check_destination
+    from gpuseeds.files.outputs import check_destination
 
     check_destination(output, filter(None, inputs))
 
 
 def _write(output: str, *lines: str) -> None:
-    from gpuseeds.formats.outputs import open_text
+    from gpuseeds.files.outputs import open_text
 
     with open_text(output) as sink:
         sink.write("".join(f"{line}\n" for line in lines).encode())

@@ -16,8 +16,8 @@ from gpuseeds.devices.checking import Exercise, SpotChecks
 from gpuseeds.devices.payoff import Load
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import check_batch_size
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import Output, check_destination
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import Output, check_destination
 from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import files_behind
 from gpuseeds.running.stopwatch import total_seconds

@@ -6,10 +6,10 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import PathLike, check_readable
-from gpuseeds.formats.records import Sequences
-from gpuseeds.formats.sequences import SequenceReader
-from gpuseeds.formats.sniffing import holds_dna
+from gpuseeds.files.inputs import PathLike, check_readable
+from gpuseeds.reading.objects import Sequences
+from gpuseeds.reading.sequences import SequenceReader
+from gpuseeds.reading.sniffing import holds_dna
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds.sequences.unpacked import Piece, join_pieces, pieces_from, read_pieces
 

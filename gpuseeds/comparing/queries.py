@@ -6,9 +6,8 @@ import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers, starts_of
 from gpuseeds.devices.host import call
-from gpuseeds.errors import InputError
+from gpuseeds.errors import InputError, excerpt
 from gpuseeds.formats.letters import CASED_COMPLEMENT
-from gpuseeds.formats.sequences import excerpt
 from gpuseeds.index.markings import USUAL, WEAK, marking_for
 from gpuseeds.index.masking import mark_repeats
 from gpuseeds.index.model import IndexContents

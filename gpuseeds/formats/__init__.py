@@ -1,1 +1,1 @@
-"""The files that are read and written."""
+"""What reading and writing share of SAM, BAM and CRAM."""

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers
-from gpuseeds.errors import InputError, OptionError
+from gpuseeds.errors import InputError, OptionError, excerpt
 from gpuseeds.formats.names import check_reference_names
 from gpuseeds.formats.sam import HEADER_FIELD, SamOptions, header_text, read_group_fields
-from gpuseeds.formats.sequences import excerpt
 from gpuseeds.version import __version__
 
 LONGEST_SEQUENCE = (1 << 31) - 1

@@ -1,66 +1,74 @@
-"""Usage: python htslib.py view ARGUMENT...
-       python htslib.py rename CRAM OLD NEW SCRATCH
-       python htslib.py dict FASTA
+"""Runs htslib in a child process."""
 
-Runs `samtools view` on standard input, changes the path of a CRAM file's reference, or prints the
-checksums of a FASTA file's sequences.
-It has a process of its own because pysam holds the GIL while it waits for input, so a thread
-could not feed it.
-"""
-
+import contextlib
 import os
+import signal
+import subprocess
 import sys
-from collections.abc import Callable
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO
 
-import pysam
-from pysam.utils import SamtoolsError
-
-STDERR = 2
-
-
-def is_indexed(fasta: str) -> bool:
-    """Index it if need be, and quietly."""
-    if os.path.exists(f"{fasta}.fai"):
-        return True
-    complaints = os.dup(STDERR)
-    os.dup2(os.open(os.devnull, os.O_WRONLY), STDERR)
-    try:
-        pysam.faidx(fasta)
-    except SamtoolsError:
-        return False
-    finally:
-        os.dup2(complaints, STDERR)
-    return True
+from gpuseeds.files.inflating import GZIP
+from gpuseeds.running.children import describe_exit
 
 
-def rename_reference(cram: str, old: str, new: str, scratch: str) -> None:
-    """In place, so the new path must be the shorter."""
-    with pysam.AlignmentFile(cram, check_sq=False) as file, open(f"{scratch}/header", "w") as out:
-        out.write(str(file.header).replace(f"\tUR:{old}", f"\tUR:{new}"))
-    pysam.reheader("--no-PG", "--in-place", out.name, cram)
+class Child:
+    def __init__(self, process: "subprocess.Popen[bytes]", complaints: IO[bytes]) -> None:
+        assert process.stdin
+        assert process.stdout
+        self.process, self._complaints = process, complaints
+        self.stdin, self.stdout = process.stdin, process.stdout
+
+    def failure(self) -> str | None:
+        """Waits for it to end. htslib only warns of a file that is cut between containers."""
+        status = self.process.wait()
+        self._complaints.seek(0)
+        cause = " ".join(self._complaints.read(500).decode(errors="replace").split())
+        if status == -signal.SIGPIPE or "Broken pipe" in cause:
+            raise BrokenPipeError
+        return cause or describe_exit(status) if status or "EOF marker" in cause else None
 
 
-def view(*arguments: str) -> None:
-    if "--reference" in arguments:
-        at = arguments.index("--reference")
-        if not is_indexed(arguments[at + 1]):
-            if "-u" not in arguments:
-                sys.exit("CRAM needs the reference to be plain or BGZF, with lines of one length")
-            arguments = arguments[:at] + arguments[at + 2 :]  # Unaligned reads need none.
-    pysam.view(*arguments, catch_stdout=False)
+@contextlib.contextmanager
+def running_htslib(
+    arguments: Sequence[str], scratch: Path, shared: Sequence[int] = ()
+) -> Iterator[Child]:
+    # It is given our path, and so starts in half the time without `site`.
+    command = [
+        sys.executable,
+        "-P",
+        "-S",
+        str(Path(__file__).with_name("htslib_program.py")),
+        *arguments,
+    ]
+    paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(scratch)}
+    # Without REF_PATH, htslib may look for a CRAM's reference on the network.
+    environment, pipe = os.environ | paths | {"REF_PATH": str(scratch)}, subprocess.PIPE
+    with (
+        tempfile.TemporaryFile(dir=scratch) as complaints,
+        subprocess.Popen(
+            command, 0, None, pipe, pipe, complaints, pass_fds=shared, env=environment
+        ) as process,
+    ):
+        try:
+            yield Child(process, complaints)
+        finally:
+            process.kill()
 
 
-def describe(fasta: str) -> None:
-    print(pysam.samtools.dict(fasta))
+def _is_fresh(index: str, fasta: str) -> bool:
+    return os.path.exists(index) and os.path.getmtime(index) >= os.path.getmtime(fasta)
 
 
-if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {
-        "view": view,
-        "rename": rename_reference,
-        "dict": describe,
-    }
-    try:
-        jobs[sys.argv[1]](*sys.argv[2:])
-    except SamtoolsError as error:
-        sys.exit(str(error.value).partition("stderr=")[2] or str(error))
+def linked_reference(fasta: str, scratch: Path) -> str:
+    """htslib would write a FASTA file's indexes beside it, so one without them gets a link."""
+    fasta = os.path.abspath(fasta)
+    with open(fasta, "rb") as file:
+        suffixes = (".fai", ".gzi") if file.read(len(GZIP)) == GZIP else (".fai",)
+    if all(_is_fresh(fasta + suffix, fasta) for suffix in suffixes):
+        return fasta
+    (link := scratch / "link" / fasta.lstrip("/")).parent.mkdir(parents=True)
+    link.symlink_to(fasta)
+    return str(link)

@@ -6,8 +6,7 @@ import itertools
 import logging
 import re
 
-from gpuseeds.errors import InputError
-from gpuseeds.formats.sequences import excerpt
+from gpuseeds.errors import InputError, excerpt
 from gpuseeds.running.notices import warn_once
 
 log = logging.getLogger(__name__)

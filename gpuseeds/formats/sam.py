@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.files.inputs import PathLike
 
 KEY_FIELDS = {"@HD": "VN", "@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 STRAND_TAGS = b"XRXGYD"

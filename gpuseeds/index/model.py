@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 from isal import isal_zlib
 
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.inputs import PathLike, display_name
-from gpuseeds.formats.records import Sequences
+from gpuseeds.files.inputs import PathLike, display_name
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.stamps import Stamp
+from gpuseeds.reading.objects import Sequences
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds.values import takes_numpy
 from gpuseeds_kernels.index.suffixes import Table

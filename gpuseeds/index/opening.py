@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpuseeds.errors import IndexFileError, OptionError
-from gpuseeds.formats.inputs import PathLike, check_readable, display_name
-from gpuseeds.formats.outputs import check_destination
-from gpuseeds.formats.records import IN_MEMORY, Sequences, as_file, as_files
-from gpuseeds.formats.sequences import SequenceReader
-from gpuseeds.formats.sniffing import holds_protein
-from gpuseeds.formats.streams import Named
+from gpuseeds.files.inputs import PathLike, check_readable, display_name
+from gpuseeds.files.outputs import check_destination
+from gpuseeds.files.streams import Named
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike, Source, contents_of, paths_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
 from gpuseeds.index.reference import read_reference
 from gpuseeds.index.storage import is_index_file, load_index, save_index, sources_in
 from gpuseeds.index.volumes import spilled, volumes_of
+from gpuseeds.reading.objects import IN_MEMORY, Sequences, as_file, as_files
+from gpuseeds.reading.sequences import SequenceReader
+from gpuseeds.reading.sniffing import holds_protein
 from gpuseeds.running.cores import thread_count
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.sequences.packed import SequenceSet

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.index.markings import MASKS, check_marking, check_mask_has_repeats, marking_for
 from gpuseeds.index.patterns import NAMED, parse_pattern, unroll
 from gpuseeds.index.seedings import seeding_for

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from gpuseeds.errors import InputError
 from gpuseeds.formats.header import check_lengths
-from gpuseeds.formats.sequences import SequenceReader
 from gpuseeds.index.masking import mark_repeats
 from gpuseeds.index.parameters import IndexParameters
+from gpuseeds.reading.sequences import SequenceReader
 from gpuseeds.sequences.alphabets import Alphabet
 from gpuseeds.sequences.packed import SequenceSet, pack_pieces
 from gpuseeds.sequences.unpacked import Piece, read_pieces

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import PathLike, display_name, read_text
+from gpuseeds.files.inputs import PathLike, display_name, read_text
 from gpuseeds.index.patterns import NAMED, split_patterns
 from gpuseeds.sequences.alphabets import DNA, PROTEIN, Alphabet
 

@@ -8,7 +8,7 @@ import os
 from typing import NamedTuple
 
 from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.inputs import display_name
+from gpuseeds.files.inputs import display_name
 
 HEAD_BYTES = 64
 """They hold a checksum of the header, which holds those of all the arrays."""

@@ -19,14 +19,14 @@ from numpy.typing import DTypeLike
 from gpuseeds.arrays import AnyArray, Bytes
 from gpuseeds.devices.base import arrays_in
 from gpuseeds.errors import IndexFileError, InputError
-from gpuseeds.formats.inputs import PathLike, display_name
-from gpuseeds.formats.outputs import open_output
-from gpuseeds.formats.sniffing import INDEX_MAGIC
+from gpuseeds.files.inputs import PathLike, display_name
+from gpuseeds.files.outputs import open_output
 from gpuseeds.index.building import assemble
 from gpuseeds.index.model import IndexContents, Source
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.index.stamps import LOADED, Stamp
 from gpuseeds.index.volumes import release, volumes_of
+from gpuseeds.reading.sniffing import INDEX_MAGIC
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.index.suffixes import Table

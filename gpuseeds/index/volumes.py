@@ -13,8 +13,8 @@ import numpy as np
 
 from gpuseeds.arrays import AnyArray, Integers, as_integers
 from gpuseeds.devices.base import arrays_in, map_arrays
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import Output, scratch_beside
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import Output, scratch_beside
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.sequences.packed import SequenceSet

@@ -8,9 +8,8 @@ import re
 import numpy as np
 
 from gpuseeds.arrays import Bytes
-from gpuseeds.errors import InputError
-from gpuseeds.formats.inputs import Input, PathLike, display_name
-from gpuseeds.formats.sequences import excerpt
+from gpuseeds.errors import InputError, excerpt
+from gpuseeds.files.inputs import Input, PathLike, display_name
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.opening import ALT_SUFFIXES, fasta_of
 from gpuseeds.mapping.options import MapOptions

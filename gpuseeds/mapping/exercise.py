@@ -8,11 +8,11 @@ import numpy as np
 from gpuseeds.devices.base import Device
 from gpuseeds.exercises.search import exercise_search
 from gpuseeds.exercises.sequences import Dice, awkward_sequences, index_of, reverse_complement
-from gpuseeds.formats.reads import batch_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters
 from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.mapper import Mapper
 from gpuseeds.mapping.options import InsertSize, MapOptions
+from gpuseeds.reading.batches import batch_of
 
 LENGTH, INSERT = 100, 240
 Template = tuple[str, str, str | None]

@@ -2,6 +2,7 @@
 
 from gpuseeds.devices.base import Device
 from gpuseeds_kernels.extension import banded
+from gpuseeds_kernels.extension.band_filling import Scratch, scratch_layout
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt16, UInt32
 from gpuseeds_kernels.language.lists import Lists
@@ -25,7 +26,7 @@ def extend(
     device.launch(banded.size_extensions, len(extensions), extensions, sizes)
     no_operations = Lists(device.empty(0, Int64), device.empty(0, UInt32))
     work = banded.Work(extensions, device.order(sizes), operations or no_operations)
-    tile_cells, *offsets = banded.scratch_layout(*largest)
+    tile_cells, *offsets = scratch_layout(*largest)
     tile_moves = TILE * largest[0] * largest[1] if operations else 0
     alone = banded.trace_extensions if operations else banded.score_extensions
     large = device.count_teams(sizes, banded.LARGE)
@@ -34,8 +35,6 @@ def extend(
             continue
         workers, cells = device.tiles(end - begin, tile_cells, tile_moves)
         moves = device.scratch(workers // TILE * tile_moves, UInt8)
-        scratch = banded.Scratch(
-            workers, begin, end, cells, moves, tile_cells, tile_moves, *offsets
-        )
+        scratch = Scratch(workers, begin, end, cells, moves, tile_cells, tile_moves, *offsets)
         device.launch(kernel, workers, *texts, scoring, work, scratch)
     return work

@@ -16,17 +16,10 @@ from gpuseeds.devices.host import call
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import OptionError, check_batch_size
-from gpuseeds.formats.collection import Delivery, Part
-from gpuseeds.formats.destination import INDEX_SUFFIXES, Destination
-from gpuseeds.formats.formatter import Formatter
+from gpuseeds.files.inputs import PathLike, check_readable, display_name
+from gpuseeds.files.outputs import check_destination
 from gpuseeds.formats.header import header_for
-from gpuseeds.formats.inputs import PathLike, check_readable, display_name
-from gpuseeds.formats.long_reads import warn_of_long
-from gpuseeds.formats.outputs import check_destination
-from gpuseeds.formats.read_files import RawBatch, ReadFiles
-from gpuseeds.formats.reads import name_in
 from gpuseeds.formats.sam import SamOptions
-from gpuseeds.formats.sinks import Sink, open_alignments
 from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
@@ -36,10 +29,17 @@ from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.reports import Reports, sample_name
 from gpuseeds.mapping.stats import MapStats, empty_tally, summarise
+from gpuseeds.reading.batches import name_in
+from gpuseeds.reading.long_reads import warn_of_long
+from gpuseeds.reading.read_files import RawBatch, ReadFiles
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.stopwatch import Stopwatch, total_seconds
 from gpuseeds.running.threads import Progress, in_order
+from gpuseeds.sorting.collection import Delivery, Part
 from gpuseeds.values import takes_numpy
+from gpuseeds.writing.destination import INDEX_SUFFIXES, Destination
+from gpuseeds.writing.formatter import Formatter
+from gpuseeds.writing.sinks import Sink, open_alignments
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
 

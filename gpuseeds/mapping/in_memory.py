@@ -8,10 +8,6 @@ from typing import NamedTuple
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_records
 from gpuseeds.devices.selection import select_devices
-from gpuseeds.formats.formatter import Formatter
-from gpuseeds.formats.long_reads import count_long, warn_of_long
-from gpuseeds.formats.reads import batch_of
-from gpuseeds.formats.records import Sequences, named_sequences
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import ReferenceLike
 from gpuseeds.mapping import inserts
@@ -20,8 +16,12 @@ from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import empty_tally
+from gpuseeds.reading.batches import batch_of
+from gpuseeds.reading.long_reads import count_long, warn_of_long
+from gpuseeds.reading.objects import Sequences, named_sequences
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import in_order
+from gpuseeds.writing.formatter import Formatter
 from gpuseeds_kernels.formats import bam
 from gpuseeds_kernels.mapping.batch import Reads
 

@@ -11,7 +11,6 @@ from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.halving import in_parts
 from gpuseeds.errors import IndexFileError
-from gpuseeds.formats.reads import halve, select, split
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike, contents_of
 from gpuseeds.index.opening import find_index
 from gpuseeds.index.parameters import PRESETS
@@ -22,6 +21,7 @@ from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.spot_check import check_sample
 from gpuseeds.mapping.target import target_of
+from gpuseeds.reading.batches import halve, select, split
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Inserts
 

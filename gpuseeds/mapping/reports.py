@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpuseeds.errors import OptionError
-from gpuseeds.formats.duplicate_metrics import metrics_file
-from gpuseeds.formats.header import Header
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import (
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import (
     check_destination,
     explaining,
     is_same_destination,
     is_stream,
     open_output,
 )
+from gpuseeds.formats.header import Header
 from gpuseeds.mapping.stats import MapStats
+from gpuseeds.sorting.duplicate_metrics import metrics_file
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
 
 Section = dict[str, object]

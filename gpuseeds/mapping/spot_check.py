@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuseeds.arrays import Integers, as_integers, as_records, part_of
 from gpuseeds.errors import SelfCheckError
-from gpuseeds.formats.reads import select
+from gpuseeds.reading.batches import select
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.state import Placement
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuseeds.arrays import Integers
-from gpuseeds.formats.duplicate_metrics import Duplication, duplicate_share
+from gpuseeds.sorting.duplicate_metrics import Duplication, duplicate_share
 from gpuseeds_kernels.mapping import tally
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
 from gpuseeds_kernels.mapping.reads import LONGEST_READ

@@ -17,13 +17,13 @@ from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.host import call
 from gpuseeds.devices.payoff import MATCHING, Load, bytes_in_files, bytes_in_records
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import open_text
-from gpuseeds.formats.records import Sequences
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import open_text
 from gpuseeds.index.model import ReferenceLike
 from gpuseeds.matching.exercise import exercise_matching
 from gpuseeds.matching.matcher import Matcher, Matches, index_for_matches
 from gpuseeds.matching.options import MemOptions, MummerStyle
+from gpuseeds.reading.objects import Sequences
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.values import takes_numpy

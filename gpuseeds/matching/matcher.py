@@ -19,11 +19,11 @@ from gpuseeds.comparing.seeding import EVERY_HIT, SEEDS_PER_TASK, look_up
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.errors import IndexFileError, OptionError
-from gpuseeds.formats.sniffing import holds_protein
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import given_index, index_fasta, reader_of
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
 from gpuseeds.matching.options import MemOptions
+from gpuseeds.reading.sniffing import holds_protein
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds_kernels.alignment.state import Block
 from gpuseeds_kernels.index.suffixes import SORTED_DEPTH

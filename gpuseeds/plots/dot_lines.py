@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuseeds.arrays import Integers
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.plots.spans import Span, read_pairs
 
 

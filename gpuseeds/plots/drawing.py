@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuseeds.errors import GpuseedsError, OptionError
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import check_destination, open_output
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import check_destination, open_output
 from gpuseeds.plots.dot_lines import Axis, Dots, read_dots
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from gpuseeds.errors import InputError
-from gpuseeds.formats.inputs import Input, PathLike
-from gpuseeds.formats.sniffing import foreign_kind
-from gpuseeds.formats.unaligned import holds_records
+from gpuseeds.files.inputs import Input, PathLike
+from gpuseeds.reading.bam import holds_records
+from gpuseeds.reading.sniffing import foreign_kind
 
 UNKNOWN = 0
 """The length of a sequence, if the file does not give it."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuseeds.arrays import Floats, Integers
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import display_name, read_text
+from gpuseeds.files.inputs import display_name, read_text
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds_kernels.language.primitives import TILE
 

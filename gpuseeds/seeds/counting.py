@@ -20,8 +20,8 @@ from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.seeding import SEEDS_PER_TASK, list_hits
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import COUNTING, Load, bytes_in_files
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import open_text
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import open_text
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike, contents_of
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.index.volumes import tables_in_turn

@@ -12,8 +12,8 @@ import numpy as np
 
 from gpuseeds.arrays import Floats
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import PathLike, display_name, read_text
-from gpuseeds.formats.outputs import open_text
+from gpuseeds.files.inputs import PathLike, display_name, read_text
+from gpuseeds.files.outputs import open_text
 from gpuseeds.values import make_fields_plain, takes_numpy
 from gpuseeds_kernels.seeds.automaton import Model
 

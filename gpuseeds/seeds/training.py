@@ -28,7 +28,7 @@ from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.payoff import TRAINING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError, InputError, OptionError
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import fasta_of, given_index, index_sequences, reader_of
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from gpuseeds.arrays import Integers, Records, empty_records, starts_of
 from gpuseeds.devices.host import call
-from gpuseeds.errors import InputError
-from gpuseeds.formats.blocks import Block
-from gpuseeds.formats.records import Sequences, named_sequences
-from gpuseeds.formats.sequences import SequenceReader, excerpt
-from gpuseeds.formats.sniffing import looks_like_protein
+from gpuseeds.errors import InputError, excerpt
+from gpuseeds.files.blocks import Block
+from gpuseeds.reading.objects import Sequences, named_sequences
+from gpuseeds.reading.sequences import SequenceReader
+from gpuseeds.reading.sniffing import looks_like_protein
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds_kernels.sequences.names import plain_spaces
 from gpuseeds_kernels.sequences.records import Entry, gather_sequences

@@ -20,7 +20,7 @@ from gpuseeds.comparing.queries import Queries
 from gpuseeds.devices.payoff import ALIGNING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.formats.inputs import PathLike
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuseeds.formats.inputs import PathLike
-from gpuseeds.formats.outputs import open_text
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import open_text
 from gpuseeds.version import __version__
 
 

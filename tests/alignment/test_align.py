@@ -140,7 +140,7 @@ def test_the_formats_agree_with_maf_convert(world, contigs):
 @pytest.mark.parametrize("settings", [{"threads": 1}, {"threads": 3, "batch_size": 97}])
 def test_how_work_is_split_changes_nothing(world, contigs, monkeypatch, settings):
     monkeypatch.setattr("gpuseeds.comparing.inputs.GROUP_LETTERS", 100)
-    monkeypatch.setattr("gpuseeds.formats.sequences.CHUNK_BYTES", 100)
+    monkeypatch.setattr("gpuseeds.reading.sequences.CHUNK_BYTES", 100)
     gpuseeds.align_files(world.fasta, contigs[1], output="out.maf", **settings)
     assert Path("out.maf").read_bytes() == contigs[2].read_bytes()
 

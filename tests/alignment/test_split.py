@@ -63,7 +63,7 @@ def test_parts_hold_their_scores_however_the_work_is_split(world, reads, options
         x.fields["score"] for x in read_maf(Path("out.maf").read_text())
     ]
     monkeypatch.setattr("gpuseeds.comparing.inputs.GROUP_LETTERS", 100)
-    monkeypatch.setattr("gpuseeds.formats.sequences.CHUNK_BYTES", 100)
+    monkeypatch.setattr("gpuseeds.reading.sequences.CHUNK_BYTES", 100)
     monkeypatch.setattr("gpuseeds.alignment.splitting.LETTERS_AT_ONCE", 1)
     gpuseeds.align_files(world.fasta, reads[1], output="again.maf", options=options, threads=3)
     assert Path("again.maf").read_text() == Path("out.maf").read_text()

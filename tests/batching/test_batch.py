@@ -107,7 +107,7 @@ def test_the_same_records_in_process_in_shards_and_on_clusters(world, sheet, sch
 
 
 def test_duplicates_and_order_hold_across_lanes_and_shards(world, monkeypatch):
-    monkeypatch.setattr("gpuseeds.formats.sorting.MOST_FILES", 2)
+    monkeypatch.setattr("gpuseeds.sorting.sorter.MOST_FILES", 2)
     pairs = [each for each in world.pairs[::4] if each[0].startswith("one")][:100]
     copies = [[(f"{k}{name}", *mates) for name, *mates in pairs[:30]] for k in "ab"]
     sheet = sheet_of(world, [("s", pairs + copies[0]), ("s", copies[1])])

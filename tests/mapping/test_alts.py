@@ -8,10 +8,10 @@ import pytest
 
 import gpuseeds
 from gpuseeds import MapOptions
-from tests.formats.test_bam import assert_as_htslib_encodes
 from tests.mapping.helpers import aligned
 from tests.simulation import Random, changed, reverse_complement
 from tests.tools import fasta, fastq, peer, records, run, write
+from tests.writing.test_bam import assert_as_htslib_encodes
 
 MAIN, NOVEL = Random(1).letters(6000), Random(2).letters(600)
 ALT = changed(MAIN[1000:3000], range(1000, 2000, 70)) + NOVEL

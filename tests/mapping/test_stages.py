@@ -8,12 +8,12 @@ import pytest
 
 import gpuseeds
 from gpuseeds.devices.cpu import CpuDevice
-from gpuseeds.formats.reads import batch_of
 from gpuseeds.index.model import contents_of
 from gpuseeds.mapping import tuning
 from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.target import target_of
+from gpuseeds.reading.batches import batch_of
 from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.index.suffixes import position_at
 from gpuseeds_kernels.language.layout import dtype_of

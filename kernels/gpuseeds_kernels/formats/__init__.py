@@ -1,1 +1,1 @@
-"""Compiled code for file formats that belong to no one job."""
+"""The layout of BAM records."""

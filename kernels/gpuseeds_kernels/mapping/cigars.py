@@ -3,15 +3,9 @@
 Gaps are moved as far left as they go without changing the score, which variant callers expect.
 """
 
-from gpuseeds_kernels.extension.banded import (
-    DELETION,
-    INSERTION,
-    MATCH,
-    Extension,
-    Work,
-    append_operation,
-)
+from gpuseeds_kernels.extension.banded import Extension, Work
 from gpuseeds_kernels.extension.gapless import extend_gapless
+from gpuseeds_kernels.extension.operations import DELETION, INSERTION, MATCH, append_operation
 from gpuseeds_kernels.extension.scoring import Scoring
 from gpuseeds_kernels.language import Array, Int64, UInt32, inline, kernel
 from gpuseeds_kernels.language.lists import Lists, indices, is_filling, report_length

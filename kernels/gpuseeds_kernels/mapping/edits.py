@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.extension.banded import DELETION, INSERTION
 from gpuseeds_kernels.extension.gapless import Diagonal, flaws_at
+from gpuseeds_kernels.extension.operations import DELETION, INSERTION
 from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32, inline
 from gpuseeds_kernels.language.primitives import leading_zeros
 from gpuseeds_kernels.sequences.conversion import NO_CONVERSION

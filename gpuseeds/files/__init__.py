@@ -1,0 +1,1 @@
+"""Bytes in and out: files, pipes and compression, whatever they hold."""

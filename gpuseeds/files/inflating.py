@@ -1,0 +1,126 @@
+"""Unpacks compressed streams, told by their content. Several threads can share BGZF."""
+
+import io
+import itertools
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from isal import igzip, isal_zlib
+
+from gpuseeds.arrays import Buffer
+from gpuseeds.files.bgzf import END_OF_FILE, HEAD
+from gpuseeds.files.streams import Chunks, Peeked
+
+GZIP = b"\x1f\x8b"
+READ_BYTES = 1 << 18
+STORE_BYTES = 4 << 20
+LARGEST_BLOCK = 1 << 16
+
+
+def gunzipped(packed: io.RawIOBase | Buffer) -> Any:
+    """This reader unpacks straight into the caller's buffer. `igzip.open` wraps it in a file that
+    copies everything once more, under the GIL."""
+    reader: Any = isal_zlib._GzipReader
+    return io.BufferedReader(reader(packed, igzip.READ_BUFFER_SIZE))
+
+
+def _is_bgzf(data: bytes | memoryview, at: int = 0) -> bool:
+    return data[at : at + 4] == HEAD[:4] and data[at + 10 : at + 16] == HEAD[10:]
+
+
+class Bgzf(Chunks):
+    """Its blocks can be claimed in turn, to be unpacked by any thread."""
+
+    def __init__(self, source: io.RawIOBase) -> None:
+        super().__init__(self._next_plain)
+        self._source, self._last = source, b""
+        self._store, self._filled = memoryview(b""), 0
+        """It starts with the packed bytes that have been read. Claims are views of it."""
+        self.plain_gzip: Any = None
+        """What follows, once a member that is no BGZF has been met."""
+
+    def _has(self, count: int) -> bool:
+        if count > len(self._store):
+            store = np.empty(count + max(count, STORE_BYTES), np.uint8)
+            store[: self._filled] = self._store[: self._filled]
+            self._store = store.data
+        while self._filled < count and (more := self._source.readinto(self._store[self._filled :])):
+            self._filled += more
+        return self._filled >= count
+
+    def _blocks(self) -> Iterator[tuple[int, int]]:
+        """Each one's end, and its size unpacked."""
+        at = 0
+        while self._has(at + len(END_OF_FILE)) and _is_bgzf(self._store, at):
+            end = at + max(int.from_bytes(self._store[at + 16 : at + 18], "little") + 1, len(HEAD))
+            if not self._has(end):
+                return
+            yield end, min(int.from_bytes(self._store[end - 4 : end], "little"), LARGEST_BLOCK)
+            at = end
+
+    def _take(self, count: int) -> memoryview:
+        taken, self._store = self._store[:count], self._store[count:]
+        self._filled -= count
+        return taken
+
+    def claim(self, size: int) -> tuple[memoryview, int]:
+        """Blocks that hold about so many bytes, and how many. None are left if that is zero."""
+        end = total = 0
+        for end, count in () if self.plain_gzip else self._blocks():  # noqa: B007
+            if (total := total + count) >= size:
+                break
+        blocks = self._take(end)
+        self._last = bytes(blocks[-len(END_OF_FILE) :]) or self._last
+        if not total:
+            self._end(blocks)
+        return blocks, total
+
+    def _end(self, empty_blocks: memoryview) -> None:
+        if gunzipped(empty_blocks).read(1):
+            raise ValueError("a block is not of the size that it claims")
+        is_whole = self._last[-10:] == END_OF_FILE[-10:]
+        if self._filled:
+            # The reader passes over a padding of zeros only after a member.
+            rest = END_OF_FILE * is_whole + self._take(self._filled)
+            chunks = itertools.chain([rest], iter(self._read_packed, b""))
+            self.plain_gzip = gunzipped(Chunks(lambda: next(chunks, b"")))
+        elif not (self.plain_gzip or is_whole):
+            raise EOFError
+
+    def _read_packed(self) -> bytes:
+        return self._source.read(READ_BYTES) or b""
+
+    def _next_plain(self) -> bytes:
+        blocks, size = self.claim(1)
+        if size:
+            return bytes(gunzipped(blocks).read())
+        return self.plain_gzip.read(READ_BYTES) if self.plain_gzip else b""
+
+
+def decompressed(stream: Peeked) -> Any:
+    """None if it is not compressed."""
+    if _is_bgzf(stream.head):
+        return Bgzf(stream)
+    if stream.head.startswith(GZIP):
+        return gunzipped(stream)
+    if stream.head.startswith(b"BZh"):
+        import bz2
+
+        return bz2.open(stream, "rb")
+    if stream.head.startswith(b"\xfd7zXZ\0"):
+        import lzma
+
+        return lzma.open(stream, "rb")  # type: ignore[call-overload]
+    # pzstd starts with a frame of the kind that decoders skip.
+    if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+
+        # By default a decoder refuses the large windows of `zstd --long`.
+        window = zstd.DecompressionParameter.window_log_max
+        return zstd.open(stream, "rb", options={window: window.bounds()[1]})
+    return None

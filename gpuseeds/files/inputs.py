@@ -1,0 +1,199 @@
+"""Opens a file, a pipe or standard input as plain bytes, whatever its compression or encoding.
+
+Everything is told by content, and read once from start to end.
+"""
+
+import codecs
+import contextlib
+import errno
+import io
+import os
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from gpuseeds.arrays import Bytes
+from gpuseeds.errors import InputError, OptionError
+from gpuseeds.files.blocks import Block
+from gpuseeds.files.inflating import Bgzf, decompressed, gunzipped
+from gpuseeds.files.streams import Chunks, Named, Peeked, open_raw
+
+PathLike: TypeAlias = str | os.PathLike[str]
+CHUNK_BYTES = 1 << 20
+
+
+def display_name(path: PathLike) -> str:
+    name = os.fspath(path)
+    if name == "-":
+        return "standard input"
+    return name if name.isprintable() else ascii(name)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    zeros = [byte == 0 for byte in head[:4]]
+    return {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be"}.get(tuple(zeros))  # type: ignore[arg-type]
+
+
+def _fill(stream: io.RawIOBase, buffer: bytearray | Bytes) -> int:
+    view, filled = np.frombuffer(buffer, np.uint8).data, 0
+    while filled < len(view) and (count := stream.readinto(view[filled:])):
+        filled += count
+    return filled
+
+
+class Input:
+    def __init__(self, path: PathLike) -> None:
+        self.path, self.name, self.size = os.fspath(path), display_name(path), 0
+        self._opened = contextlib.ExitStack()
+        try:
+            self._open_layers(path if isinstance(path, Named) else self._open())
+        except Exception as error:
+            self.close()
+            raise self._explained(error) from None
+
+    def _open(self) -> io.FileIO:
+        file = open_raw(self.path)
+        status = os.fstat(file.fileno())
+        self.size = status.st_size * stat.S_ISREG(status.st_mode)
+        return file
+
+    def _open_layers(self, file: io.RawIOBase) -> None:
+        self._raw = self._stream = Peeked(self._opened.enter_context(file))
+        for _ in range(2):  # Downloads are sometimes compressed twice.
+            if inner := decompressed(self._stream):
+                self._stream = Peeked(inner)
+        if encoding := _wide_encoding(self._stream.head):
+            text = io.TextIOWrapper(io.BufferedReader(self._stream), encoding)
+            self._stream = Peeked(Chunks(lambda: text.read(CHUNK_BYTES).encode()))
+        if self._stream.head.startswith(codecs.BOM_UTF8):
+            self._stream.skip(len(codecs.BOM_UTF8))
+
+    def _explained(self, error: Exception) -> Exception:
+        if isinstance(error, MemoryError | InputError):
+            return error
+        if isinstance(error, EOFError):
+            return InputError(f"{self.name}: the compressed data is truncated")
+        if isinstance(error, OSError) and error.strerror:
+            return InputError(f"{self.name}: {error.strerror}")
+        return InputError(f"{self.name}: the data is damaged ({' '.join(str(error).split())})")
+
+    @property
+    def head(self) -> bytes:
+        """The first of the plain bytes."""
+        return self._stream.head
+
+    @property
+    def consumed(self) -> int:
+        """How much of `size` has been read."""
+        return self._raw.count
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # Each decompressor has errors of its own.
+            raise self._explained(error) from None
+
+    def read_into(self, buffer: bytearray | Bytes) -> int:
+        """Fill a buffer, unless the data ends first."""
+        with self._explaining():
+            return _fill(self._stream, buffer)
+
+    def claim(self, size: int) -> Callable[[], Block]:
+        """In turn: about so many more bytes, or none at the end.
+
+        Any thread may make the call that gets them, which does the work for a plain file or BGZF.
+        """
+        inner = self._stream.stream
+        held = self._stream.held + (inner.held if isinstance(inner, Bgzf) else 0)
+        with self._explaining():
+            if not held and self.size and self._stream is self._raw:
+                return self._claim_plain(inner, size)
+            if not held and isinstance(inner, Bgzf):
+                blocks, count = inner.claim(size)
+                if count:
+                    return partial(self._inflated, blocks, count)
+        block = Block(held or size)
+        block.end += self.read_into(block.room(held or size))
+        return lambda: block
+
+    def _claim_plain(self, file: io.FileIO, size: int) -> Callable[[], Block]:
+        def read() -> Block:
+            block = Block(count)
+            with self._explaining():
+                while block.size < count:
+                    room = block.room(count - block.size).data
+                    if not (filled := os.preadv(file.fileno(), [room], begin + block.size)):
+                        raise OSError(errno.EIO, "it shrank while it was being read")
+                    block.end += filled
+            return block
+
+        begin = file.tell()
+        count = max(min(size, os.fstat(file.fileno()).st_size - begin), 0)
+        self._raw.count = file.seek(begin + count)
+        return read
+
+    def _inflated(self, blocks: memoryview, size: int) -> Block:
+        block = Block(size + 1)
+        with self._explaining():
+            if _fill(gunzipped(blocks), block.room(size + 1)) != size:
+                raise ValueError("a block is not of the size that it claims")
+        block.end += size
+        return block
+
+    def lines(self) -> Iterator[str]:
+        """As text, whatever their ends."""
+
+        def chunk() -> bytes:
+            buffer = bytearray(CHUNK_BYTES)
+            return bytes(buffer[: self.read_into(buffer)])
+
+        return iter(io.TextIOWrapper(io.BufferedReader(Chunks(chunk)), "utf-8", "replace"))
+
+    def close(self) -> None:
+        self._opened.close()
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """All of a small file, uncompressed and in UTF-8 if it was in a wider encoding."""
+    with contextlib.closing(Input(path)) as source:
+        buffer = bytearray(limit + 1)
+        if (count := source.read_into(buffer)) > limit:
+            raise InputError(f"{source.name}: it is over the limit of {limit:,} bytes")
+    return bytes(buffer[:count])
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """For formats in which only comments may be other than ASCII."""
+    return read_bytes(path, limit).decode(errors="replace")
+
+
+def read_utf8(path: PathLike, limit: int) -> str:
+    """For text that goes into the output, where a wrong guess at a code page would stay."""
+    try:
+        return read_bytes(path, limit).decode()
+    except UnicodeDecodeError as error:
+        line = len(error.object[: error.start + 1].splitlines())
+        raise InputError(
+            f"{display_name(path)}: line {line}: the text is not UTF-8; save the file as UTF-8"
+        ) from None
+
+
+def check_readable(paths: Iterable[PathLike]) -> list[int]:
+    """Refuse missing files before any work. Returns their sizes, which are zero for pipes."""
+    names, sizes = [os.fspath(path) for path in paths], []
+    if names.count("-") > 1:
+        raise OptionError("standard input can be read only once")
+    for name in names:
+        try:
+            sizes.append(os.stat(0 if name == "-" else name).st_size)
+        except OSError as error:
+            raise InputError(f"{display_name(name)}: {error.strerror}") from None
+    return sizes

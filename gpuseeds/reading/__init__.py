@@ -1,0 +1,1 @@
+"""Reads sequences from FASTA, FASTQ, BAM, CRAM and Python's objects."""

@@ -1,0 +1,116 @@
+"""Reads that come as BAM or CRAM, with their header's lines and their tags."""
+
+import contextlib
+import itertools
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from gpuseeds.arrays import Records
+from gpuseeds.devices.host import call
+from gpuseeds.errors import InputError
+from gpuseeds.files.blocks import Block
+from gpuseeds.files.inputs import Input
+from gpuseeds.formats.header import BAM_MAGIC, fields_of, is_sound, lines_of
+from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT
+from gpuseeds.formats.sam import STRAND_TAGS
+from gpuseeds.reading.cram import check_cram_reference, decoded_cram
+from gpuseeds_kernels.formats.bam import NAME
+from gpuseeds_kernels.reading import bam as routines
+from gpuseeds_kernels.sequences.records import Buffer, Cursor, Entry
+
+CRAM_MAGIC = b"CRAM"
+STEP_BYTES = 1 << 20
+ALIGNMENT_TAGS = b"AMASCCCGCPH0H1H2HIIHMCMDMQNHNMPQSASMTSUQXAXSmspa" + STRAND_TAGS
+"""They describe an earlier alignment, and are dropped. Other mappers' own tags stay, because the
+same names hold UMIs and adapters' places elsewhere."""
+COLLATE = "group its reads by name with 'samtools collate -u -O FILE', which can be piped to '-'"
+LETTERS = np.frombuffer(BAM_LETTERS, np.uint8)
+
+
+def holds_records(head: bytes) -> bool:
+    return head.startswith((BAM_MAGIC, CRAM_MAGIC))
+
+
+def read_groups_in(path: str) -> list[str]:
+    """There are none in a file that cannot be read, since mapping it will say why."""
+    with (
+        contextlib.suppress(InputError),
+        contextlib.ExitStack() as stack,
+        contextlib.closing(Input(path)) as source,
+    ):
+        if holds_records(source.head):
+            _, lines = open_records(source, lambda: None, stack)
+            return [line for line in lines if line.startswith("@RG")]
+    return []
+
+
+def open_records(
+    source: Input, find_fasta: Callable[[], str | None], stack: contextlib.ExitStack
+) -> tuple[Input, list[str]]:
+    """BAM from its first record on, and the header lines that still hold once the reads have been
+    mapped. htslib decodes CRAM, which may need the reference."""
+    fasta = None
+    if source.head.startswith(CRAM_MAGIC):
+        decoded = stack.enter_context(decoded_cram(source, fasta := find_fasta()))
+        source = stack.enter_context(contextlib.closing(Input(decoded)))
+    lines = _carried_lines(source, header := _read_header(source))
+    if fasta:
+        check_cram_reference(source.name, header, fasta)
+    return source, lines
+
+
+def _read(source: Input, count: int) -> bytes:
+    """In steps, since a damaged file may claim any size."""
+    data = bytearray()
+    while len(data) < count:
+        step = bytearray(min(count - len(data), STEP_BYTES))
+        if source.read_into(step) < len(step):
+            raise InputError(f"{source.name}: the file ends inside its header")
+        data += step
+    return bytes(data)
+
+
+def _number(source: Input) -> int:
+    return int(struct.unpack("<I", _read(source, 4))[0])
+
+
+def _read_header(source: Input) -> bytes:
+    _read(source, len(BAM_MAGIC))
+    text = _read(source, _number(source))
+    for _ in range(_number(source)):
+        _read(source, _number(source) + 4)
+    return text
+
+
+def _carried_lines(source: Input, text: bytes) -> list[str]:
+    if any(fields_of(line).get("SO") == "coordinate" for line in lines_of(text, "@HD")):
+        raise InputError(f"{source.name}: it is sorted by position; {COLLATE}")
+    for line in itertools.filterfalse(is_sound, groups := lines_of(text, "@RG\t")):
+        raise InputError(f"{source.name}: its header has a damaged read group: {line[:80]!a}")
+    # Some programs copy tabs from their command lines.
+    return [*groups, *filter(is_sound, lines_of(text, "@PG\t")), *lines_of(text, "@CO\t")]
+
+
+class BamScanner:
+    def __init__(self, replaced: bytes) -> None:
+        """Tags of those names are dropped too."""
+        self._is_dropped = np.zeros(1 << 16, np.uint8)
+        self._is_dropped[np.frombuffer(ALIGNMENT_TAGS + replaced, "<u2")] = 1
+        self._letters = np.concatenate([LETTERS, COMPLEMENT[LETTERS]])
+
+    def guess(self, buffer: Buffer, begin: int) -> int:
+        return call(routines.guess_bam_start, buffer, begin)
+
+    def scan(self, buffer: Buffer, entries: Records[Entry], cursors: Records[Cursor]) -> int:
+        return call(routines.scan_bam, buffer, entries, cursors)
+
+    def name(self, record: bytes) -> bytes:
+        return record[NAME:].partition(b"\0")[0]
+
+    def decode(self, block: Block, entries: Records[Entry]) -> Block:
+        """The entries are changed to match."""
+        out, tables = Block(2 * block.size), (self._letters, self._is_dropped)
+        out.end = call(routines.decode_reads, block.data, entries, *tables, out.data, out.end)
+        return out

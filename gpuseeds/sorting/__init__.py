@@ -1,0 +1,1 @@
+"""Sorts BAM records in bounded memory, and marks duplicates."""

@@ -1,0 +1,153 @@
+"""Collects a run's BAM records, and gives them back sorted, with duplicates marked on request.
+
+A *part* is a file with the collection of one shard of one lane. Parts give the same records, in the
+same order, as one collection of all their lanes would.
+"""
+
+import contextlib
+import json
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, empty_records
+from gpuseeds.devices.host import call
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import explaining, folder_for_scratch, open_output
+from gpuseeds.formats.header import Header
+from gpuseeds.formats.sam import SamOptions
+from gpuseeds.sorting.duplicate_metrics import Duplication
+from gpuseeds.sorting.duplicates import Marker
+from gpuseeds.sorting.runs import HeldRun, RunWriter, StoredRun, gathered
+from gpuseeds.sorting.sorter import Sorter
+from gpuseeds_kernels.formats.bam import NAME
+from gpuseeds_kernels.language.layout import dtype_of
+from gpuseeds_kernels.sorting.duplicates import LANE_SHIFT
+from gpuseeds_kernels.sorting.frames import Item, Listed
+from gpuseeds_kernels.sorting.keys import list_records
+
+Delivery = Callable[[], object]
+"""The light, last step of some work that any thread did. It is called in the order of the input."""
+
+USUAL_MEMORY, THREAD_MEMORY = 768 << 20, 192 << 20
+"""With less for each thread, a large run's merge would leave some idle."""
+SIGNATURE_SHARE = 1 / 6
+"""Of the memory. It is about their share of the bytes, for reads of 100 to 150 bases."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """It stands in for an output's path."""
+
+    path: Path
+    lane: int
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+
+class Contents(NamedTuple):
+    """The end of a part, in JSON, before its own size in eight bytes."""
+
+    lines: list[str]  # Of the header.
+    reads: int
+    counts: dict[str, Counter[str]]
+    runs: list[tuple[int, int]]  # Where each ends, and how many blocks the table after it lists.
+
+
+def contents_of(part: Part) -> Contents:
+    with explaining(part), open(part, "rb") as file:
+        end = file.seek(-8, os.SEEK_END)
+        size = int.from_bytes(file.read(), "little")
+        return Contents(*json.loads(os.pread(file.fileno(), size, end - size)))
+
+
+def _temporary_folder(output: PathLike, folder: PathLike | None) -> PathLike:
+    """One that the user names is tried at once, though nothing may ever spill to it."""
+    if folder is None:
+        return folder_for_scratch(output)
+    with explaining(folder), tempfile.TemporaryFile(dir=folder):
+        return folder
+
+
+class Collection:
+    def __init__(self, output: PathLike, header: Header, options: SamOptions, threads: int) -> None:
+        self._header = header
+        memory = options.sort_memory or max(USUAL_MEMORY, THREAD_MEMORY * threads)
+        share = int(SIGNATURE_SHARE * memory) * options.mark_duplicates
+        place = threads, _temporary_folder(output, options.temp_dir)
+        self._sorters = [Sorter(each, *place) for each in (memory - share, share) if each]
+        self._marker = None
+        if options.mark_duplicates:
+            settings = options.umi_tag, options.optical_distance
+            self._marker = Marker(header, self._sorters[1], *settings)
+        self._lane = output.lane if isinstance(output, Part) else 0
+        self._reads = Counter[int]()  # By lane: more than any read's number.
+
+    def take(self, data: Bytes, numbers: Integers) -> Delivery:
+        """On any thread: the records of the reads that have these numbers."""
+        items, sequences = empty_records(len(data) // NAME, Item), len(self._header.names)
+        count = call(
+            list_records, Listed(data, items), sequences, numbers | self._lane << LANE_SHIFT
+        )
+        records = Listed(data, items[:count])
+        add_signed = (
+            partial(marker.add, *marker.sign(records)) if (marker := self._marker) else None
+        )
+        return partial(self._add, HeldRun(records), add_signed, int(numbers.max(initial=0)) + 1)
+
+    def _add(self, run: HeldRun, add_signed: Delivery | None, reads: int) -> None:
+        self._sorters[0].add(run)
+        self._reads |= Counter({self._lane: reads})
+        if add_signed:
+            add_signed()
+
+    def save(self, part: Part) -> None:
+        with open_output(part, is_shared=True) as output:
+            writer, runs = RunWriter(output), []
+            for sorter in self._sorters:
+                sorter.store(writer)
+                blocks, end = writer.end_run()
+                runs.append((end, len(blocks)))
+                writer.write(bytes_of(blocks))
+            counts = self._marker.counts if self._marker else {}
+            text = json.dumps(Contents(self._header.lines, self._reads[self._lane], counts, runs))
+            writer.write(text.encode() + len(text).to_bytes(8, "little"))
+
+    def load(self, part: Part) -> None:
+        contents = contents_of(part)
+        self._reads |= Counter({part.lane: contents.reads})
+        for sorter, (end, count) in zip(self._sorters, contents.runs, strict=True):
+            with explaining(part), contextlib.ExitStack() as stack:
+                file = stack.enter_context(open(part, "rb"))
+                blocks = np.fromfile(file, dtype_of(Item), count, offset=end)
+                stack.pop_all()
+            sorter.add_stored(StoredRun(file, part, as_records(blocks), end))
+        if self._marker:
+            for name, counts in contents.counts.items():
+                self._marker.counts[name].update(counts)
+
+    def finish(self, encode: Callable[[Listed], Delivery]) -> Duplication | None:
+        """Have all threads encode the records, piece by piece."""
+        lanes: Sequence[int] = range(max(self._reads, default=0) + 1)
+        found = self._marker.find([self._reads[lane] for lane in lanes]) if self._marker else None
+
+        def work(piece: Listed) -> Delivery:
+            records = gathered(piece, 0)
+            if self._marker:
+                self._marker.flag(records)
+            return encode(records)
+
+        self._sorters[0].finish(work, lambda delivery: delivery())
+        return found
+
+    def close(self) -> None:
+        for sorter in self._sorters:
+            sorter.close()

@@ -1,0 +1,135 @@
+"""Sorted runs of framed records, in memory or in a file.
+
+A run is cut into blocks of whole records, and has an item for each: its first key and tie, its
+offset, and its size unpacked. So any range of the order can be read from it without the rest.
+"""
+
+import contextlib
+import itertools
+import mmap
+import os
+from typing import IO, NamedTuple
+
+import numpy as np
+from isal import isal_zlib
+
+from gpuseeds.arrays import (
+    Bytes,
+    Integers,
+    Records,
+    as_records,
+    bytes_of,
+    empty_records,
+    joined,
+    starts_of,
+)
+from gpuseeds.devices.host import call
+from gpuseeds.files.inflating import gunzipped
+from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.outputs import Output, explaining
+from gpuseeds_kernels.language import Array
+from gpuseeds_kernels.sorting.frames import FRAME, Item, Listed, cut_blocks, gather_records
+from gpuseeds_kernels.sorting.ordering import DIGIT_BITS, sort_items
+
+GZIP_FORM = 31
+"""Such blocks can be unpacked many to a call."""
+
+
+def _own_pages(size: int) -> Bytes:
+    """They go back to the system when they are freed. malloc would keep them for one thread."""
+    pages = mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.uint8)[:size]
+
+
+def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
+    """And where each came from."""
+    out, order = empty_records(len(items), Item), np.empty(2 * len(items), np.int32)
+    counts = np.empty(1 << DIGIT_BITS, np.int32)
+    call(sort_items, items, np.empty(len(items), np.int64), order, counts, out)
+    return out, order[: len(items)]
+
+
+def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
+    """End to end in the order of their items. `frame` is `FRAME` to frame them, or zero."""
+    size = int(as_records(records.items)["size"].sum()) + frame * len(records.items)
+    out = _own_pages(size) if is_kept else np.empty(size, np.uint8)
+    call(gather_records, records, frame, out)
+    return Listed(out, records.items)
+
+
+def _cut(framed: Listed, block_bytes: int) -> Records[Item]:
+    blocks = empty_records(len(framed.data) // block_bytes + 1, Item)
+    return blocks[: call(cut_blocks, framed, block_bytes, blocks)]
+
+
+class HeldRun:
+    block_bytes = 4 << 10
+    merges = 0  # That its records have been through.
+
+    def __init__(self, records: Listed) -> None:
+        """On any thread. The records may be in any order."""
+        ordered = Listed(records.data, sorted_items(records.items)[0])
+        framed = gathered(ordered, FRAME, is_kept=True)
+        self.data, self.blocks = bytes_of(framed.data), _cut(framed, self.block_bytes)
+
+
+class Packed(NamedTuple):
+    """Some blocks of a `StoredRun`, with their offsets in this data."""
+
+    blocks: Records[Item]
+    data: bytes
+
+
+class StoredRun:
+    """It takes a stretch of a file, which it closes."""
+
+    block_bytes = 64 << 10
+    merges = 0
+
+    def __init__(self, file: IO[bytes], name: PathLike, blocks: Records[Item], end: int) -> None:
+        self._file, self._name, self.blocks, self._end = file, name, blocks, end
+
+    @classmethod
+    def pack(cls, records: Listed) -> Packed:
+        """On any thread."""
+        framed = gathered(records, FRAME)
+        blocks, data = _cut(framed, cls.block_bytes), bytes_of(framed.data).data
+        bounds = itertools.pairwise(starts_of(blocks["size"]).tolist())
+        packed = [isal_zlib.compress(data[begin:end], 1, GZIP_FORM) for begin, end in bounds]
+        blocks["offset"] = starts_of(list(map(len, packed)))[:-1]
+        return Packed(blocks, b"".join(packed))
+
+    def read_into(self, out: Bytes, begin: int, end: int) -> None:
+        """A range of blocks, on any thread."""
+        offsets = self.blocks["offset"]
+        start, stop = offsets[begin], offsets[end] if end < len(offsets) else self._end
+        with explaining(self._name):
+            packed = os.pread(self._file.fileno(), stop - start, start)
+        gunzipped(packed).readinto(out.data)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class RunWriter:
+    """Lays runs end to end in a file."""
+
+    def __init__(self, output: Output) -> None:
+        self.output, self.end = output, 0
+        self._blocks: list[Records[Item]] = []
+
+    def append(self, packed: Packed) -> None:
+        packed.blocks["offset"] += self.end
+        self._blocks.append(packed.blocks)
+        self.write(packed.data)
+
+    def write(self, data: Bytes | bytes) -> None:
+        self.output.write(data)
+        self.end += len(data)
+
+    def end_run(self) -> tuple[Records[Item], int]:
+        """What a `StoredRun` must know."""
+        blocks, self._blocks = joined(self._blocks, Item), []
+        return blocks, self.end

@@ -1,0 +1,1 @@
+"""Writes alignments as SAM, BAM or CRAM, with their indexes."""

@@ -1,0 +1,1 @@
+"""Sorts BAM records, and finds duplicates."""

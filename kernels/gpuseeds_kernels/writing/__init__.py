@@ -1,0 +1,1 @@
+"""Turns sorted BAM records into what a file needs."""
