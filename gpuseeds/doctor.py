@@ -68,14 +68,16 @@ def is_gpu_expected(request: str) -> bool:
 
 def compile_for_cpu() -> int:
     compilation.declare_everything()
-    return len([host.loader().function(entry) for entry in host.declared_entries()])
+    loader, entries = host.loader(), host.declared_entries()
+    loader.store.get_all(entries)
+    return len([loader.function(entry) for entry in entries])
 
 
 def compile_for_gpu(architecture: str) -> dict[str, Cubin]:
     """Every kernel. It needs the compiler's packages, but no GPU."""
     compilation.declare_everything()
     store, kernels = compilation.cubin_store(architecture), compilation.declared_kernels()
-    return {kernel.__name__: store.get(kernel, kernels) for kernel in kernels}
+    return dict(zip((kernel.__name__ for kernel in kernels), store.get_all(kernels), strict=True))
 
 
 def precompile(with_gpus: bool) -> Iterator[str]:

@@ -42,7 +42,7 @@ def pytest_runtest_setup(item):
 def compiled():
     """All at once, which is quicker than as they are needed."""
     compilation.declare_everything()
-    host.loader().function(host.declared_entries()[0])
+    host.loader().store.get_all(host.declared_entries())
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ from gpuseeds.arrays import (
     AnyArray,
     Dtype,
 )
-from gpuseeds.devices.compilation import Entry, cubin_store, declared_kernels
+from gpuseeds.devices.compilation import CodeStore, Entry, cubin_store, declared_kernels
 from gpuseeds.errors import DeviceError, OutOfMemoryError
 from gpuseeds_kernels.compiler.cubins import Cubin
 
@@ -137,7 +137,7 @@ class Card:
         with suppress(OSError):
             release = Path(DRIVER_RELEASE).read_bytes()
         versions = self.model, cupy.__version__, cupy.cuda.runtime.driverGetVersion()
-        images = sorted(self._cubin(kernel).image for kernel in declared_kernels())
+        images = sorted(cubin.image for cubin in self._store.get_all(declared_kernels()))
         return b"".join([repr(versions).encode(), release, *images])
 
     @cached_property
@@ -146,8 +146,9 @@ class Card:
             kept = sum(each.nbytes for each in list(self._kept.values()))
             return int(KEPT_SHARE * (self.memory()[0] + kept))
 
-    def _cubin(self, kernel: Entry) -> Cubin:
-        return cubin_store(f"sm_{self.capability}").get(kernel, declared_kernels())
+    @property
+    def _store(self) -> CodeStore[Cubin]:
+        return cubin_store(f"sm_{self.capability}")
 
     def memory(self) -> tuple[int, int]:
         """The bytes that are free, in CuPy's pool or outside it, and all of them."""
@@ -160,7 +161,7 @@ class Card:
         with self._loading:
             if kernel not in self._functions:
                 with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-                    file.write(self._cubin(kernel).image)
+                    file.write(self._store.get(kernel).image)
                     file.flush()
                     module = cupy.RawModule(path=file.name)
                     self._functions[kernel] = module.get_function(kernel.__name__)

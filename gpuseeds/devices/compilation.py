@@ -1,9 +1,10 @@
-"""Compiles entry points in child processes, and keeps the results for later runs.
+"""Has each entry point compiled when it is first needed, and keeps the code for later runs.
 
 A cached file's name holds a hash of the target and of every source file that the entry point's
 module imports from, directly or not, so a change to any helper is noticed.
 """
 
+import collections
 import contextlib
 import functools
 import hashlib
@@ -13,36 +14,35 @@ import os
 import pickle
 import pkgutil
 import re
-import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import gpuseeds_kernels
 from gpuseeds.devices import cache
+from gpuseeds.devices.compilers import KERNELS as KERNELS
+from gpuseeds.devices.compilers import Compilers, compiler_count
+from gpuseeds.devices.compilers import Entry as Entry
 from gpuseeds.errors import DeviceError
-from gpuseeds.running.children import describe_exit
-from gpuseeds.running.cores import available_cores
-from gpuseeds_kernels.compiler import RESULTS_MARK
+from gpuseeds.running.notices import warn_once
+from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.compiler.cubins import Cubin
 from gpuseeds_kernels.language import ROLES, Role
 
-Entry = Callable[..., object]
 Code = TypeVar("Code")
 log = logging.getLogger(__name__)
 
-KERNELS = Path(gpuseeds_kernels.__file__).parent
 IMPORT = re.compile(r"^from (\w+\.[\w.]+) import", re.MULTILINE)
-MAX_COMPILERS = 4
-"""Each one compiles the shared helpers again, so more gain little."""
 DIGEST_BYTES = 16
+REPORT_SECONDS = 5.0
+"""Between lines of progress: often enough to show life, and seldom enough for a log file."""
 
 
 def declared(*roles: Role) -> list[Entry]:
-    """The entry points of the modules imported so far, which are those that the job may need."""
+    """The entry points of the modules imported so far."""
     return [entry for entry, role in list(ROLES.items()) if role in roles]
 
 
@@ -78,43 +78,26 @@ def _compiler_digest() -> bytes:
     return _digest(*(path.read_bytes() for path in sources))
 
 
-def _environment() -> dict[str, str]:
-    """numba's settings are meant for the user's own code, and would break or change ours."""
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    return kept | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, filter(None, sys.path)))}
+class _Progress:
+    """Tells the user why a first run is slow, and that it is getting on."""
 
+    def __init__(self, target: str) -> None:
+        self._target, self._lock = target, threading.Lock()
+        self._count, self._reported, self._is_explained = 0, time.monotonic(), False
 
-def _cause(status: int, complaints: str) -> str:
-    log.debug("%s", complaints)
-    lines = complaints.strip().splitlines()
-    return lines[-1] if lines and status > 0 else describe_exit(status)
+    def begin(self) -> None:
+        with self._lock:
+            if not self._is_explained:
+                self._reported, self._is_explained = time.monotonic(), True
+                message = "compiling kernels for %s, to be cached in %s; this happens once"
+                log.info(message, self._target, cache.cache_folder())
 
-
-def run_compilers(command: Sequence[str], entries: Sequence[Entry]) -> list[Any]:
-    """Share entry points out among child processes, which each get the command's arguments."""
-    names = [f"{entry.__module__}:{entry.__name__}" for entry in entries]
-    count = min(available_cores(), MAX_COMPILERS, len(names))
-    results: list[Any] = [None] * len(names)
-    with contextlib.ExitStack() as stack:
-        children = []
-        for share in range(count):
-            child = subprocess.Popen(
-                [sys.executable, "-P", "-W", "ignore", "-m", *command, *names[share::count]],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                env=_environment(),
-                cwd=KERNELS,  # numba also takes settings from a file in the current folder.
-            )
-            children.append(stack.enter_context(child))
-            stack.callback(child.kill)
-        for share, child in enumerate(children):
-            output, complaints = child.communicate()
-            if child.returncode:
-                cause = _cause(child.returncode, complaints.decode(errors="replace"))
-                raise DeviceError(f"cannot compile kernels for {command[-1]}: {cause}")
-            results[share::count] = pickle.loads(output.partition(RESULTS_MARK)[2])
-    return results
+    def advance(self, entry: Entry) -> None:
+        with self._lock:
+            self._count, now = self._count + 1, time.monotonic()
+            if now - self._reported >= REPORT_SECONDS:
+                self._reported = now
+                log.info("compiled kernel %d for %s: %s", self._count, self._target, entry.__name__)
 
 
 class CodeStore(Generic[Code]):
@@ -123,28 +106,49 @@ class CodeStore(Generic[Code]):
     The installed code of a `substitute` serves where there is none for the target itself.
     """
 
-    compiler = "gpuseeds_kernels.compiler"
-
     def __init__(
         self, target: str, variant: str, substitute: "CodeStore[Code] | None" = None
     ) -> None:
         self.target, self._variant = target, variant.encode()
         self._substitute = substitute or self
-        self._unsaved: dict[Entry, Code] = {}
-        self._lock = threading.Lock()
+        self._held: dict[Entry, Code] = {}
+        self._start_afresh()
+        os.register_at_fork(after_in_child=self._start_afresh)
 
-    def get(self, entry: Entry, companions: Sequence[Entry]) -> Code:
-        """An entry point's code. If it has to be compiled, so are the companions that need it."""
-        with self._lock:
-            code = self._load(entry)
-            if code is None:
-                wanted = dict.fromkeys([*companions, entry])
-                self._compile([each for each in wanted if not self._load(each)])
-                code = self._load(entry) or self._unsaved[entry]
-            return code
+    def _start_afresh(self) -> None:
+        """A fork must not share its parent's compilers, or wait for threads that it lacks."""
+        self._compilers, self._progress = Compilers(self.target), _Progress(self.target)
+        self._locks: dict[Entry, threading.Lock] = {}
 
-    def compile(self, entries: Sequence[Entry]) -> list[Code]:
-        return run_compilers([self.compiler, self.target], entries)
+    def get(self, entry: Entry) -> Code:
+        """An entry point's code. Threads may ask at once, and each entry point is compiled once."""
+        with self._locks.setdefault(entry, threading.Lock()):
+            if entry not in self._held:
+                self._held[entry] = self._load(entry) or self._compile_and_cache(entry)
+            return self._held[entry]
+
+    def get_all(self, entries: Sequence[Entry]) -> list[Code]:
+        return map_in_threads(self.get, entries, compiler_count())
+
+    def foresee(self, entries: Sequence[Entry]) -> None:
+        """Have spare cores compile what a job is sure to ask for, in this order.
+
+        They start from the end, so they and the job seldom wait for each other or repeat a helper.
+        """
+        missing = collections.deque(each for each in entries if not self._load(each))
+
+        def work() -> None:
+            # The job meets a failure again when it asks, and reports it then.
+            with contextlib.suppress(IndexError, DeviceError, OSError):
+                while True:
+                    self.get(missing.pop())
+
+        for _ in range(min(compiler_count() - 1, len(missing))):
+            threading.Thread(target=work, daemon=True).start()
+
+    def compile_all(self, entries: Sequence[Entry]) -> list[Code]:
+        """Without the cache."""
+        return map_in_threads(self._compile, entries, compiler_count())
 
     def install(
         self, entries: Sequence[Entry], make: Callable[[Sequence[Entry]], list[Code]]
@@ -178,21 +182,22 @@ class CodeStore(Generic[Code]):
 
     def _load(self, entry: Entry) -> Code | None:
         cached = (self._read(folder, entry) for folder in cache.user_folders())
-        code = next(filter(None, cached), None) or self._substitute.installed(entry)
-        return code or self._unsaved.get(entry)
+        return next(filter(None, cached), None) or self._substitute.installed(entry)
 
-    def _compile(self, entries: list[Entry]) -> None:
-        log.info("compiling %d kernels for %s; this happens once", len(entries), self.target)
-        started, folder = time.perf_counter(), cache.cache_folder()
-        self._unsaved.update(zip(entries, self.compile(entries), strict=True))
+    def _compile(self, entry: Entry) -> Code:
+        code: Code = self._compilers.compile(entry)
+        self._progress.advance(entry)
+        return code
+
+    def _compile_and_cache(self, entry: Entry) -> Code:
+        self._progress.begin()
+        code, folder = self._compile(entry), cache.cache_folder()
         try:
-            for entry in entries:
-                self._save(folder, entry, self._unsaved[entry])
+            self._save(folder, entry, code)
         except OSError as error:
             advice = "set GPUSEEDS_CACHE to a folder that can be written"
-            log.warning("cannot cache kernels in %s (%s); %s", folder, error.strerror, advice)
-        else:
-            log.info("compiled in %.0f s and cached in %s", time.perf_counter() - started, folder)
+            warn_once(log, f"cannot cache kernels in {folder} ({error.strerror}); {advice}")
+        return code
 
 
 def cuda_toolchain() -> str:

@@ -66,21 +66,19 @@ class Loader:
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_default_triple().create_target_machine()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        self._store = _store_for_this_cpu(checks_bounds)
+        self.store = _store_for_this_cpu(checks_bounds)
         self._functions: dict[Entry, Callable[..., int]] = {}
         self._lock = threading.Lock()
 
     def function(self, entry: Entry) -> Callable[..., int]:
         if entry not in self._functions:
+            code = self.store.get(entry)
             with self._lock:
                 if entry not in self._functions:
-                    self._functions[entry] = self._link(entry)
+                    self._functions[entry] = self._link(entry, code)
         return self._functions[entry]
 
-    def _link(self, entry: Entry) -> Callable[..., int]:
-        package = entry.__module__.partition(".")[0]
-        companions = [each for each in declared_entries() if each.__module__.startswith(package)]
-        code = self._store.get(entry, companions)
+    def _link(self, entry: Entry, code: bytes) -> Callable[..., int]:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))

@@ -30,18 +30,18 @@ def check_installation() -> None:
 def install_for_cpus(entries: Sequence[Entry]) -> Iterator[str]:
     """It yields each target when that is done. Other kinds of CPU have no levels to go by."""
     for level in LEVELS if platform.machine() == "x86_64" else ():
-        (store := host.level_store(level)).install(entries, store.compile)
+        (store := host.level_store(level)).install(entries, store.compile_all)
         yield level
 
 
 def install_for_gpus(kernels: Sequence[Entry]) -> Iterator[str]:
     """Likewise. One PTX serves all, so the others need only assemble the first's."""
-    (first := cubin_store(ARCHITECTURES[0])).install(kernels, first.compile)
+    (first := cubin_store(ARCHITECTURES[0])).install(kernels, first.compile_all)
     yield first.target
     for architecture in ARCHITECTURES[1:]:
 
         def assembled(missing: Sequence[Entry], target: str = architecture) -> list[Cubin]:
-            sources = [first.get(kernel, []).ptx for kernel in missing]
+            sources = [first.get(kernel).ptx for kernel in missing]
             return map_in_threads(lambda ptx: assemble(ptx, target), sources, available_cores())
 
         cubin_store(architecture).install(kernels, assembled)

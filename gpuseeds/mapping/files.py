@@ -25,6 +25,7 @@ from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.mapping import inserts
 from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.exercise import exercise_mapping
+from gpuseeds.mapping.foresight import foresee_kernels
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.reports import Reports, sample_name
@@ -192,6 +193,7 @@ def map_files(
     _check_arguments(paths, interleaved, phred, batch_size, shard)
     reports = Reports(duplicate_metrics, qc, sam.mark_duplicates)
     _check_files(reference, paths, output, reports, options.alt)
+    foresee_kernels()
     with contextlib.ExitStack() as stack:
         files = ReadFiles(stack, paths, interleaved, phred)
         _check_marking(sam, shard[1] == 1 or isinstance(output, Part), files.has_tags)

@@ -30,7 +30,6 @@ def _item_sizes(layouts: Sequence[Layout]) -> Iterator[int]:
 
 def code_of(name: str) -> Code:
     """From the product's own store."""
-    kernels = compilation.declared_kernels()
-    [kernel] = [each for each in kernels if each.__name__ == name]
-    cubin = compilation.cubin_store(ARCHITECTURE).get(kernel, kernels)
+    [kernel] = [each for each in compilation.declared_kernels() if each.__name__ == name]
+    cubin = compilation.cubin_store(ARCHITECTURE).get(kernel)
     return Code(cubin, _decode(cubin.ptx), [0, *_item_sizes(gpu_parameters_of(kernel))])

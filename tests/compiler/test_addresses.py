@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from gpuseeds_kernels.compiler import RESULTS_MARK
+from gpuseeds_kernels.compiler import RESULT_MARK
 from tests.tools import run
 
 pytestmark = pytest.mark.cuda
@@ -60,7 +60,7 @@ def source_of(name, item, access, stride):
 
 def compile_ptx(addresses, *names):
     cubins = run("-c", COMPILE, addresses, *names, program=[sys.executable]).stdout
-    return [cubin.ptx for cubin in pickle.loads(cubins.partition(RESULTS_MARK)[2])]
+    return [cubin.ptx for cubin in map(pickle.loads, cubins.split(RESULT_MARK)[1:])]
 
 
 def compile_cases(addresses, cases):

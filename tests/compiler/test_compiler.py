@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpuseeds.devices import compilation
+from gpuseeds.devices.compilers import Compilers
 from gpuseeds.errors import DeviceError
 from gpuseeds_kernels.compiler import failures
 from gpuseeds_kernels.language import ROLES
@@ -58,7 +58,7 @@ def kernel_of(tmp_path, monkeypatch):
 
 
 def compiled(kernel, target):
-    return compilation.run_compilers([compilation.CodeStore.compiler, target], [kernel])[0]
+    return Compilers(target).compile(kernel)
 
 
 @pytest.mark.parametrize("target", TARGETS)

@@ -35,6 +35,6 @@ def test_parameters_are_words_within_the_limit_of_4_kb():
 
 def test_the_products_own_store_compiles_and_caches(tmp_path, monkeypatch):
     monkeypatch.setenv("GPUSEEDS_CACHE", str(tmp_path))
-    cubin = compilation.CodeStore("sm_90", compilation.cuda_toolchain()).get(probes.write_at, [])
+    cubin = compilation.CodeStore("sm_90", compilation.cuda_toolchain()).get(probes.write_at)
     assert cubin.registers > 0
     assert [path.parent.name for path in tmp_path.glob("*/write_at-*")] == ["sm_90"]

@@ -27,10 +27,10 @@ def miscompile(monkeypatch):
     def install(name, edit):
         store = compilation.cubin_store("sm_80")
         [kernel] = [each for each in compilation.declared_kernels() if each.__name__ == name]
-        sound, get = store.get(kernel, []), store.get
+        sound, get = store.get(kernel), store.get
         faulty = assemble(edit(sound.ptx), "sm_80")
         assert faulty.image != sound.image
-        monkeypatch.setattr(store, "get", lambda k, rest: faulty if k is kernel else get(k, rest))
+        monkeypatch.setattr(store, "get", lambda k: faulty if k is kernel else get(k))
 
     return install
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from gpuseeds import DeviceError
-from gpuseeds.devices import cache, compilation
+from gpuseeds.devices import cache, compilation, compilers
 from gpuseeds_kernels.mapping.hits import score_hits
 from tests.language.probes import write_at
 from tests.tools import PATIENCE, ROOT, write
@@ -41,7 +41,7 @@ def test_several_first_runs_at_once_then_a_silent_one(tmp_path):
     assert first_runs(1, tmp_path) == [""]
     for path in tmp_path.glob("*/write_at-*"):
         path.write_bytes(path.read_bytes()[:-100])
-    assert "compiling 1 kernel" in first_runs(1, tmp_path)[0]
+    assert "compiling kernels" in first_runs(1, tmp_path)[0]
 
 
 def test_a_cache_that_cannot_be_written(tmp_path):
@@ -82,8 +82,9 @@ def test_a_compiler_that_is_killed(monkeypatch):
         "doomed.py", "import os, sys; print('A warning', file=sys.stderr); os.kill(os.getpid(), 9)"
     )
     monkeypatch.syspath_prepend(".")
+    monkeypatch.setattr(compilers, "PROGRAM", "doomed")
     with pytest.raises(DeviceError, match="was killed, probably for using more memory"):
-        compilation.run_compilers(["doomed", "cpu"], [write_at])
+        compilers.Compilers("cpu").compile(write_at)
 
 
 def test_a_change_to_a_helper_is_noticed(monkeypatch, tmp_path):

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from gpuseeds import DeviceError, OutputError
 from gpuseeds.cli.main import gpuseeds as program
-from gpuseeds.devices import cache, compilation, host, precompiling
+from gpuseeds.devices import cache, compilation, compilers, host, precompiling
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds_kernels.compiler.levels import LEVELS, V2, V3, V4, level_of
 from tests.language.probes import write_at
@@ -31,7 +31,7 @@ def test_another_machine_needs_no_compiler(monkeypatch):
     report = CliRunner().invoke(program, "doctor --precompile --device cpu").stdout
     assert report.split()[1::2] == list(LEVELS)
     assert not outdated.exists()
-    monkeypatch.delattr(compilation, "run_compilers")
+    monkeypatch.delattr(compilers, "Compiler")
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
     loader = host.Loader(checks_bounds=False)
     monkeypatch.setattr(host, "loader", lambda: loader)
@@ -43,8 +43,8 @@ def test_another_machine_needs_no_compiler(monkeypatch):
 def test_each_gpu_gets_its_own_code(monkeypatch):
     precompiling.check_installation()
     targets = list(precompiling.install_for_gpus([write_at]))
-    monkeypatch.delattr(compilation, "run_compilers")
-    images = {compilation.cubin_store(each).get(write_at, []).image for each in targets}
+    monkeypatch.delattr(compilers, "Compiler")
+    images = {compilation.cubin_store(each).get(write_at).image for each in targets}
     assert len(images) == len(precompiling.ARCHITECTURES)
 
 
@@ -65,7 +65,6 @@ def test_a_cpu_gets_only_code_that_it_can_run(features, level):
 def test_a_level_can_be_asked_for(monkeypatch):
     skip_unless(platform.machine() == "x86_64", "an x86-64 CPU")
     monkeypatch.setenv("GPUSEEDS_CPU", "x86-64-v2")
-    monkeypatch.setattr(host, "declared_entries", list)
     host.Loader(checks_bounds=False).function(write_at)
     assert [path.name for path in Path("cache").iterdir()] == ["x86-64-v2"]
     monkeypatch.setenv("GPUSEEDS_CPU", "avx2")

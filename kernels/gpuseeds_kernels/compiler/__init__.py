@@ -3,5 +3,5 @@
 A process compiles for one target only, so callers run `python -m gpuseeds_kernels.compiler`.
 """
 
-RESULTS_MARK = b"\0gpuseeds results\0"
-"""They follow this on standard output, where a site's own start-up code may print too."""
+RESULT_MARK = b"\0gpuseeds result\0\n"
+"""Each follows this on standard output, where a site's own start-up code may print too."""

@@ -4,28 +4,49 @@ Each object holds one function in numba's calling convention, and needs nothing 
 `status = symbol(&result, &exception, first_task, end_task, words)`.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba import extending, types
+from numba.core import compiler, runtime
+from numba.core.cpu_options import FastMathOptions
+from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from gpuseeds_kernels.compiler import entries
+from gpuseeds_kernels.compiler.functions import Frontend, Translator, Unit
 from gpuseeds_kernels.compiler.instructions import Emitter
 from gpuseeds_kernels.compiler.levels import LEVELS, WIDE
 from gpuseeds_kernels.compiler.values import Target
 from gpuseeds_kernels.language import ROLES, Role
 from gpuseeds_kernels.language.layout import parameters_of, symbol_of
 
-OPTIONS = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "fastmath": {"reassoc"},  # Lets sums of floats be vectorised.
-}
-SIGNATURE = types.int64(types.int64, types.int64, types.CPointer(types.int64))
+ARGUMENTS = types.int64, types.int64, types.CPointer(types.int64)
+
+
+def _flags() -> Any:
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.forceinline = flags.enable_ssa = True
+    flags.error_model = "numpy"
+    flags.fastmath = FastMathOptions({"reassoc"})  # Lets sums of floats be vectorised.
+    return flags
+
+
+@functools.cache
+def _parsed(part: Any) -> Any:
+    return llvm.parse_assembly(part.get_llvm_str())
+
+
+def _linked(root: Unit) -> Any:
+    """Nothing is inlined yet, so LLVM simplifies each helper before it copies it into callers."""
+    module = llvm.parse_assembly(root.get_llvm_str())
+    for part in root.parts():
+        if part is not runtime.rtsys.library:
+            module.link_in(_parsed(part), preserve=True)
+    return module
 
 
 class CpuCompiler:
@@ -43,12 +64,12 @@ class CpuCompiler:
         self.machine = llvm.Target.from_default_triple().create_target_machine(
             *cpu, opt=3, codemodel="jitdefault", jit=True
         )
-        entries.install(self.target, **OPTIONS)
+        self.translator = Translator(self.target, Frontend(cpu_target, compiler.Compiler, _flags()))
 
     def compile(self, entry: Callable[..., Any]) -> bytes:
-        compiled = numba.njit(SIGNATURE, no_cpython_wrapper=True, **OPTIONS)(self._loop(entry))
-        module = llvm.parse_assembly(compiled.inspect_llvm(SIGNATURE.args))
-        name = compiled.overloads[SIGNATURE.args].fndesc.llvm_func_name
+        self.translator.declare_new_functions()
+        root = self.translator.translate(self._loop(entry), ARGUMENTS, types.int64)
+        module, name = _linked(root), root.description.llvm_func_name
         for symbol in (*module.functions, *module.global_variables):
             if symbol.name == name:
                 symbol.name = symbol_of(entry)

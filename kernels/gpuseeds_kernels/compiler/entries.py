@@ -1,22 +1,13 @@
-"""What the two targets share: the declared helpers, and arguments rebuilt from flat words."""
+"""Rebuilds an entry point's arguments from flat words."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from numba import types
 
-from gpuseeds_kernels.compiler import instructions, values
+from gpuseeds_kernels.compiler import values
 from gpuseeds_kernels.compiler.values import BYTE, WORD, Target, numba_type
-from gpuseeds_kernels.language import ROLES
 from gpuseeds_kernels.language.layout import Group, Layout, word_count
-
-
-def install(target: Target, **options: Any) -> None:
-    """Make everything that has been declared so far callable from compiled code."""
-    values.install(target)
-    instructions.install(target)
-    for function in ROLES:
-        target.extending.register_jitable(forceinline=True, **options)(function)
 
 
 def unpacker(target: Target, layouts: tuple[Layout, ...]) -> Callable[[Any], tuple[Any, ...]]:

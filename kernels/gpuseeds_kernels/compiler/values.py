@@ -165,6 +165,11 @@ def define(target: Target, function: Any, resolve: Any, emit: Any, *match: Any) 
     def generic(_: Any, arguments: tuple[Any, ...], keywords: Any) -> Any:
         return resolve(*arguments)
 
+    register(target, function, generic, emit, *match)
+
+
+def register(target: Target, function: Any, generic: Any, emit: Any, *match: Any) -> None:
+    """The same, with the `generic` method of a template of numba's, which also gets keywords."""
     templates = target.templates
     template = type(
         "Template", (templates.AbstractTemplate,), {"key": function, "generic": generic}
