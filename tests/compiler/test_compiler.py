@@ -37,6 +37,15 @@ def example(task: int, a: Array[Int64], out: Array[Int64]) -> None:
     out[at], out[at + 1] = max(x < 1, x), min(x, x > -2)
     out[at + 2], out[at + 3] = max(x < 0, 0), min(x < 1, x > -1)
 """
+KEYWORDS = """
+@inline
+def digits(a, b=2, c=3):
+    return 100 * a + 10 * b + c
+
+@kernel
+def example(task: int, out: Array[Int64]) -> None:
+    out[0], out[1], out[2] = digits(1), digits(4, c=5), digits(c=6, b=True, a=7)
+"""
 
 
 @pytest.fixture
@@ -88,9 +97,13 @@ def test_max_and_min_take_the_result_of_a_comparison(kernel_of, device):
     assert out.tolist() == expected
 
 
+def test_helpers_take_keywords_and_defaults(kernel_of, device):
+    [out] = launched(device, kernel_of(KEYWORDS), 1, np.zeros(3, np.int64))
+    assert out.tolist() == [123, 425, 716]
+
+
 @pytest.mark.cuda
 def test_kernels_compile_for_cuda_without_numpys_old_alias(kernel_of):
-    """NumPy 2.5 has no `row_stack`. The kernel's module takes it from older versions too."""
-    source = "import numpy\nif __import__('sys').argv[1:2] == ['sm_80']:\n"
-    source += "    vars(numpy).pop('row_stack', None)\n"
-    assert ".entry example" in compiled(kernel_of(source + EXTREMES), "sm_80").ptx
+    """NumPy 2.5 has no `row_stack`. The child's start-up takes it from older versions too."""
+    Path("sitecustomize.py").write_text("import numpy\nvars(numpy).pop('row_stack', None)\n")
+    assert ".entry example" in compiled(kernel_of(EXTREMES), "sm_80").ptx

@@ -1,14 +1,17 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from gpuseeds import DeviceError
 from gpuseeds.devices import cache, compilation, compilers
+from gpuseeds.running.threads import map_in_threads
+from gpuseeds_kernels.language.teams import flag_heavy
 from gpuseeds_kernels.mapping.hits import score_hits
 from tests.language.probes import write_at
-from tests.tools import PATIENCE, ROOT, write
+from tests.tools import PATIENCE, ROOT, run, wait_for, write
 
 FIRST_RUN = """
 import logging, numpy
@@ -31,8 +34,8 @@ def first_runs(count, folder, **variables):
         subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
         for _ in range(count)
     ]
-    messages = [run.communicate(timeout=PATIENCE)[1] for run in runs]
-    assert [run.returncode for run in runs] == [0] * count, messages
+    messages = [each.communicate(timeout=PATIENCE)[1] for each in runs]
+    assert [each.returncode for each in runs] == [0] * count, messages
     return messages
 
 
@@ -97,3 +100,68 @@ def test_a_change_to_a_helper_is_noticed(monkeypatch, tmp_path):
         after = [store._path(each) for each in (score_hits, write_at)]
     compilation._source_digest.cache_clear()
     assert [a == b for a, b in zip(before, after, strict=True)] == [False, True]
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUSEEDS_CACHE", str(tmp_path / "cache"))
+    return compilation.CodeStore("cpu", "")
+
+
+@pytest.fixture
+def requests(monkeypatch):
+    """Each compiler that is asked for an entry point, and that one."""
+    made, compile = [], compilers.Compiler.compile
+
+    def noting(compiler, entry):
+        made.append((compiler, entry))
+        return compile(compiler, entry)
+
+    monkeypatch.setattr(compilers.Compiler, "compile", noting)
+    return made
+
+
+def cached():
+    return sorted(path.name.partition("-")[0] for path in Path("cache").glob("cpu/[!.]*"))
+
+
+def test_only_what_is_asked_for_is_compiled_once_and_by_one_child(
+    store, requests, monkeypatch, caplog
+):
+    caplog.set_level("INFO")
+    monkeypatch.setattr(compilation, "REPORT_SECONDS", 0)
+    assert len(set(map_in_threads(store.get, [write_at] * 3, 3))) == 1
+    store.get(flag_heavy)
+    [(compiler, _), (same, _)] = requests
+    assert compiler is same
+    assert cached() == ["flag_heavy", "write_at"]
+    assert caplog.messages[1:] == [
+        "compiled kernel 1 for cpu: write_at",
+        "compiled kernel 2 for cpu: flag_heavy",
+    ]
+
+
+def test_a_spare_core_compiles_from_the_end_and_its_idle_child_ends(store, requests, monkeypatch):
+    monkeypatch.setattr(compilers, "IDLE_SECONDS", 0.5)
+    monkeypatch.setattr(compilation, "compiler_count", lambda: 2)
+    store.foresee([write_at, flag_heavy])
+    wait_for(lambda: len(cached()) == 2)
+    assert [entry for _, entry in requests] == [flag_heavy, write_at]
+    wait_for(lambda: all(compiler._child.returncode for compiler, _ in requests))
+
+
+def test_a_fork_does_not_share_its_parents_compilers():
+    script = """
+import os, psutil
+from gpuseeds.devices.compilation import CodeStore
+from gpuseeds_kernels.language.teams import flag_heavy
+from tests.language.probes import write_at
+(store := CodeStore("cpu", "")).get(write_at)
+if not os.fork():
+    store.get(flag_heavy)
+    print(len(psutil.Process().children()))
+else:
+    os.wait()
+"""
+    environment = os.environ | {"GPUSEEDS_CACHE": "cache", "PYTHONPATH": str(ROOT)}
+    assert run("-c", script, program=[sys.executable], env=environment).stdout == b"1\n"
