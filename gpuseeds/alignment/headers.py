@@ -4,16 +4,17 @@ import contextlib
 from collections.abc import Iterator
 
 from gpuseeds.alignment.aligner import Aligner
+from gpuseeds.comparing.course import Writer
 from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike
-from gpuseeds.files.outputs import Output, open_text
+from gpuseeds.files.outputs import open_text
 from gpuseeds.formats.header import header_for
 from gpuseeds.formats.sam import SamOptions, header_text
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.sequences.alphabets import DNA
 from gpuseeds.version import __version__
+from gpuseeds.writing.alignment_file import open_alignment_file
 from gpuseeds.writing.destination import Destination
-from gpuseeds.writing.sinks import open_sam_text
 
 
 def _comments(aligner: Aligner, command_line: str | None) -> list[str]:
@@ -51,19 +52,17 @@ def _check_suits(aligner: Aligner, kind: str) -> None:
 @contextlib.contextmanager
 def opened(
     aligner: Aligner, kind: str, path: PathLike, command_line: str | None, threads: int
-) -> Iterator[Output]:
+) -> Iterator[Writer]:
     _check_suits(aligner, kind)
-    sequences = aligner.index.sequences
     if kind == "sam":
-        sam = SamOptions(command_line=command_line)
-        header = header_for(sequences.raw_names, sequences.lengths, sam).text
-        longest, fasta = int(sequences.lengths.max()), fasta_of(aligner.index)
-        opening = open_sam_text(Destination(path, sam, threads, longest, fasta))
-    else:
-        lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
-        headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}
-        header = "".join(f"{line}\n" for line in headers.get(kind[:3], [])).encode()
-        opening = open_text(path)
-    with opening as output:
-        output.write(header)
+        sam, sequences = SamOptions(command_line=command_line), aligner.index.sequences
+        header = header_for(sequences.raw_names, sequences.lengths, sam)
+        destination = Destination(path, sam, threads, fasta_of(aligner.index))
+        with open_alignment_file(destination, header) as file:
+            yield file
+        return
+    lines = [f"# {line}".rstrip() for line in _comments(aligner, command_line)]
+    headers = {"maf": ["##maf version=1", *lines, ""], "tab": lines}
+    with open_text(path) as output:
+        output.write("".join(f"{line}\n" for line in headers.get(kind[:3], [])).encode())
         yield output

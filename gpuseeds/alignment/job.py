@@ -28,6 +28,7 @@ from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.sequences.unpacked import Piece
 from gpuseeds.values import takes_numpy
+from gpuseeds.writing.destination import warn_if_misnamed
 
 log = logging.getLogger(__name__)
 
@@ -105,7 +106,8 @@ def align_files(
     """
     threads, kind = thread_count(threads), choose_format(format, output)
     options = options or AlignOptions()
-    files = check_files(reference, queries, output, device, options.matrix)
+    files = check_files(reference, queries, device, output, also_reads=[options.matrix])
+    warn_if_misnamed(output, kind)
     index = index_for_alignment(
         reference, threads, repeats=options.repeats, is_for_sam=kind == "sam"
     )

@@ -104,11 +104,12 @@ def _beating(work: Path) -> Iterator[None]:
 
     (work / OWNER).write_text(json.dumps(Owner.this_process()._asdict()))
     is_over = threading.Event()
-    threading.Thread(target=beat, daemon=True).start()
+    (thread := threading.Thread(target=beat, daemon=True)).start()
     try:
         yield
     finally:
         is_over.set()
+        thread.join()
 
 
 def check_claim(work: Path) -> None:

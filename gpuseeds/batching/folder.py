@@ -13,15 +13,15 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpuseeds.batching.claims import check_claim, claimed
 from gpuseeds.batching.recipes import Recipe
 from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike
-from gpuseeds.files.outputs import explaining, open_output
+from gpuseeds.files.outputs import as_cell, explaining, publish, write_file
 from gpuseeds.mapping.stats import MapStats
-from gpuseeds.writing.destination import INDEX_SUFFIXES
+from gpuseeds.writing.destination import INDEX_SUFFIXES, indexes_of
 
 VERSION = 1
 SUMMARY, QC = "summary.tsv", "qc"
@@ -37,17 +37,12 @@ class SampleResult:
     error: str | None = None
 
 
-def _as_text(cell: str) -> str:
-    """A spreadsheet would take these for formulas."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
-
-
 def _summary_row(result: SampleResult) -> list[object]:
     figures: list[object] = [""] * (len(COUNTS) + 2)
     if stats := result.stats:
         share = f"{100 * stats.mapped / max(stats.reads, 1):.2f}"
         figures = [*(getattr(stats, name) for name in COUNTS), share, f"{stats.seconds:.1f}"]
-    return [_as_text(result.sample), result.status, *figures, _as_text(result.error or "")]
+    return [as_cell(result.sample), result.status, *figures, as_cell(result.error or "")]
 
 
 def _stats_from(stored: dict[str, Any]) -> MapStats:
@@ -59,23 +54,34 @@ def _stats_from(stored: dict[str, Any]) -> MapStats:
     return MapStats(**fields)
 
 
+class SampleFiles(NamedTuple):
+    alignments: Path
+    record: Path  # Its recipe and statistics.
+
+    @property
+    def every(self) -> list[PathLike]:
+        """All that a run may write or remove."""
+        return [self.record, self.alignments, *indexes_of(self.alignments)]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        paths = {end: Path(f"{self.alignments}{end}") for end in ("", *INDEX_SUFFIXES)}
+        return {f"bam{end}": path.stat().st_size for end, path in paths.items() if path.exists()}
+
+
 class Folder:
     def __init__(self, path: Path, work: Path) -> None:
         self.path, self.work = path, work
 
-    def _sizes(self, sample: str) -> dict[str, int]:
-        paths = {end: self.path / f"{sample}.bam{end}" for end in ("", *INDEX_SUFFIXES)}
-        return {f"bam{end}": path.stat().st_size for end, path in paths.items() if path.exists()}
-
-    def files_of(self, sample: str) -> list[Path]:
-        ends = ".json", *(f".bam{end}" for end in ("", *INDEX_SUFFIXES))
-        return [self.path / f"{sample}{end}" for end in ends]
+    def files_of(self, sample: str) -> SampleFiles:
+        return SampleFiles(self.path / f"{sample}.bam", self.path / f"{sample}.json")
 
     def finished(self, sample: str, recipe: Recipe) -> MapStats | None:
         """The statistics of a sample that is complete for this recipe."""
+        files = self.files_of(sample)
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            stored = json.loads((self.path / f"{sample}.json").read_bytes())
-            wanted = VERSION, json.loads(json.dumps(recipe)), self._sizes(sample)
+            stored = json.loads(files.record.read_bytes())
+            wanted = VERSION, json.loads(json.dumps(recipe)), files.sizes
             if (stored["version"], stored["recipe"], stored["sizes"]) == wanted:
                 return _stats_from(stored)
         return None
@@ -83,22 +89,17 @@ class Folder:
     def publish(self, sample: str, bam: Path, recipe: Recipe, stats: MapStats) -> None:
         """The statistics go first and come last, so they vouch only for matching files."""
         check_claim(self.work)
-        final, record = self.path / f"{sample}.bam", self.path / f"{sample}.json"
-        with explaining(final):
-            record.unlink(missing_ok=True)
+        files = self.files_of(sample)
+        with explaining(final := files.alignments):
+            if final.is_symlink():
+                final.unlink()  # What it points to is not the folder's to replace.
+            publish(bam, final, [files.record, *indexes_of(final)])
             for suffix in INDEX_SUFFIXES:
-                Path(f"{final}{suffix}").unlink(missing_ok=True)
-            for suffix in ("", *INDEX_SUFFIXES):
-                if not suffix or os.path.exists(f"{bam}{suffix}"):
-                    os.replace(f"{bam}{suffix}", f"{final}{suffix}")
-        head = {
-            "version": VERSION,
-            "sample": sample,
-            "recipe": recipe,
-            "sizes": self._sizes(sample),
-        }
-        with open_output(record) as output:
-            output.write(json.dumps(head | dataclasses.asdict(stats), indent=1).encode() + b"\n")
+                if (index := Path(f"{bam}{suffix}")).exists():
+                    publish(index, Path(f"{final}{suffix}"))
+        head = {"version": VERSION, "sample": sample, "recipe": recipe, "sizes": files.sizes}
+        text = json.dumps(head | dataclasses.asdict(stats), indent=1)
+        write_file(files.record, f"{text}\n".encode())
 
     def write_summary(self, results: Sequence[SampleResult]) -> None:
         check_claim(self.work)
@@ -106,8 +107,7 @@ class Folder:
         header = ["sample", "status", *COUNTS, "mapped_percent", "seconds", "error"]
         writer = csv.writer(text, "excel-tab", lineterminator="\n")
         writer.writerows([header, *map(_summary_row, results)])
-        with open_output(self.path / SUMMARY) as output:
-            output.write(text.getvalue().encode(errors="replace"))
+        write_file(self.path / SUMMARY, text.getvalue().encode(errors="replace"))
 
 
 @contextlib.contextmanager

@@ -17,7 +17,8 @@ from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, SharedIndex, Ta
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
 from gpuseeds.files.inputs import PathLike, display_name
-from gpuseeds.files.outputs import check_destination, open_output
+from gpuseeds.files.job_files import Paths, check_job_files
+from gpuseeds.files.outputs import write_file
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike
 from gpuseeds.index.opening import files_behind
@@ -174,9 +175,21 @@ def _with_own_alts(
     """Tasks get a copy of the list of ALT contigs, as the user's may change during the run."""
     if not len(alts):
         return replace(options, alt=None, ignore_alt=True)
-    with open_output(path := work / "reference.alt") as output:
-        output.write(b"\n".join(itertools.compress(index.sequences.raw_names, alts)))
+    names = itertools.compress(index.sequences.raw_names, alts)
+    write_file(path := work / "reference.alt", b"\n".join(names))
     return replace(options, alt=path)
+
+
+def _check_files(named: Paths, samples: list[Sample], folder: Folder, reports: Reports) -> None:
+    written, earlier = reports.prepare()
+    check_job_files(
+        reads=[*named, *(path for each in samples for lane in each.lanes for path in lane)],
+        writes=[folder.path / SUMMARY, *written],
+        may_replace=[
+            *earlier,
+            *(path for each in samples for path in folder.files_of(each.name).every),
+        ],
+    )
 
 
 @takes_numpy
@@ -207,15 +220,9 @@ def map_batch(
     samples, cores = read_sheet(sheet, sheet_encoding), thread_count(threads)
     reading, report = {"interleaved": interleaved, "phred": phred}, _Report(samples)
     with open_folder(output) as folder, contextlib.ExitStack() as stack:
-        check_destination(folder.path / SUMMARY, [sheet])
         reports = Reports(duplicate_metrics, qc or folder.path / QC, sam.mark_duplicates)
-        reads = (path for sample in samples for lane in sample.lanes for path in lane)
-        outputs = [
-            folder.path / SUMMARY,
-            *(path for each in samples for path in folder.files_of(each.name)),
-        ]
-        inputs = [sheet, *files_behind(reference), *reads, *filter(None, [options.alt])]
-        reports.check(outputs, inputs)
+        named = [sheet, options.alt, *sam.header_files, cluster.scheduler, *files_behind(reference)]
+        _check_files(named, samples, folder, reports)
         index = index_for_reads(reference, options, cores)
         recipe = common_recipe(index, alts := find_alts(index, options), options, sam, reading)
         pending = _unfinished(samples, folder, recipe, sam, report)

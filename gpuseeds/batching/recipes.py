@@ -57,6 +57,7 @@ def common_recipe(
 ) -> Recipe:
     """All that decides a sample's records, apart from its inputs."""
     sam = replace(sam, command_line=None, sort=False, sort_memory=None, temp_dir=None)
+    sam = replace(sam, header_files=())
     options = replace(options, alt=None, ignore_alt=False)
     chosen = (
         _changed(options) | _changed(sam) | ({"alt": zlib.crc32(alts.data)} if len(alts) else {})

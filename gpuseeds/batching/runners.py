@@ -17,6 +17,7 @@ from gpuseeds.errors import ClusterError, GpuseedsError
 from gpuseeds.mapping.stats import MapStats
 from gpuseeds.running.cores import available_cores, tune_process
 from gpuseeds.running.limits import limit_behind
+from gpuseeds.running.memory import NEIGHBOURS, Neighbours
 from gpuseeds.running.notices import warn_once
 from gpuseeds.sorting.duplicate_metrics import Duplication
 
@@ -72,11 +73,23 @@ class _Warnings(logging.Handler):
         self.messages.append(record.getMessage())
 
 
+def _neighbours(worker: Any) -> Neighbours:
+    """As they are when a task starts."""
+    from distributed.comm import get_address_host
+    from distributed.utils import sync
+
+    host, limit = get_address_host(worker.address), worker.memory_manager.memory_limit
+    places = sync(worker.loop, worker.scheduler.ncores)
+    jobs = sum(count for address, count in places.items() if get_address_host(address) == host)
+    return Neighbours(max(jobs, 1), limit and limit // worker.state.nthreads)
+
+
 def _on_worker(task: Task, setting: Setting) -> tuple[Outcome, list[str]]:
     from distributed import get_worker
 
     tune_process()
     threads = setting.threads or max(available_cores() // get_worker().state.nthreads, 1)
+    NEIGHBOURS.set(_neighbours(get_worker()))
     logging.getLogger("gpuseeds").addHandler(warnings := _Warnings())
     try:
         return _attempt(task, with_own_gpu(replace(setting, threads=threads))), warnings.messages

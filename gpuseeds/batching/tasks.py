@@ -13,7 +13,7 @@ from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError, IndexFileError
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, contents_of
-from gpuseeds.index.storage import fingerprint, load_index
+from gpuseeds.index.storage import fingerprint, load_index, mapped_bytes
 from gpuseeds.mapping.files import map_files
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import MapStats
@@ -77,10 +77,8 @@ class MergeTask:
     output: Path
 
     def run(self, setting: Setting) -> Duplication | None:
-        sequences = contents_of(setting.loaded_index()).sequences
-        destination = Destination(
-            self.output, self.sam, setting.threads, int(sequences.lengths.max()), None
-        )
+        sequences = (index := contents_of(setting.loaded_index())).sequences
+        destination = Destination(self.output, self.sam, setting.threads, None, mapped_bytes(index))
         return merge_parts(self.parts, destination, sequences.raw_names, sequences.lengths)
 
 

@@ -200,6 +200,21 @@ split_options = section(
 )
 
 
+def check_named_files(
+    reference: str,
+    queries: tuple[str, ...],
+    chosen: AlignOptions,
+    settings: dict[str, Any],
+    *outputs: str | None,
+) -> None:
+    """Before the reference is indexed."""
+    from gpuseeds.comparing.course import check_files
+    from gpuseeds.index.seedings import seed_files
+
+    named = [chosen.matrix, *seed_files(settings["seeds"])]
+    check_files(reference, queries, settings["device"], *outputs, also_reads=named)
+
+
 def open_reference(
     reference: str, settings: dict[str, Any], repeats: str | None, is_for_sam: bool = False
 ) -> "Index":
@@ -254,15 +269,16 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     """
     from gpuseeds.alignment.formatting import choose_format
     from gpuseeds.alignment.job import align_files
-    from gpuseeds.comparing.course import check_files
 
     settle_threads(settings)
     _settle_split_format(settings)
     if counts_matches := _counts_matches(settings):
         settings["stage"] = None
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
+    if counts_matches:
+        _check_suits_counts(chosen, settings)
     kind = choose_format(settings["format"], settings["output"])
-    check_files(reference, queries, settings["output"], settings["device"])
+    check_named_files(reference, queries, chosen, settings, settings["output"])
     index = open_reference(reference, settings, chosen.repeats, kind == "sam")
     if counts_matches:
         from gpuseeds.seeds.counting import write_match_counts
@@ -287,13 +303,13 @@ def _settle_split_format(settings: dict[str, Any]) -> None:
 def _counts_matches(settings: dict[str, Any]) -> bool:
     if settings["stage"] not in (None, 0, 1, 2, 3):
         raise click.UsageError(f"lastal's -j{settings['stage']} is not supported; give 0 to 3")
-    if settings["stage"] != 0:
-        return False
+    return bool(settings["stage"] == 0)
+
+
+def _check_suits_counts(chosen: AlignOptions, settings: dict[str, Any]) -> None:
     is_binary = settings["output"].lower().endswith((".bam", ".cram"))
-    is_split = any(settings[name] for name in ("split", "one_to_one", "max_mismap", "split_score"))
-    if is_binary or is_split or settings["format"] or settings["frameshift"] is not None:
+    if is_binary or chosen.is_split or settings["format"] or chosen.frameshift is not None:
         raise click.UsageError("-j0 writes a table of counts, and takes no format, --split or -F")
-    return True
 
 
 def _hint_at_postmask(index: "Index") -> None:

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from gpuseeds.cli.bwa import MappingCommand
-from gpuseeds.cli.common import FILE, command_line, log, number, take_fields
+from gpuseeds.cli.common import FILE, log, number, take_fields
 from gpuseeds.cli.help import section
-from gpuseeds.cli.map import mapping_options, spare_named_inputs
+from gpuseeds.cli.map import mapping_options, take_sam_options
 from gpuseeds.errors import GpuseedsError
 from gpuseeds.mapping.options import MapOptions
 
@@ -72,19 +72,17 @@ def batch_command(reference: str, sheet: str, output: str, **settings: Any) -> N
     """
     from gpuseeds.batching.folder import SUMMARY
     from gpuseeds.batching.job import Cluster, map_batch
-    from gpuseeds.formats.sam import SamOptions
 
     logging.getLogger("gpuseeds.mapping").setLevel(logging.WARNING)
     logging.getLogger().addHandler(logging.NullHandler())  # Or Dask would print its tracebacks.
     if settings["read_group"] and not re.search(r"(\t|\\t)ID:", settings["read_group"]):
         settings["read_group"] += "\tID:lane"  # Each lane gets its own.
-    spare_named_inputs(settings)
     results = map_batch(
         reference,
         sheet,
         output,
         options=MapOptions(**take_fields(MapOptions, settings)),
-        sam=SamOptions(command_line=command_line(), **take_fields(SamOptions, settings)),
+        sam=take_sam_options(settings),
         cluster=Cluster(**take_fields(Cluster, settings)),
         **settings,
     )

@@ -1,5 +1,6 @@
 """The `gpuseeds` program: its commands, and how it starts."""
 
+import copy
 import gc
 import os
 import sys
@@ -52,6 +53,10 @@ for command in (
     doctor_command,
 ):
     gpuseeds.add_command(command)
+
+as_in_bwa = copy.copy(map_command)
+as_in_bwa.hidden = True
+gpuseeds.add_command(as_in_bwa, "mem")  # Or its users would be sent to `mems`.
 
 
 def exit_status(arguments: list[str]) -> int:

@@ -1,9 +1,7 @@
 """`gpuseeds map`"""
 
-import dataclasses
-import json
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -23,6 +21,9 @@ from gpuseeds.cli.common import (
 )
 from gpuseeds.cli.help import options, section
 from gpuseeds.mapping.options import InsertSize, MapOptions
+
+if TYPE_CHECKING:
+    from gpuseeds.formats.sam import SamOptions
 
 LONGEST_HEADER = 1 << 28
 HEADER_FILES = "gpuseeds.header_files"
@@ -58,17 +59,19 @@ def header_lines(
         text = each if each.startswith("@") else read_utf8(each, LONGEST_HEADER)
         if not text.strip():
             log.warning("%s holds no header lines", display_name(each))
-        lines += filter(str.strip, re.split(r"\r\n?|\n|\\n(?=@)", text))
+        for line in filter(str.strip, re.split(r"\r\n?|\n", text)):
+            lines += [line] if "\t" in line else re.split(r"\\n(?=@)", line)
     return lines
 
 
-def spare_named_inputs(settings: dict[str, Any], *outputs: str | None) -> None:
-    """No output may replace a file that an option names."""
-    from gpuseeds.files.outputs import check_is_no_input
+def take_sam_options(settings: dict[str, Any]) -> "SamOptions":
+    from gpuseeds.formats.sam import SamOptions
 
-    inputs = [*click.get_current_context().meta[HEADER_FILES], *filter(None, [settings["alt"]])]
-    for output in filter(None, [*outputs, settings["duplicate_metrics"]]):
-        check_is_no_input(output, inputs)
+    chosen, files = (
+        take_fields(SamOptions, settings),
+        click.get_current_context().meta[HEADER_FILES],
+    )
+    return SamOptions(command_line=command_line(), header_files=tuple(files), **chosen)
 
 
 mapping_options = options(
@@ -119,7 +122,7 @@ mapping_options = options(
             "--sort-memory",
             type=size,
             metavar="SIZE",
-            help="For sorting, in all.  [default: 192M a thread, at least 768M]",
+            help="For sorting, in all.  [default: what the job's memory leaves]",
         ),
         click.option(
             "--temp-dir",
@@ -241,13 +244,11 @@ mapping_options = options(
         help=r"The read group, like '@RG\tID:lane1\tSM:sample'.",
     ),
     click.option(
-        "--stats", "stats_path", type=FILE, metavar="FILE", help="Write statistics as JSON."
+        "--stats", "stats_file", type=FILE, metavar="FILE", help="Write statistics as JSON."
     ),
 )
 @mapping_options
-def map_command(
-    reference: str, reads: str, mates: str | None, stats_path: str | None, **settings: Any
-) -> None:
+def map_command(reference: str, reads: str, mates: str | None, **settings: Any) -> None:
     """Map short reads, as bwa mem does.
 
     REFERENCE is a FASTA file or an index. READS and MATES are FASTQ or FASTA files, and '-' is
@@ -257,26 +258,11 @@ def map_command(
     Example:
       gpuseeds map ref.fa r1.fq.gz r2.fq.gz --sort -o out.bam
     """
-    from gpuseeds.files.outputs import check_destination, is_same_destination, open_output
-    from gpuseeds.formats.sam import SamOptions
-    from gpuseeds.index.opening import files_behind
     from gpuseeds.mapping.files import map_files
-    from gpuseeds.writing.destination import INDEX_SUFFIXES
 
-    spare_named_inputs(settings, settings["output"], stats_path)
-    chosen = MapOptions(**take_fields(MapOptions, settings))
-    sam = SamOptions(command_line=command_line(), **take_fields(SamOptions, settings))
-    if stats_path:
-        outputs = [settings["output"] + suffix for suffix in ("", *INDEX_SUFFIXES)]
-        outputs += filter(None, [settings["duplicate_metrics"]])
-        if any(is_same_destination(stats_path, each) for each in outputs):
-            raise click.UsageError("the statistics need a file of their own")
-        check_destination(stats_path, filter(None, [*files_behind(reference), reads, mates]))
+    chosen, sam = MapOptions(**take_fields(MapOptions, settings)), take_sam_options(settings)
     with progress_bar("reads") as progress:
         stats = map_files(
             reference, reads, mates, options=chosen, sam=sam, progress=progress, **settings
         )
-    if stats_path:
-        with open_output(stats_path) as output:
-            output.write(json.dumps(dataclasses.asdict(stats), indent=1).encode() + b"\n")
     log.info("%s", stats.summary())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gpuseeds.alignment.options import AlignOptions
-from gpuseeds.cli.align import open_reference, seed_options
+from gpuseeds.cli.align import check_named_files, open_reference, seed_options
 from gpuseeds.cli.common import (
     FILE,
     flag,
@@ -67,9 +67,9 @@ def _model(settings: dict[str, Any], has_transitions: bool) -> "SimilarityModel"
 
 
 def _check_output(output: str, *inputs: str | None) -> None:
-    from gpuseeds.files.outputs import check_destination
+    from gpuseeds.files.job_files import check_job_files
 
-    check_destination(output, filter(None, inputs))
+    check_job_files(reads=inputs, writes=[output])
 
 
 def _write(output: str, *lines: str) -> None:
@@ -198,7 +198,7 @@ def train(reference: str, queries: tuple[str, ...], output: str, **settings: Any
     from gpuseeds.comparing.course import check_files
     from gpuseeds.seeds.training import train_model
 
-    check_files(reference, queries, output, settings["device"])
+    check_files(reference, queries, settings["device"], output)
     with progress_bar("similarities") as progress:
         train_model(reference, queries, progress=progress, **settings).save(output)
 
@@ -230,17 +230,15 @@ def count(
     Example:
       gpuseeds seeds count ref.fa contigs.fa -m 10 --plot lengths.png
     """
-    from gpuseeds.comparing.course import check_files
-    from gpuseeds.index.opening import files_behind
     from gpuseeds.plots import drawing
     from gpuseeds.seeds.counting import count_seed_matches, seed_dots
 
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
-    check_files(reference, queries, output, settings["device"])
+    check_named_files(reference, queries, chosen, settings, output, plot, plot_hits)
     if plot_hits and not all(map(os.path.isfile, queries)):
         raise click.UsageError("--plot-hits reads the queries twice, so they must be files")
     for image in filter(None, (plot, plot_hits)):
-        drawing.check_image(image, [*files_behind(reference), *queries])
+        drawing.check_image(image)
     index = open_reference(reference, settings, chosen.repeats)
     counts = count_seed_matches(index, queries, options=chosen, **settings)
     if plot:

@@ -6,6 +6,7 @@ import click
 
 from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.cli.align import (
+    check_named_files,
     open_reference,
     scoring_options,
     seed_options,
@@ -67,12 +68,11 @@ def train_command(reference: str, queries: tuple[str, ...], output: str, **setti
       gpuseeds train ref.fa long.fq -o reads.train
       gpuseeds align ref.fa long.fq -p reads.train --split -o out.bam
     """
-    from gpuseeds.comparing.course import check_files
     from gpuseeds.training.job import train_scores
 
     settle_threads(settings)
     chosen = AlignOptions(**take_fields(AlignOptions, settings))
     training = TrainOptions(**take_fields(TrainOptions, settings))
-    check_files(reference, queries, output, settings["device"], chosen.matrix)
+    check_named_files(reference, queries, chosen, settings, output)
     index = open_reference(reference, settings, chosen.repeats)
     train_scores(index, queries, options=chosen, training=training, **settings).save(output)

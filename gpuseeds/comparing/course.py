@@ -4,7 +4,7 @@ import copy
 import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from gpuseeds.arrays import Buffer
 from gpuseeds.comparing.crew import Crew
@@ -17,12 +17,13 @@ from gpuseeds.devices.payoff import Load
 from gpuseeds.devices.selection import describe, parse_device, select_devices
 from gpuseeds.errors import check_batch_size
 from gpuseeds.files.inputs import PathLike
-from gpuseeds.files.outputs import Output, check_destination
+from gpuseeds.files.job_files import Paths, check_job_files
 from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import files_behind
 from gpuseeds.running.stopwatch import total_seconds
 from gpuseeds.running.threads import Progress, in_order
 from gpuseeds.sequences.unpacked import Piece
+from gpuseeds.writing.destination import indexes_of
 
 Result = TypeVar("Result")
 
@@ -32,18 +33,25 @@ EXCERPT_LETTERS, EXCERPT_SPACING = 1000, 1 << 18
 """A GPU is checked against the CPU on such excerpts of the queries, as time allows."""
 
 
+class Writer(Protocol):
+    def write(self, data: Buffer, /) -> None: ...
+
+
 def check_files(
     reference: ReferenceLike,
     queries: PathLike | Sequence[PathLike],
-    output: PathLike | None,
     device: str,
-    matrix: PathLike | None = None,
+    *outputs: PathLike | None,
+    also_reads: Paths = (),
 ) -> QueryFiles:
     """What can be refused before any work."""
     parse_device(device)
     files = QueryFiles(queries, *paths_of(reference))
-    if output is not None:
-        check_destination(output, filter(None, [*files_behind(reference), *files.paths, matrix]))
+    check_job_files(
+        reads=[*files_behind(reference), *files.paths, *also_reads],
+        writes=outputs,
+        may_replace=[index for each in outputs if each for index in indexes_of(each)],
+    )
     return files
 
 
@@ -90,7 +98,7 @@ class Comparing(Generic[Result]):
 
     def write(
         self,
-        output: Output,
+        output: Writer,
         texts: Callable[[Queries, Result], tuple[int, Iterable[Buffer]]],
         files: QueryFiles,
         progress: Progress | None,

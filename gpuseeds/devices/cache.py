@@ -68,5 +68,6 @@ def save_atomically(path: Path, content: bytes) -> None:
     with temporary(Path(name)) as draft:
         with open(descriptor, "wb") as file:
             file.write(content)
-        draft.chmod(0o644)
+        with contextlib.suppress(OSError):  # Some mounts refuse.
+            draft.chmod(0o644)
         draft.replace(path)

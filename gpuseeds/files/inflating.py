@@ -3,7 +3,8 @@
 import io
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,22 +100,34 @@ class Bgzf(Chunks):
         return self.plain_gzip.read(READ_BYTES) if self.plain_gzip else b""
 
 
-def decompressed(stream: Peeked) -> Any:
-    """None if it is not compressed."""
-    if _is_bgzf(stream.head):
-        return Bgzf(stream)
-    if stream.head.startswith(GZIP):
-        return gunzipped(stream)
-    if stream.head.startswith(b"BZh"):
+def _streams(source: Peeked, start: Callable[[], Any]) -> Iterator[bytes]:
+    """Python's own readers take a later stream that is padded or damaged for the end."""
+    packed = source.read(READ_BYTES)
+    while packed:
+        unpacker = start()
+        yield unpacker.decompress(packed, READ_BYTES)
+        while not unpacker.eof:
+            packed = source.read(READ_BYTES) if unpacker.needs_input else b""
+            if unpacker.needs_input and not packed:
+                raise EOFError
+            yield unpacker.decompress(packed, READ_BYTES)
+        following = itertools.chain(
+            [unpacker.unused_data], iter(lambda: source.read(READ_BYTES), b"")
+        )
+        packed = next(filter(None, (each.lstrip(b"\0") for each in following)), b"")
+
+
+def _unpacker_for(head: bytes) -> Callable[[], Any] | None:
+    if head.startswith(b"BZh"):
         import bz2
 
-        return bz2.open(stream, "rb")
-    if stream.head.startswith(b"\xfd7zXZ\0"):
+        return bz2.BZ2Decompressor
+    if head.startswith(b"\xfd7zXZ\0"):
         import lzma
 
-        return lzma.open(stream, "rb")  # type: ignore[call-overload]
+        return partial(lzma.LZMADecompressor, lzma.FORMAT_XZ)
     # pzstd starts with a frame of the kind that decoders skip.
-    if stream.head.startswith(b"\x28\xb5\x2f\xfd") or stream.head[1:4] == b"\x2a\x4d\x18":
+    if head.startswith(b"\x28\xb5\x2f\xfd") or head[1:4] == b"\x2a\x4d\x18":
         if sys.version_info >= (3, 14):
             from compression import zstd
         else:
@@ -122,5 +135,17 @@ def decompressed(stream: Peeked) -> Any:
 
         # By default a decoder refuses the large windows of `zstd --long`.
         window = zstd.DecompressionParameter.window_log_max
-        return zstd.open(stream, "rb", options={window: window.bounds()[1]})
+        return partial(zstd.ZstdDecompressor, options={window: window.bounds()[1]})
+    return None
+
+
+def decompressed(stream: Peeked) -> Any:
+    """None if it is not compressed."""
+    if _is_bgzf(stream.head):
+        return Bgzf(stream)
+    if stream.head.startswith(GZIP):
+        return gunzipped(stream)
+    if start := _unpacker_for(stream.head):
+        chunks = filter(None, _streams(stream, start))
+        return Chunks(lambda: next(chunks, b""))
     return None

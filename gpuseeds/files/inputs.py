@@ -5,10 +5,8 @@ Everything is told by content, and read once from start to end.
 
 import codecs
 import contextlib
-import errno
 import io
 import os
-import stat
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
@@ -18,8 +16,9 @@ import numpy as np
 from gpuseeds.arrays import Bytes
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.files.blocks import Block
+from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inflating import Bgzf, decompressed, gunzipped
-from gpuseeds.files.streams import Chunks, Named, Peeked, open_raw
+from gpuseeds.files.streams import Chunks, Named, Peeked, Pipe
 
 PathLike: TypeAlias = str | os.PathLike[str]
 CHUNK_BYTES = 1 << 20
@@ -58,10 +57,9 @@ class Input:
             self.close()
             raise self._explained(error) from None
 
-    def _open(self) -> io.FileIO:
-        file = open_raw(self.path)
-        status = os.fstat(file.fileno())
-        self.size = status.st_size * stat.S_ISREG(status.st_mode)
+    def _open(self) -> Descriptor:
+        file = Descriptor.to_read(self.path)
+        self.size = file.size
         return file
 
     def _open_layers(self, file: io.RawIOBase) -> None:
@@ -124,19 +122,16 @@ class Input:
         block.end += self.read_into(block.room(held or size))
         return lambda: block
 
-    def _claim_plain(self, file: io.FileIO, size: int) -> Callable[[], Block]:
+    def _claim_plain(self, file: Descriptor, size: int) -> Callable[[], Block]:
         def read() -> Block:
             block = Block(count)
             with self._explaining():
-                while block.size < count:
-                    room = block.room(count - block.size).data
-                    if not (filled := os.preadv(file.fileno(), [room], begin + block.size)):
-                        raise OSError(errno.EIO, "it shrank while it was being read")
-                    block.end += filled
+                file.read_at(block.room(count).data, begin)
+            block.end += count
             return block
 
         begin = file.tell()
-        count = max(min(size, os.fstat(file.fileno()).st_size - begin), 0)
+        count = max(min(size, file.size - begin), 0)
         self._raw.count = file.seek(begin + count)
         return read
 
@@ -159,6 +154,13 @@ class Input:
 
     def close(self) -> None:
         self._opened.close()
+
+
+def drained(path: PathLike) -> Pipe:
+    try:
+        return Pipe(Descriptor.to_read(path), path)
+    except OSError as error:
+        raise InputError(f"{display_name(path)}: {error.strerror}") from None
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:

@@ -15,11 +15,13 @@ from isal import igzip
 
 from gpuseeds.arrays import Buffer
 from gpuseeds.errors import OutputError
+from gpuseeds.files.descriptors import STDOUT, Descriptor
 from gpuseeds.files.inputs import PathLike, display_name
 from gpuseeds.running.leftovers import temporary
 
-STDOUT = 1
 DESCRIPTOR_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
+CANNOT_SYNC = errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EACCES, errno.EPERM
+"""What a file system says if it does not sync, as opposed to failing at it."""
 
 
 def output_name(path: PathLike) -> str:
@@ -27,16 +29,16 @@ def output_name(path: PathLike) -> str:
 
 
 @contextlib.contextmanager
-def explaining(path: PathLike) -> Iterator[None]:
+def explaining(path: PathLike, verb: str = "write") -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
         raise  # The reader has had enough, which is no fault to report.
     except OSError as error:
-        raise OutputError(f"cannot write {output_name(path)}: {error.strerror}") from None
+        raise OutputError(f"cannot {verb} {output_name(path)}: {error.strerror}") from None
 
 
-def _status(path: PathLike, descriptor: int) -> os.stat_result | None:
+def status_of(path: PathLike, descriptor: int) -> os.stat_result | None:
     try:
         return os.stat(descriptor if os.fspath(path) == "-" else path)
     except OSError:
@@ -47,53 +49,49 @@ def is_stream(path: PathLike) -> bool:
     """Whether a path must be written through, because replacing it would break something."""
     if os.fspath(path) == "-" or os.path.abspath(path).startswith(DESCRIPTOR_PATHS):
         return True
-    status = _status(path, STDOUT)
+    status = status_of(path, STDOUT)
     return status is not None and stat.S_IFMT(status.st_mode) not in (stat.S_IFREG, stat.S_IFDIR)
 
 
-def is_same_destination(a: PathLike, b: PathLike) -> bool:
-    first, second = (os.path.realpath("/dev/stdout" if each == "-" else each) for each in (a, b))
-    return first == second != os.devnull
-
-
-def check_is_no_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
-    status = _status(path, STDOUT)
-    if status and stat.S_ISREG(status.st_mode):
-        for source in inputs:
-            if (other := _status(source, 0)) and os.path.samestat(status, other):
-                raise OutputError(f"cannot write {output_name(path)}: it is also an input")
-
-
-def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse, before any work, an output that is an input or cannot be written."""
-    check_is_no_input(path, inputs)
-    if not is_stream(path):
-        with explaining(path):
-            os.unlink(_create_beside(path))
-
-
-def _create_beside(path: PathLike, suffix: str = "") -> Path:
-    final = Path(os.path.realpath(path))
-    if final.is_dir() or os.fspath(path).endswith(os.sep):
+def _check_replaceable(path: PathLike) -> None:
+    if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-    if final.exists() and not os.access(final, os.W_OK):
+    if os.path.exists(path) and not os.access(path, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-    draft = final.with_name(f".{final.name[:50]}.{secrets.token_hex(4)}.part{suffix}")
+
+
+def create_beside(path: PathLike) -> Path:
+    """A hidden, empty file that could take the path's place."""
+    _check_replaceable(path)
+    final = Path(os.path.realpath(path))
+    draft = final.with_name(f".{final.name[:50]}.{secrets.token_hex(4)}.part")
     draft.touch(exist_ok=False)
     return draft
 
 
-@contextlib.contextmanager
-def drafted(path: PathLike, suffix: str = "") -> Iterator[Path]:
-    """A hidden, empty file that takes the path's place if all goes well. Links are kept."""
-    with explaining(path):
-        draft = _create_beside(path, suffix)
-    with temporary(draft):
-        yield draft
-        with explaining(path):
-            if earlier := _status(path, STDOUT):
-                draft.chmod(stat.S_IMODE(earlier.st_mode))
-            draft.replace(os.path.realpath(path))
+def sync(path: PathLike) -> None:
+    """Wait until a file's content, or the names in a folder, would outlast a crash."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in CANNOT_SYNC:
+            raise
+
+
+def publish(draft: Path, final: Path, outdated: Iterable[PathLike] = ()) -> None:
+    """Give a whole file its name. What would pass for a description of it goes first."""
+    sync(draft)
+    with contextlib.suppress(OSError):  # There may be no earlier file, and some mounts refuse.
+        draft.chmod(stat.S_IMODE(final.stat().st_mode))
+    for path in filter(os.path.lexists, outdated):
+        with explaining(path, "remove"):
+            Path(path).unlink(missing_ok=True)
+    draft.replace(final)
+    sync(final.parent)
 
 
 def folder_for_scratch(path: PathLike) -> str:
@@ -113,56 +111,77 @@ def scratch_beside(path: PathLike) -> Iterator[Path]:
 class Output:
     """Unbuffered: callers write whole batches."""
 
-    def __init__(self, descriptor: int, path: PathLike) -> None:
-        self.descriptor, self._path = descriptor, path
+    def __init__(self, file: Descriptor, path: PathLike, draft: Path | None = None) -> None:
+        """A `draft` is the file's name until it is whole."""
+        self.file, self.path, self.draft = file, path, draft
 
     def write(self, data: Buffer) -> None:
-        rest = np.frombuffer(data, np.uint8).data
-        with explaining(self._path):
-            while rest:
-                rest = rest[os.write(self.descriptor, rest) :]
+        with explaining(self.path):
+            self.file.write_all(np.frombuffer(data, np.uint8).data)
+            self._start_saving()
 
     def catch_up(self) -> None:
         """Any thread may call it, to do what `write` has put off."""
+
+    def _start_saving(self) -> None:
+        if self.draft:
+            self.file.start_saving()
 
 
 class FileOutput(Output):
     """For a file of ours alone. Data gets its place in turn, and any thread puts it there."""
 
-    def __init__(self, descriptor: int, path: PathLike) -> None:
-        super().__init__(descriptor, path)
-        self._waiting, self._end = collections.deque[tuple[int, memoryview]](), 0
+    def __init__(self, file: Descriptor, path: PathLike, draft: Path | None = None) -> None:
+        super().__init__(file, path, draft)
+        self._waiting, self._end = collections.deque[tuple[memoryview, int]](), 0
 
     def write(self, data: Buffer) -> None:
         """The data must not change afterwards."""
-        self._waiting.append((self._end, view := np.frombuffer(data, np.uint8).data))
+        self._waiting.append((view := np.frombuffer(data, np.uint8).data, self._end))
         self._end += len(view)
 
     def catch_up(self) -> None:
-        with explaining(self._path), contextlib.suppress(IndexError):
+        with explaining(self.path), contextlib.suppress(IndexError):
             while True:
-                at, rest = self._waiting.popleft()
-                while rest:
-                    count = os.pwrite(self.descriptor, rest, at)
-                    at, rest = at + count, rest[count:]
+                self.file.write_at(*self._waiting.popleft())
+                self._start_saving()
 
 
 @contextlib.contextmanager
-def open_output(path: PathLike, is_shared: bool = False) -> Iterator[Output]:
-    """If it `is_shared` among threads, they must call `catch_up` as they go."""
-    with contextlib.ExitStack() as stack:
-        is_file = not is_stream(path)
-        target = stack.enter_context(drafted(path)) if is_file else path
+def _closing(output: Output) -> Iterator[Output]:
+    try:
+        yield output
+        output.catch_up()
+    finally:
+        with explaining(output.path):
+            output.file.close()
+
+
+@contextlib.contextmanager
+def open_output(
+    path: PathLike, is_shared: bool = False, outdated: Iterable[PathLike] = ()
+) -> Iterator[Output]:
+    """If it `is_shared` among threads, they must call `catch_up` as they go. Links are kept."""
+    if is_stream(path):
         with explaining(path):
-            is_stdout = os.fspath(path) in ("-", "/dev/stdout")
-            mode = os.O_WRONLY if is_file else os.O_WRONLY | os.O_APPEND
-            descriptor = os.dup(STDOUT) if is_stdout else os.open(target, mode)
-        try:
-            yield (output := (FileOutput if is_file and is_shared else Output)(descriptor, path))
-            output.catch_up()
-        finally:
-            with explaining(path):
-                os.close(descriptor)
+            output = Output(Descriptor.to_append(path), path)
+        with _closing(output):
+            yield output
+        return
+    with explaining(path):
+        final, draft = Path(os.path.realpath(path)), create_beside(path)
+    with temporary(draft):
+        with explaining(path):
+            file = Descriptor(os.open(draft, os.O_WRONLY))
+        with _closing((FileOutput if is_shared else Output)(file, path, draft)) as output:
+            yield output
+        with explaining(path):
+            publish(draft, final, outdated)
+
+
+def write_file(path: PathLike, content: bytes) -> None:
+    with open_output(path) as output:
+        output.write(content)
 
 
 class _Gzipped(Output):
@@ -177,6 +196,11 @@ def open_text(path: PathLike) -> Iterator[Output]:
     """Compressed, if the name ends with .gz."""
     with open_output(path) as output:
         if os.fspath(path).lower().endswith(".gz"):
-            output = _Gzipped(output.descriptor, path)
+            output = _Gzipped(output.file, path, output.draft)
             output.write(b"")
         yield output
+
+
+def as_cell(text: str) -> str:
+    """For a table. A spreadsheet would take these for formulas."""
+    return f"'{text}" if text.lstrip(' "').startswith(("=", "+", "-", "@")) else text

@@ -2,10 +2,12 @@
 
 import io
 import os
-import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
+
+from gpuseeds.files.descriptors import Descriptor
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -87,45 +89,44 @@ class Pipe(Named):
     It holds up to `AHEAD_BYTES`. An error is raised where it was met.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, file: Descriptor, path: str | os.PathLike[str]) -> None:
         super().__init__(self._consume, path)
-        self._queue: queue.Queue[bytes | Exception] = queue.Queue(AHEAD_BYTES // PIPE_CHUNK_BYTES)
-        threading.Thread(
-            target=self._produce, args=(_pipe_chunks(self._path),), daemon=True
-        ).start()
+        self._file, self._changed = file, threading.Condition()
+        self._chunks, self._ahead = deque[bytes | OSError](), 0
+        self._thread = threading.Thread(target=self._produce, daemon=True)
+        self._thread.start()
 
-    def _produce(self, chunks: Iterator[bytes]) -> None:
+    def _produce(self) -> None:
         try:
-            if all(map(self._offer, chunks)):
-                self._offer(b"")
-        except Exception as error:
-            self._offer(error)
+            while chunk := self._file.read(PIPE_CHUNK_BYTES):
+                self._offer(chunk, len(chunk))
+            self._offer(b"", 0)
+        except OSError as error:
+            self._offer(error, 0)
 
-    def _offer(self, chunk: bytes | Exception) -> bool:
-        while not self.closed:
-            try:
-                self._queue.put(chunk, timeout=0.1)
-                return True
-            except queue.Full:
-                continue
-        return False
+    def _offer(self, chunk: bytes | OSError, size: int) -> None:
+        with self._changed:
+            self._chunks.append(chunk)
+            self._ahead += size
+            self._changed.notify_all()
+            self._changed.wait_for(
+                lambda: not size or self._ahead < AHEAD_BYTES or self._file.closed
+            )
 
     def _consume(self) -> bytes:
-        if isinstance(chunk := self._queue.get(), Exception):
-            raise chunk
-        return chunk
+        with self._changed:
+            self._changed.wait_for(lambda: self._chunks)
+            if isinstance(chunk := self._chunks[0], OSError):
+                raise chunk
+            self._chunks.popleft()
+            self._ahead -= len(chunk)
+            self._changed.notify_all()
+            return chunk
 
-
-def open_raw(path: str) -> io.FileIO:
-    return io.FileIO(0 if path == "-" else path, closefd=path != "-")
-
-
-def _pipe_chunks(path: str) -> Iterator[bytes]:
-    with open_raw(path) as file:
-        chunk = bytearray()
-        while more := file.read(PIPE_CHUNK_BYTES - len(chunk)):
-            chunk += more
-            if len(chunk) == PIPE_CHUNK_BYTES:
-                yield bytes(chunk)
-                chunk.clear()
-        yield bytes(chunk)
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            self._file.close()
+            with self._changed:
+                self._changed.notify_all()
+            self._thread.join()

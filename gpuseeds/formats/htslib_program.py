@@ -51,7 +51,9 @@ def view(*arguments: str) -> None:
 
 
 def describe(fasta: str) -> None:
-    print(pysam.samtools.dict(fasta))
+    """Nothing, if htslib cannot take bases from it."""
+    if is_indexed(fasta):
+        print(pysam.samtools.dict(fasta))
 
 
 if __name__ == "__main__":

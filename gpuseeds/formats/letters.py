@@ -15,6 +15,8 @@ def byte_table(keys: bytes, values: bytes, default: int = 0) -> NDArray[np.uint8
     return table
 
 
+BAM_CODES = byte_table(BAM_LETTERS[1:], bytes(range(1, 16)))
+
 SPELLING = byte_table(NUCLEOTIDES + b"U.X-", NUCLEOTIDES + b"TNNN")
 """The standard spelling of a nucleotide, or zero for what is none."""
 

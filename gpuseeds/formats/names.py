@@ -5,9 +5,16 @@ specification forbids is kept with a warning, as samtools reads it.
 import itertools
 import logging
 import re
+from collections.abc import Sequence
 
+import numpy as np
+
+from gpuseeds.arrays import starts_of
+from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError, excerpt
 from gpuseeds.running.notices import warn_once
+from gpuseeds_kernels.formats.names import NameTable, hash_names
+from gpuseeds_kernels.sequences.printing import Strings
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +23,17 @@ BAD_NAME = "SAM allows a name of up to 254 printable ASCII characters, the first
 FORBIDDEN = re.compile(rb"""[^!-~]|[\\"'`()\[\]{}<>]|^[*=]""")
 """In a reference's name, besides the comma."""
 RISK = "so programs that check names may refuse the output"
+
+
+def strings_of(texts: Sequence[bytes]) -> Strings:
+    return Strings(starts_of(list(map(len, texts))), np.frombuffer(b"".join(texts), np.uint8))
+
+
+def table_of(names: Sequence[bytes]) -> NameTable:
+    strings, hashes = strings_of(names), np.empty(len(names), np.int64)
+    call(hash_names, strings, hashes)
+    order = np.argsort(hashes)
+    return NameTable(strings, hashes[order], order)
 
 
 def warn_of_at(source: str) -> None:

@@ -30,7 +30,7 @@ class SamOptions:
     command_line: str | None = None
     """For @PG."""
     sort_memory: int | None = None
-    """In bytes, for all threads together. By default 192 MB for each, and at least 768 MB."""
+    """In bytes, for all threads together. By default what the job's grant leaves."""
     temp_dir: PathLike | None = None
     """For what does not fit in that. By default the output's folder."""
     mark_duplicates: bool = False
@@ -41,6 +41,8 @@ class SamOptions:
     """Duplicates within so many pixels on a tile count as optical. By default 100."""
     header_lines: Sequence[str] = ()
     """More @RG, @PG or @CO lines, or @SQ lines whose fields are added to ours."""
+    header_files: Sequence[PathLike] = ()
+    """The files that those lines came from, which no output may replace."""
 
     def __post_init__(self) -> None:
         ranges = {"compression": (0, 9), "sort_memory": (1 << 20, 1 << 50)}
@@ -69,8 +71,9 @@ def read_group_fields(line: str) -> dict[str, str]:
 
 
 def _header_line(line: str) -> str:
-    """With real tabs."""
-    kind, *fields = line.strip().replace("\\t", "\t").split("\t")
+    """With real tabs. If it has some already, a `\\t` in it is text, as in bwa's @PG line."""
+    text = line.strip()
+    kind, *fields = text.split("\t" if "\t" in text else "\\t")
     tags = {field[:2] for field in fields if HEADER_FIELD.fullmatch(field)}
     if kind == "@CO" and not CONTROL.search("".join(fields)):
         return "@CO\t" + "\t".join(fields)

@@ -8,12 +8,13 @@ from dataclasses import replace
 
 from gpuseeds.errors import IndexFileError, OptionError
 from gpuseeds.files.inputs import PathLike, check_readable, display_name
-from gpuseeds.files.outputs import check_destination
+from gpuseeds.files.job_files import check_job_files
 from gpuseeds.files.streams import Named
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike, Source, contents_of, paths_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
 from gpuseeds.index.reference import read_reference
+from gpuseeds.index.seedings import seed_files
 from gpuseeds.index.storage import is_index_file, load_index, save_index, sources_in
 from gpuseeds.index.volumes import spilled, volumes_of
 from gpuseeds.reading.objects import IN_MEMORY, Sequences, as_file, as_files
@@ -97,8 +98,7 @@ def build_index(
     check_readable(each for each in paths if not isinstance(each, Named))
     if not paths:
         raise OptionError("give at least one FASTA file")
-    if output is not None:
-        check_destination(output, paths)
+    check_job_files(reads=[*paths, *seed_files(seeds)], writes=[output])
     if len(paths) == 1:
         index = index_fasta(paths[0], parameters, threads, scratch)
     else:

@@ -107,9 +107,16 @@ def _from_file(path: PathLike) -> Seeding:
         raise InputError(f"{display_name(path)}: {error}") from None
 
 
+def seed_files(sources: PathLike | Sequence[PathLike]) -> list[str]:
+    """Those that are not patterns or names."""
+    texts = [
+        os.fspath(x) for x in ([sources] if isinstance(sources, str | os.PathLike) else sources)
+    ]
+    return [x for x in texts if x.lower().endswith(".seed") or os.sep in re.sub(r"\[.*\]", "", x)]
+
+
 def _seedings(source: PathLike) -> list[Seeding]:
-    text = os.fspath(source)
-    if text.lower().endswith(".seed") or os.sep in re.sub(r"\[.*\]", "", text):
+    if seed_files(text := os.fspath(source)):
         return [_from_file(text)]
     return [
         SCHEMES.get(part.lower()) or _sparse(part) or Seeding((NAMED.get(part.lower(), part),))

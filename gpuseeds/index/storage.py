@@ -222,6 +222,11 @@ def load_index(path: PathLike, threads: int) -> IndexContents:
         raise IndexFileError(f"{display_name(path)}: {error}; {advice}") from None
 
 
+def mapped_bytes(index: IndexContents) -> int:
+    """What it takes of the memory that processes share. One that was just built takes none."""
+    return index.stamp.size if index.stamp else 0
+
+
 def fingerprint(index: IndexContents) -> str:
     """Tells apart indexes that may give different results, and no others."""
     arrays = {name: array for name, array in _arrays(index).items() if "." not in name}

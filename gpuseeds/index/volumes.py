@@ -14,7 +14,7 @@ import numpy as np
 from gpuseeds.arrays import AnyArray, Integers, as_integers
 from gpuseeds.devices.base import arrays_in, map_arrays
 from gpuseeds.files.inputs import PathLike
-from gpuseeds.files.outputs import Output, scratch_beside
+from gpuseeds.files.outputs import explaining, scratch_beside
 from gpuseeds.index.model import IndexContents
 from gpuseeds.index.parameters import IndexParameters
 from gpuseeds.sequences.packed import SequenceSet
@@ -56,8 +56,9 @@ def spilled(suffixes: SuffixArray, beside: PathLike) -> SuffixArray:
 
     def mapped(array: Integers) -> Integers:
         with scratch_beside(beside) as folder, tempfile.TemporaryFile(dir=folder) as file:
-            Output(file.fileno(), folder).write(array.view(np.uint8))
-            file.truncate(max(array.nbytes, 1))
+            with explaining(folder):
+                file.write(array.view(np.uint8).data)
+                file.truncate(max(array.nbytes, 1))
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         return np.frombuffer(content, array.dtype, len(array))
 

@@ -74,7 +74,7 @@ class Mapper:
         self._spot_checks = SpotChecks()
         scale = min(device.batch_scale for device in devices)
         scale = max(scale, min(len(devices) // THREADS_PER_STEP, MOST_STEPS))
-        self._most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
+        self.most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
         self.library = Library(options.insert_size)
 
     def batch_ends(self) -> Iterator[int]:
@@ -84,7 +84,7 @@ class Mapper:
         """
         end = stretch = inserts.STRETCH_READS
         while True:
-            size = self._most_reads
+            size = self.most_reads
             if not self.devices[0].hides_latency:
                 size = min(size, end // (LEAST_TURNS * len(self.devices)))
             yield (end := end + max(size // stretch, 1) * stretch)
@@ -150,7 +150,7 @@ class Mapper:
             reads = _unlinked(part) if self._options.maps_mates_alone else part
             return part, BatchMapping(device, target, kept, reads, efforts[0]).map(efforts)
 
-        pieces = split(batch, self._most_reads)
+        pieces = split(batch, self.most_reads)
         parts = [part for piece in pieces for part in in_parts(device, piece, attempt, halve)]
         for part in parts:
             with self._spot_checks.turn(device) as is_due:

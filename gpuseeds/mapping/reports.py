@@ -1,9 +1,10 @@
 """The files that report on mapping: Picard's duplication metrics, and MultiQC's custom content."""
 
+import itertools
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,11 +12,9 @@ from typing import NamedTuple
 from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import (
-    check_destination,
     explaining,
-    is_same_destination,
     is_stream,
-    open_output,
+    write_file,
 )
 from gpuseeds.formats.header import Header
 from gpuseeds.mapping.stats import MapStats
@@ -70,6 +69,9 @@ PLOTS = {
         "linegraph", "Mismatch rates", "True variants count too.", "Cycle", "Aligned bases (%)"
     ),
 }
+QC_SUFFIXES = ".duplicate_metrics.txt", *(f".{kind}_mqc.json" for kind in ("summary", *PLOTS))
+MARKUP = str.maketrans("<>&", "\u2039\u203a\uff06")
+"""Characters that only look like these."""
 
 
 def sample_name(header: Header, output: PathLike, reads: PathLike) -> str:
@@ -149,9 +151,24 @@ def _sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section | Non
     yield "mismatches", _section(PLOTS["mismatches"], dict(_mismatch_rates(sample, stats)))
 
 
-def _write(path: PathLike, content: bytes) -> None:
-    with open_output(path) as output:
-        output.write(content)
+def _stem(sample: str) -> str:
+    return re.sub(r"^\.|[/\x00-\x1f]", "_", sample)[:200]
+
+
+def _labels(samples: Mapping[str, MapStats]) -> dict[str, str]:
+    """The names to show, all different. MultiQC puts them into its page as they are.
+
+    It takes a name from Picard's metrics only up to a space, and as if it were a path.
+    """
+    wanted = {name: name.translate(MARKUP) for name in samples}
+    if any(stats.duplication for stats in samples.values()):
+        wanted = {name: re.sub(r"[\s/\[\]]", "_", label) for name, label in wanted.items()}
+    labels = {name: name for name, label in wanted.items() if label == name}
+    taken = set(labels)
+    for name in sorted(samples.keys() - taken):
+        choices = (wanted[name] + f"_{k}" * (k > 1) for k in itertools.count(1))
+        taken.add(labels.setdefault(name, next(each for each in choices if each not in taken)))
+    return labels
 
 
 @dataclass(frozen=True)
@@ -160,37 +177,41 @@ class Reports:
     qc: PathLike | None
     marks_duplicates: bool
 
-    def check(self, outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None:
-        """Before any work."""
-        if self.metrics is not None:
-            if not self.marks_duplicates:
-                raise OptionError("there are duplication metrics only if duplicates are marked")
-            if any(is_same_destination(self.metrics, each) for each in outputs):
-                raise OptionError("the duplication metrics need a file of their own")
-            check_destination(self.metrics, inputs)
-        if self.qc is not None:
-            with explaining(self.qc):
-                os.makedirs(self.qc, exist_ok=True)
-            check_destination(Path(self.qc, "summary_mqc.json"))
+    def __post_init__(self) -> None:
+        if self.metrics is not None and not self.marks_duplicates:
+            raise OptionError("there are duplication metrics only if duplicates are marked")
+
+    def prepare(self) -> tuple[list[PathLike | None], list[Path]]:
+        """Make the folder. Returns what `check_job_files` must try, and the earlier reports."""
+        if self.qc is None:
+            return [self.metrics], []
+        with explaining(self.qc):
+            os.makedirs(self.qc, exist_ok=True)
+            earlier = [each for each in Path(self.qc).iterdir() if each.name.endswith(QC_SUFFIXES)]
+        own = self.metrics and os.path.realpath(self.metrics)
+        others = [each for each in earlier if os.path.realpath(each) != own]
+        return [self.metrics, Path(self.qc, "summary_mqc.json")], others
 
     def write(self, samples: Mapping[str, MapStats]) -> None:
+        labels = _labels(samples)
         metrics = {
-            name: metrics_file(name, stats.duplication)
+            name: metrics_file(labels[name], stats.duplication)
             for name, stats in samples.items()
             if stats.duplication
         }
         if self.metrics is not None:
-            _write(self.metrics, b"".join(metrics.values()))
+            write_file(self.metrics, b"".join(metrics.values()))
         if self.qc is None:
             return
         for name, stats in samples.items():
             files = {"duplicate_metrics.txt": metrics.get(name)}
-            for kind, section in _sections(name, stats):
+            for kind, section in _sections(labels[name], stats):
                 text = section and json.dumps({"id": f"gpuseeds_{kind}", **section})
                 files[f"{kind}_mqc.json"] = f"{text}\n".encode() if text else None
-            stem = re.sub(r"^\.|[/\x00-\x1f]", "_", name)[:200]
             for suffix, data in files.items():
+                path = Path(self.qc, f"{_stem(name)}.{suffix}")
                 if data:
-                    _write(Path(self.qc, f"{stem}.{suffix}"), data)
+                    write_file(path, data)
                 else:  # An earlier run's must not pass for this one's.
-                    Path(self.qc, f"{stem}.{suffix}").unlink(missing_ok=True)
+                    with explaining(path, "remove"):
+                        path.unlink(missing_ok=True)

@@ -27,6 +27,7 @@ from gpuseeds.reading.objects import Sequences
 from gpuseeds.running.cores import thread_count
 from gpuseeds.running.threads import Progress
 from gpuseeds.values import takes_numpy
+from gpuseeds.writing.destination import warn_if_misnamed
 from gpuseeds_kernels.alignment.state import Block
 from gpuseeds_kernels.matching.matches import Page, Style, format_matches
 
@@ -91,7 +92,8 @@ def find_mems_files(
     """Write the exact matches of FASTA or FASTQ queries in the format mummer or paf."""
     threads, options, style = thread_count(threads), options or MemOptions(), style or MummerStyle()
     format = choose_format(format, output, ("mummer", "paf"))
-    files = check_files(reference, queries, output, device)
+    files = check_files(reference, queries, device, output)
+    warn_if_misnamed(output, format)
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
 
     def texts(group: Queries, matches: Matches) -> tuple[int, Iterator[Bytes]]:

@@ -13,7 +13,8 @@ import numpy as np
 
 from gpuseeds.errors import GpuseedsError, OptionError
 from gpuseeds.files.inputs import PathLike
-from gpuseeds.files.outputs import check_destination, open_output
+from gpuseeds.files.job_files import check_job_files
+from gpuseeds.files.outputs import write_file
 from gpuseeds.plots.dot_lines import Axis, Dots, read_dots
 
 if TYPE_CHECKING:
@@ -30,14 +31,13 @@ POSITIONS = 10
 """At most about so many are marked along an axis."""
 
 
-def check_image(path: PathLike, inputs: list[PathLike]) -> None:
+def check_image(path: PathLike) -> None:
     if Path(path).suffix[1:].lower() not in KINDS:
         raise OptionError(f"the name of an image must end with one of {', '.join(KINDS)}")
     if not find_spec("matplotlib"):
         raise GpuseedsError(
             "the package matplotlib is missing; install gpuseeds with the extra [plots]"
         )
-    check_destination(path, inputs)
 
 
 @contextlib.contextmanager
@@ -54,8 +54,7 @@ def figure_at(path: PathLike, size: tuple[float, float]) -> Iterator["Figure"]:
         figure = Figure(size, dpi=120, layout="constrained")
         yield figure
         figure.savefig(image, format=kind, metadata=undated)
-    with open_output(path) as output:
-        output.write(image.getvalue())
+    write_file(path, image.getvalue())
 
 
 def use_log_scale(axis: "XAxis | YAxis") -> None:
@@ -123,7 +122,8 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
 
 def dotplot(alignments: PathLike, image: PathLike) -> None:
     """Draw a file from `align` or `mems` as PNG, SVG or PDF, by the image's extension."""
-    check_image(image, [alignments])
+    check_image(image)
+    check_job_files(reads=[alignments], writes=[image])
     draw_dots(read_dots(alignments), image)
 
 

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import struct
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError
 from gpuseeds.files.blocks import Block
 from gpuseeds.files.inputs import Input
+from gpuseeds.files.outputs import scratch_beside
 from gpuseeds.formats.header import BAM_MAGIC, fields_of, is_sound, lines_of
 from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT
 from gpuseeds.formats.sam import STRAND_TAGS
@@ -41,9 +43,21 @@ def read_groups_in(path: str) -> list[str]:
         contextlib.closing(Input(path)) as source,
     ):
         if holds_records(source.head):
-            _, lines = open_records(source, lambda: None, stack)
-            return [line for line in lines if line.startswith("@RG")]
+            source, header, _ = _past_header(source, lambda: None, stack)
+            return [line for line in _carried_lines(source, header) if line.startswith("@RG")]
     return []
+
+
+def _past_header(
+    source: Input, find_fasta: Callable[[], str | None], stack: contextlib.ExitStack
+) -> tuple[Input, bytes, Callable[[], None]]:
+    """BAM from its first record on, the header's text, and what to check before using a record."""
+    if not source.head.startswith(CRAM_MAGIC):
+        return source, _read_header(source), lambda: None
+    fasta, scratch = find_fasta(), stack.enter_context(scratch_beside("-"))
+    decoded = stack.enter_context(decoded_cram(source, fasta, scratch))
+    header = _read_header(source := stack.enter_context(contextlib.closing(Input(decoded))))
+    return source, header, partial(check_cram_reference, source.name, header, fasta, scratch)
 
 
 def open_records(
@@ -51,13 +65,9 @@ def open_records(
 ) -> tuple[Input, list[str]]:
     """BAM from its first record on, and the header lines that still hold once the reads have been
     mapped. htslib decodes CRAM, which may need the reference."""
-    fasta = None
-    if source.head.startswith(CRAM_MAGIC):
-        decoded = stack.enter_context(decoded_cram(source, fasta := find_fasta()))
-        source = stack.enter_context(contextlib.closing(Input(decoded)))
-    lines = _carried_lines(source, header := _read_header(source))
-    if fasta:
-        check_cram_reference(source.name, header, fasta)
+    source, header, check = _past_header(source, find_fasta, stack)
+    lines = _carried_lines(source, header)
+    check()
     return source, lines
 
 

@@ -16,8 +16,8 @@ from gpuseeds.arrays import Records, empty_records
 from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError, excerpt
 from gpuseeds.files.blocks import Block
-from gpuseeds.files.inputs import Input, PathLike, check_readable
-from gpuseeds.files.streams import PIPE_TURN_BYTES, Pipe
+from gpuseeds.files.inputs import Input, PathLike, check_readable, drained
+from gpuseeds.files.streams import PIPE_TURN_BYTES
 from gpuseeds.formats.names import warn_of_at
 from gpuseeds.reading import bam
 from gpuseeds.reading.batches import describe_fault, name_in, pack
@@ -61,8 +61,9 @@ class ReadFiles:
         """Opens the files, and checks their kind."""
         self._stack, self._has_pipes = stack, len(paths) > 1 and not any(check_readable(paths))
         if self._has_pipes:
-            paths = [stack.enter_context(Pipe(path)) for path in paths]
+            paths = [stack.enter_context(drained(path)) for path in paths]
         self._inputs = [stack.enter_context(contextlib.closing(Input(path))) for path in paths]
+        self.name = self._inputs[0].name
         self.has_tags = len(paths) == 1 and bam.holds_records(self._inputs[0].head)
         """Whether the reads come as BAM or CRAM."""
         for source in () if self.has_tags else self._inputs:

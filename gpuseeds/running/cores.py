@@ -1,7 +1,6 @@
 """How many cores this process may use, and how it uses them."""
 
 import ctypes
-import itertools
 import math
 import os
 import sys
@@ -9,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gpuseeds.errors import OptionError
+from gpuseeds.running.control_groups import MEMBERSHIP, ROOT, folders_of, read_words
 from gpuseeds.values import plain
 
 MAX_THREADS = 1024
@@ -22,30 +22,14 @@ GRANTS = (
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
-def _read_words(path: Path) -> list[str]:
-    try:
-        return path.read_text().split()
-    except OSError:
-        return []
-
-
 def _cgroup_limits(root: Path, membership: Path) -> Iterator[int]:
-    """The quotas of the process's control group and its ancestors, in either version of cgroups."""
-    for line in _read_words(membership):
-        controllers, _, path = line.partition(":")[2].partition(":")
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        # Controllers that share a mount may be listed in another order than its name has.
-        mounts = {controllers, "cpu,cpuacct", "cpu"} if controllers else {""}
-        groups = Path(path.lstrip("/")), *Path(path.lstrip("/")).parents
-        for mount, group in itertools.product(mounts, groups):
-            folder = root / mount / group
-            quota = _read_words(folder / "cpu.max") or [
-                *_read_words(folder / "cpu.cfs_quota_us"),
-                *_read_words(folder / "cpu.cfs_period_us"),
-            ]
-            if len(quota) == 2 and all(map(str.isdigit, quota)):
-                yield math.ceil(int(quota[0]) / int(quota[1]))
+    for folder in folders_of({"cpu", "cpu,cpuacct"}, root, membership):
+        quota = read_words(folder / "cpu.max") or [
+            *read_words(folder / "cpu.cfs_quota_us"),
+            *read_words(folder / "cpu.cfs_period_us"),
+        ]
+        if len(quota) == 2 and all(map(str.isdigit, quota)):
+            yield math.ceil(int(quota[0]) / int(quota[1]))
 
 
 def _scheduler_limits() -> Iterator[int]:
@@ -54,9 +38,7 @@ def _scheduler_limits() -> Iterator[int]:
         yield from [int(value) for value in values if value.isdecimal() and int(value)][:1]
 
 
-def available_cores(
-    cgroup_root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
-) -> int:
+def available_cores(cgroup_root: Path = ROOT, membership: Path = MEMBERSHIP) -> int:
     limits = [os.cpu_count() or 1, *_cgroup_limits(cgroup_root, membership), *_scheduler_limits()]
     if hasattr(os, "sched_getaffinity"):
         limits.append(len(os.sched_getaffinity(0)))

@@ -12,7 +12,7 @@ Progress = Callable[[int, float | None], object]
 """Takes how much is done, and the share of the input that has been read if that is known."""
 
 PARTING_SECONDS = 1.0
-"""After a failure, how long to wait for threads. One may be stuck reading a pipe."""
+"""After a failure, how long to wait for threads. Any that are left find the job's files closed."""
 
 
 class _End:

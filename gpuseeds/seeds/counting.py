@@ -77,7 +77,7 @@ def count_seed_matches(
     stage = count_fixed if options.seed_length else count_adaptive
     totals = np.zeros(LENGTHS, object)  # A genome's shortest matches number over 2^63.
     files, gather = (
-        check_files(Index(index), queries, None, device),
+        check_files(Index(index), queries, device),
         functools.partial(np.sum, axis=0),
     )
     for _, counts in _scan(index, files, stage, gather, options, device, threads):
@@ -115,7 +115,7 @@ def write_match_counts(
     threads: int | None,
 ) -> None:
     """How many matches of each length each query has, as `lastal -j0` writes them."""
-    index, files = contents_of(reference), check_files(reference, queries, output, device)
+    index, files = contents_of(reference), check_files(reference, queries, device, output)
     lengths = range(options.min_seed_length or 1, (options.max_seed_length or LENGTHS - 1) + 1)
     preparation = Preparation.like(index, options.query_step)
     if options.strand is not None:
@@ -142,7 +142,7 @@ def seed_dots(
     dots, stride, index = Dots(), 1, contents_of(reference)
     dots.reference.add_all(reference.names, reference.lengths)
     files, gather = (
-        check_files(reference, queries, None, device),
+        check_files(reference, queries, device),
         functools.partial(joined, kind=Hit),
     )
     latest, origins = None, joined_integers([])

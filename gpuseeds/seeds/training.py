@@ -161,7 +161,7 @@ def train_model(
         raise OptionError(f"the order must be from 0 to {MAX_ORDER}, not {order}")
     if not 0.25 <= (least := min_identity or 0.25) <= max_identity <= 1:
         raise OptionError(f"the identities {least} to {max_identity} are no range within 0.25 to 1")
-    threads, files = thread_count(threads), check_files(reference, queries, None, device)
+    threads, files = thread_count(threads), check_files(reference, queries, device)
     theirs = _reference(reference, IndexParameters(mask=mask).mask, threads)
     if not (pieces := list(files.pieces(DNA))):
         raise InputError("there is no query to train on")

@@ -4,7 +4,6 @@ A *part* is a file with the collection of one shard of one lane. Parts give the 
 same order, as one collection of all their lanes would.
 """
 
-import contextlib
 import json
 import os
 import tempfile
@@ -19,6 +18,7 @@ import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, empty_records
 from gpuseeds.devices.host import call
+from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import explaining, folder_for_scratch, open_output
 from gpuseeds.formats.header import Header
@@ -36,8 +36,6 @@ from gpuseeds_kernels.sorting.keys import list_records
 Delivery = Callable[[], object]
 """The light, last step of some work that any thread did. It is called in the order of the input."""
 
-USUAL_MEMORY, THREAD_MEMORY = 768 << 20, 192 << 20
-"""With less for each thread, a large run's merge would leave some idle."""
 SIGNATURE_SHARE = 1 / 6
 """Of the memory. It is about their share of the bytes, for reads of 100 to 150 bases."""
 
@@ -63,7 +61,7 @@ class Contents(NamedTuple):
 
 
 def contents_of(part: Part) -> Contents:
-    with explaining(part), open(part, "rb") as file:
+    with explaining(part, "read"), open(part, "rb") as file:
         end = file.seek(-8, os.SEEK_END)
         size = int.from_bytes(file.read(), "little")
         return Contents(*json.loads(os.pread(file.fileno(), size, end - size)))
@@ -78,9 +76,10 @@ def _temporary_folder(output: PathLike, folder: PathLike | None) -> PathLike:
 
 
 class Collection:
-    def __init__(self, output: PathLike, header: Header, options: SamOptions, threads: int) -> None:
+    def __init__(
+        self, output: PathLike, header: Header, options: SamOptions, threads: int, memory: int
+    ) -> None:
         self._header = header
-        memory = options.sort_memory or max(USUAL_MEMORY, THREAD_MEMORY * threads)
         share = int(SIGNATURE_SHARE * memory) * options.mark_duplicates
         place = threads, _temporary_folder(output, options.temp_dir)
         self._sorters = [Sorter(each, *place) for each in (memory - share, share) if each]
@@ -125,10 +124,9 @@ class Collection:
         contents = contents_of(part)
         self._reads |= Counter({part.lane: contents.reads})
         for sorter, (end, count) in zip(self._sorters, contents.runs, strict=True):
-            with explaining(part), contextlib.ExitStack() as stack:
-                file = stack.enter_context(open(part, "rb"))
-                blocks = np.fromfile(file, dtype_of(Item), count, offset=end)
-                stack.pop_all()
+            with explaining(part, "read"):
+                blocks = np.fromfile(part, dtype_of(Item), count, offset=end)
+                file = Descriptor.to_read(part)
             sorter.add_stored(StoredRun(file, part, as_records(blocks), end))
         if self._marker:
             for name, counts in contents.counts.items():

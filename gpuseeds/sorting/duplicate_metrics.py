@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypedDict
 
+from gpuseeds.files.outputs import as_cell
 from gpuseeds.formats.sam import header_text
 from gpuseeds.version import __version__
 
@@ -93,6 +94,6 @@ def metrics_file(sample: str, duplication: Duplication) -> bytes:
     ]
     for name, counts in duplication["libraries"].items():
         derived = _decimal(duplicate_share([counts])), library_size(counts) or ""
-        rows.append([header_text(name), *(counts[key] for key in COLUMNS), *derived])
+        rows.append([as_cell(header_text(name)), *(counts[key] for key in COLUMNS), *derived])
     rows += *_histogram(duplication), []
     return "".join("\t".join(map(str, row)) + "\n" for row in rows).encode()

@@ -26,6 +26,7 @@ from gpuseeds.formats.header import Header
 from gpuseeds.sorting.duplicate_metrics import Duplication
 from gpuseeds.sorting.runs import HeldRun, gathered
 from gpuseeds.sorting.sorter import Sorter
+from gpuseeds_kernels.formats.names import hash_text
 from gpuseeds_kernels.language.layout import dtype_of
 from gpuseeds_kernels.sequences.printing import short
 from gpuseeds_kernels.sorting import duplicates as routines
@@ -37,7 +38,6 @@ from gpuseeds_kernels.sorting.signatures import (
     Groups,
     Libraries,
     Signature,
-    hash_text,
     sign_templates,
 )
 

@@ -7,8 +7,7 @@ offset, and its size unpacked. So any range of the order can be read from it wit
 import contextlib
 import itertools
 import mmap
-import os
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from isal import isal_zlib
@@ -24,6 +23,7 @@ from gpuseeds.arrays import (
     starts_of,
 )
 from gpuseeds.devices.host import call
+from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inflating import gunzipped
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import Output, explaining
@@ -83,13 +83,13 @@ class Packed(NamedTuple):
 
 
 class StoredRun:
-    """It takes a stretch of a file, which it closes."""
+    """A stretch of a file."""
 
     block_bytes = 64 << 10
     merges = 0
 
-    def __init__(self, file: IO[bytes], name: PathLike, blocks: Records[Item], end: int) -> None:
-        self._file, self._name, self.blocks, self._end = file, name, blocks, end
+    def __init__(self, file: Descriptor, name: PathLike, blocks: Records[Item], end: int) -> None:
+        self.file, self._name, self.blocks, self._end = file, name, blocks, end
 
     @classmethod
     def pack(cls, records: Listed) -> Packed:
@@ -105,12 +105,10 @@ class StoredRun:
         """A range of blocks, on any thread."""
         offsets = self.blocks["offset"]
         start, stop = offsets[begin], offsets[end] if end < len(offsets) else self._end
-        with explaining(self._name):
-            packed = os.pread(self._file.fileno(), stop - start, start)
-        gunzipped(packed).readinto(out.data)
-
-    def close(self) -> None:
-        self._file.close()
+        packed = np.empty(stop - start, np.uint8)
+        with explaining(self._name, "read"):
+            self.file.read_at(packed.data, start)
+        gunzipped(packed.data).readinto(out.data)
 
 
 class RunWriter:

@@ -5,7 +5,6 @@ about equal bytes, which threads take in turn. Equal records stay in the order o
 """
 
 import itertools
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers, empty_records, joined, joined_integers, starts_of
 from gpuseeds.devices.host import call
+from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import FileOutput, explaining
 from gpuseeds.running.threads import in_order
@@ -117,6 +117,8 @@ class Sorter:
         self._held: list[HeldRun] = []
         self._held_bytes = 0
         self._stored: list[StoredRun] = []
+        self._spilling: Descriptor | None = None
+        self._is_closed = False
 
     def add(self, run: HeldRun) -> None:
         self._held.append(run)
@@ -134,7 +136,7 @@ class Sorter:
                 break
             self._stored[-MOST_FILES:] = [self._spill(_Merge(last, []))]
             for each in last:
-                each.close()
+                each.file.close()
 
     def finish(self, work: Callable[[Listed], Result], deliver: Callable[[Result], object]) -> None:
         """Work on pieces on all threads, and deliver the results in order.
@@ -150,9 +152,11 @@ class Sorter:
         self.close()
 
     def close(self) -> None:
-        self._held.clear()
-        while self._stored:
-            self._stored.pop().close()
+        """A thread that is still spilling fails at its next read or write."""
+        self._is_closed = True
+        for file in filter(None, [self._spilling, *(run.file for run in self._stored)]):
+            file.close()
+        self._held, self._stored = [], []
 
     def _store(self, merge: _Merge, writer: RunWriter) -> None:
         def pack(records: Listed) -> Packed:
@@ -163,14 +167,11 @@ class Sorter:
         writer.output.catch_up()
 
     def _spill(self, merge: _Merge) -> StoredRun:
-        """The file has no name, so it goes with the process, however that ends."""
         with explaining(self._folder):
-            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-        try:
-            self._store(merge, writer := RunWriter(FileOutput(file.fileno(), self._folder)))
-        except BaseException:
+            file = self._spilling = Descriptor.temporary(self._folder)
+        if self._is_closed:
             file.close()
-            raise
+        self._store(merge, writer := RunWriter(FileOutput(file, self._folder)))
         spilled = StoredRun(file, self._folder, *writer.end_run())
         spilled.merges = merge.runs[0].merges + 1
         return spilled

@@ -143,7 +143,7 @@ def train_scores(
         options or AlignOptions(),
         training or TrainOptions(),
     )
-    files = check_files(reference, queries, None, device)
+    files = check_files(reference, queries, device)
     index = index_for_alignment(reference, threads, repeats=options.repeats)
     aligner = Aligner(index, first := _first_scores(index, options, training))
     pieces = files.pieces(index.sequences.alphabet, keeps_qualities=first.options.uses_qualities)

@@ -1,79 +1,73 @@
-"""Has htslib convert uncompressed BAM to other formats."""
+"""Has htslib turn uncompressed BAM into CRAM. We write what it makes, as we do any other file."""
 
 import contextlib
-import errno
 import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from gpuseeds.errors import OutputError
-from gpuseeds.files.outputs import (
-    Output,
-    drafted,
-    explaining,
-    is_stream,
-    open_output,
-    output_name,
-    scratch_beside,
-)
+from gpuseeds.files.descriptors import PIPE_BYTES
+from gpuseeds.files.outputs import Output, explaining, output_name, scratch_beside
 from gpuseeds.formats.htslib import Child, linked_reference, running_htslib
-from gpuseeds.writing.destination import Destination, format_of
+from gpuseeds.writing.destination import Destination
 
 INDEX_MARK = "##idx##"
 """htslib takes what follows this in a path for the path of the index."""
-LEAST_FREE_BYTES = 16 << 20
 
 
-def _format_options(destination: Destination) -> list[str]:
-    kind, threads = format_of(destination.path), destination.threads
-    level = destination.options.compression if kind == "cram" else destination.level
-    format = kind if level is None or kind == "sam" else f"{kind},level={level}"
-    format += ",version=3.0" * (kind == "cram")
-    return ["--no-PG", "-O", format, "-@", str(threads if threads > 1 else 0)]
+def _refusal(destination: Destination, cause: str) -> OutputError:
+    return OutputError(f"cannot write {output_name(destination.path)}: {cause}")
 
 
-def _check(child: Child, destination: Destination, scratch: Path) -> None:
-    """htslib does not always say that a disk is full."""
+def _check(child: Child, destination: Destination) -> None:
     if cause := child.failure():
-        is_full = shutil.disk_usage(scratch).free < LEAST_FREE_BYTES
-        cause = os.strerror(errno.ENOSPC) if is_full else cause
-        raise OutputError(f"cannot write {output_name(destination.path)}: {cause}")
+        raise _refusal(destination, cause)
+
+
+def _arguments(destination: Destination, reference: str, index: Path | None) -> list[str]:
+    level, threads = destination.options.compression, destination.threads
+    format = "cram,version=3.0" + f",level={level}" * (level is not None)
+    output = (
+        ["--write-index", "-o", f"/dev/fd/1{INDEX_MARK}{index}"] if index else ["-o", "/dev/fd/1"]
+    )
+    options = ["--no-PG", "-O", format, "-@", str(threads if threads > 1 else 0)]
+    return ["view", "-h", *options, "--reference", reference, *output, "-"]
+
+
+def _drain(child: Child, output: Output) -> None:
+    while chunk := child.stdout.read(PIPE_BYTES):
+        output.write(chunk)
 
 
 @contextlib.contextmanager
-def open_converter(destination: Destination, index: Path | None) -> Iterator[Output]:
-    """Takes SAM or BAM, and writes the destination's format."""
-    path, fasta, arguments = destination.path, destination.fasta, _format_options(destination)
-    with contextlib.ExitStack() as stack:
-        scratch, shared, draft = stack.enter_context(scratch_beside(path)), [], None
-        if INDEX_MARK in f"{scratch} {path}":
-            raise OutputError(
-                f"cannot write {output_name(path)}: htslib allows no {INDEX_MARK} there"
+def encoding_cram(
+    destination: Destination, output: Output, index: Output | None
+) -> Iterator[Output]:
+    """Gives the output that takes the BAM."""
+    if destination.fasta is None:
+        cause = "CRAM needs the reference in one FASTA file, and this index has none at hand"
+        raise _refusal(destination, f"{cause}; give one as the reference, or write BAM")
+    with scratch_beside("-") as scratch:
+        if INDEX_MARK in f"{scratch} {output.draft}":
+            raise _refusal(destination, f"htslib allows no {INDEX_MARK} there")
+        with explaining(destination.path):
+            link, real = (
+                linked_reference(destination.fasta, scratch),
+                os.path.abspath(destination.fasta),
             )
-        link = real = ""
-        if format_of(path) == "cram":
-            if fasta is None:
-                raise OutputError(
-                    f"cannot write {output_name(path)}: CRAM needs the reference in one FASTA "
-                    "file, and this index has none at hand; give one as the reference, or write BAM"
-                )
-            with explaining(path):
-                link, real = linked_reference(fasta, scratch), os.path.abspath(fasta)
-            arguments += ["--reference", link]
-        if is_stream(path):
-            shared = [stack.enter_context(open_output(path)).descriptor]
-            arguments += ["-o", f"/dev/fd/{shared[0]}"]
-        else:
-            draft = str(stack.enter_context(drafted(path)))
-            arguments += (
-                ["--write-index", "-o", f"{draft}{INDEX_MARK}{index}"] if index else ["-o", draft]
-            )
-        with running_htslib(["view", "-h", *arguments, "-"], scratch, shared) as child:
+        index_path = scratch / "index.crai"
+        with running_htslib(
+            _arguments(destination, link, index_path if index else None), scratch
+        ) as child:
+            draining = child.pump(lambda: _drain(child, output))
             with contextlib.suppress(BrokenPipeError):  # Its own complaint says more.
-                yield Output(child.stdin.fileno(), path)
+                yield Output(child.stdin, destination.path)
             child.stdin.close()
-            _check(child, destination, scratch)
-        if draft and link != real:
-            with running_htslib(["rename", draft, link, real, str(scratch)], scratch) as child:
-                _check(child, destination, scratch)
+            draining.join()
+            _check(child, destination)
+        if output.draft and link != real:
+            renaming = ["rename", str(output.draft), link, real, str(scratch)]
+            with running_htslib(renaming, scratch) as child:
+                _check(child, destination)
+        if index:
+            index.write(index_path.read_bytes())

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, zero_records
 from gpuseeds.devices.host import call
-from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT, byte_table
+from gpuseeds.formats.letters import BAM_CODES, COMPLEMENT
 from gpuseeds.formats.sam import STRAND_TAGS, SamOptions, read_group_fields
 from gpuseeds_kernels.language import Array, Int64
 from gpuseeds_kernels.mapping.batch import Reads, Results
@@ -18,7 +18,6 @@ from gpuseeds_kernels.sequences.spelling import Targets
 
 BYTES_PER_RECORD = 160
 """A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer."""
-BAM_CODES = byte_table(BAM_LETTERS[1:], bytes(range(1, 16)))
 REAL = re.compile(rb"[-+]?[\d.]+([eE][-+]?\d+)?")
 
 

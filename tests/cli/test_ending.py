@@ -105,7 +105,7 @@ def test_a_low_limit_is_named(world, kind, limit, message):
 
 
 def test_a_crash_leaves_no_temporary_file(world):
-    script = "import os, gpuseeds.mapping.files as f, gpuseeds.cli as c; "
+    script = "import os, gpuseeds.mapping.course as f, gpuseeds.cli as c; "
     script += "f.call = lambda *_: os.abort(); c.run()"
     arguments = "map", world.fasta, *world.files, "-o", "out.sam"
     no_core = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_CORE, (0, 0))}

@@ -190,7 +190,7 @@ def test_being_killed_while_marking_leaves_nothing_under_a_final_name(world):
 
 
 def test_an_exception_in_a_worker(world):
-    script = "import gpuseeds.mapping.files as f, gpuseeds.cli as c; f.tally_batch = None; c.run()"
+    script = "import gpuseeds.mapping.course as f, gpuseeds.cli as c; f.tally_batch = None; c.run()"
     command = [sys.executable, "-c", script, "map", world.fasta, *world.files, "-o", "out.sam"]
     assert subprocess.run(command, capture_output=True, timeout=PATIENCE).returncode == 1
     assert os.listdir() == []

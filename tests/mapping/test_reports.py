@@ -1,6 +1,8 @@
 """The statistics, and the files for MultiQC, against what the records say."""
 
+import csv
 import json
+import shutil
 import statistics
 from collections import Counter
 from pathlib import Path
@@ -8,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import gpuseeds
-from tests.tools import records, write
+from gpuseeds import SamOptions
+from tests.tools import peer, records, write
 
 
 def data_in(name):
@@ -66,3 +69,32 @@ def test_shards_keep_their_figures_apart(world):
         )
     counts = [data_in(f"{name}.summary")[name]["reads"] for name in ("s.shard1of2", "s.shard2of2")]
     assert sum(counts) == 2 * len(world.pairs)
+
+
+def test_multiqc_keeps_samples_apart_and_their_names_text(world):
+    twice = write("twice.fq", world.files[0].read_bytes() * 2)
+    rows = {
+        "Patient 1": world.files[0],
+        "Patient 2": twice,
+        "Patient_1": shutil.copy(twice, "c.fq"),
+    }
+    sheet = "sample,fastq_1\n" + "".join(f"{name},{path}\n" for name, path in rows.items())
+    gpuseeds.map_batch(
+        world.index, write("s.csv", sheet), "out", sam=SamOptions(mark_duplicates=True)
+    )
+    sam = SamOptions(mark_duplicates=True, read_group="@RG\tID:a\tSM:<b>x</b>\tLB:=1+1")
+    gpuseeds.map_files(
+        world.index, twice, output="o.bam", sam=sam, qc="out/qc", duplicate_metrics="m"
+    )
+    assert "\n'=1+1\t" in Path("m").read_text()
+    peer("multiqc", "--no-version-check", "-m", "picard", "-m", "custom_content", "out/qc")
+    with open("multiqc_data/multiqc_general_stats.txt") as file:
+        table = list(csv.DictReader(file, delimiter="\t"))
+    [column] = (name for name in table[0] if "DUPLICATION" in name)
+    assert {row["Sample"]: float(row[column]) >= 0.5 for row in table} == {
+        "Patient_1_2": False,
+        "Patient_2": True,
+        "Patient_1": True,
+        "\u2039b\u203ax\u2039_b\u203a": True,
+    }
+    assert "<b>x" not in Path("multiqc_report.html").read_text()

@@ -117,6 +117,21 @@ def test_cram_is_not_decoded_with_another_version_of_its_reference(world):
         gpuseeds.map_files(masked, "grouped.cram", output="out.sam")
 
 
+@pytest.mark.parametrize("ours", ["renamed", "gzip", "none"])
+def test_the_reference_that_a_cram_names_is_checked_too(world, ours):
+    text = world.fasta.read_text()
+    gpuseeds.map_files(write("old.fa", text), *world.files, output="grouped.cram")
+    reference = {
+        "renamed": write("new.fa", text.replace(">", ">chr")),
+        "gzip": write("new.fa.gz", gzip.compress(text.encode())),
+        "none": world.sequences,
+    }[ours]
+    assert gpuseeds.map_files(reference, "grouped.cram", output="out.sam").reads == 3000
+    write("old.fa", text[:500] + text[500:900].replace("A", "C") + text[900:])
+    with pytest.raises(gpuseeds.InputError, match=r"another version of the sequence .*old\.fa"):
+        gpuseeds.map_files(reference, "grouped.cram", output="out.sam")
+
+
 def test_cram_comes_through_a_pipe(world):
     done = run("map", world.fasta, "-", input=unaligned(world.pairs[:9], "in.cram").read_bytes())
     assert done.stdout.count(b"RX:Z:AC-GT") == 18

@@ -37,7 +37,7 @@ def sort_sam(text, output, batch=1 << 30, threads=2, **options):
             [name.encode() for name in file.references], np.array(file.lengths), True, lines
         )
     sam = SamOptions(sort=True, **options)
-    destination = Destination(output, sam, threads, int(header.lengths.max()), None)
+    destination = Destination(output, sam, threads)
     batches, reads = [([], [])], 0
     for record in bam_records(gzip.decompress(Path("in.bam").read_bytes())):
         flags = int.from_bytes(record[18:20], "little")

@@ -13,7 +13,6 @@ from gpuseeds import SamOptions
 from gpuseeds.formats.header import Header
 from gpuseeds.sorting.collection import Collection
 from gpuseeds.sorting.duplicate_metrics import metrics_file
-from gpuseeds.writing.destination import Destination
 from tests.simulation import Random
 from tests.sorting.helpers import bam_records, sort_sam
 from tests.tools import fastq, peer, records, run, write
@@ -127,7 +126,7 @@ def test_an_amplicon_of_any_depth_is_judged_in_bounded_memory(monkeypatch):
     data = b"".join(bam_records(gzip.decompress(Path("in.bam").read_bytes()))) * 10_000
     header = Header([b"a", b"b"], np.array([9999, 9999]), True, [])
     options = SamOptions(mark_duplicates=True, sort_memory=8 << 20)
-    collection = Collection(Destination("out.bam", options, 2, 9999, None), header)
+    collection = Collection("out.bam", header, options, 2, options.sort_memory)
     for first in range(0, 2_400_000, 20_000):
         collection.take(np.frombuffer(data, np.uint8), np.arange(first, first + 20_000))()
     kept = []

@@ -16,8 +16,9 @@ import gpuseeds
 from gpuseeds import SamOptions
 from gpuseeds.files import bgzf
 from gpuseeds.sorting.sorter import Sorter
+from gpuseeds.writing.conversion import Encoder, Speller
 from tests.simulation import Random, reverse_complement
-from tests.sorting.helpers import sort_sam
+from tests.sorting.helpers import bam_records, sort_sam
 from tests.tools import fastq, left_over, records, write
 
 
@@ -30,6 +31,10 @@ def assert_as_htslib_encodes(reference, *reads, **settings):
         gpuseeds.map_files(reference, *reads, output=name, threads=1, **settings)
     pysam.view("--no-PG", "-b", "-o", "theirs.bam", "ours.sam", catch_stdout=False)
     assert unpacked("ours.bam") == unpacked("theirs.bam")
+    with pysam.AlignmentFile("ours.bam") as file:
+        speller = Speller([name.encode() for name in file.references])
+    data = np.frombuffer(b"".join(bam_records(unpacked("ours.bam"))), np.uint8)
+    assert speller.lines_of(data)[0].tobytes().decode() == pysam.view("ours.bam")
 
 
 @pytest.mark.parametrize("flag", ["comments", "soft_clip_supplementary", "split_as_secondary"])
@@ -191,3 +196,48 @@ def test_spilled_runs_leave_memory_at_once(world, piled, stretches, monkeypatch)
         gc.enable()
     assert len(held) > 15
     assert max(held) < 1.25 * sam.sort_memory
+
+
+def test_sorted_sam_is_indexed_as_bam_is():
+    generator, lengths = Random(11), {"small": 60_000, "large": 3_000_000}
+    text = "".join(f"@SQ\tSN:{name}\tLN:{length + 500}\n" for name, length in lengths.items())
+    text += scattered(generator, lengths)
+    regions = [f"large:{at}-{at + 40_000}" for at in range(1, 3_000_000, 99_999)] + ["small", "*"]
+    for name in ("ours.bam", "ours.sam.gz"):
+        sort_sam(text, name, sort_memory=4 << 20)
+    assert pysam.view("ours.sam.gz", *regions) == pysam.view("ours.bam", *regions) != ""
+
+
+def test_the_index_of_many_contigs_is_the_one_that_samtools_makes():
+    names = [f"c{i}" for i in range(3000)]
+    lines = [f"@SQ\tSN:{name}\tLN:40\n" for name in names]
+    lines += [
+        f"r\t{4 * (i % 3 == 0)}\t{name}\t9\t0\t1M\t*\t0\t0\tA\t*\n"
+        for i, name in enumerate(names[::5])
+    ]
+    sort_sam("".join(lines), "ours.bam")
+    os.link("ours.bam", "theirs.bam")
+    pysam.index("theirs.bam")
+    assert pysam.idxstats("ours.bam") == pysam.idxstats("theirs.bam")
+    with pysam.AlignmentFile("ours.bam") as file:
+        assert [len(list(file.fetch(name))) for name in names] == [1, 0, 0, 0, 0] * 600
+
+
+@pytest.mark.parametrize("gaps", [0, 3, 40_000], ids=["plain", "gapped", "long"])
+def test_lines_of_align_are_encoded_as_htslib_does(gaps):
+    generator, cigar = Random(3), "7H5S" + "2M1I1M1D" * gaps + "10M"
+    letters = generator.letters(4 * gaps + 13) + "NR"
+    lines = (
+        f"q\t16\tb\t70000\t255\t{cigar}\t*\t0\t0\t{letters}\t*\tNM:i:300\tEV:Z:1e-9\n"
+        "a_long_name\t4\t*\t0\t0\t*\t*\t0\t0\tACG\t*I!\n"
+        "e\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\n"
+    )
+    write("in.sam", "@SQ\tSN:a\tLN:9\n@SQ\tSN:b\tLN:999999\n" + lines)
+    pysam.view("-b", "-o", "theirs.bam", "in.sam", catch_stdout=False)
+    ours = Encoder([b"a", b"b"]).records_of(lines.encode())
+    assert ours.tobytes() == b"".join(bam_records(unpacked("theirs.bam")))
+
+
+def test_a_clip_that_bam_cannot_hold_is_refused():
+    with pytest.raises(gpuseeds.OutputError, match="BAM cannot hold"):
+        Encoder([b"a"]).records_of(b"q\t0\ta\t1\t0\t268435456H1M\t*\t0\t0\tA\t*\n")

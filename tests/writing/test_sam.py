@@ -8,7 +8,7 @@ import pytest
 
 import gpuseeds
 from tests.simulation import Random, reverse_complement
-from tests.tools import body, fasta, fastq, peer, records, run, write
+from tests.tools import body, fasta, fastq, gpuseeds_in_process, peer, records, run, write
 
 GROUP = gpuseeds.SamOptions(read_group=r"@RG\tID:a\tSM:s\tPL:ILLUMINA\tLB:l")
 
@@ -173,31 +173,6 @@ def test_cram_says_when_the_fasta_is_uneven(world):
         gpuseeds.map_files(reference, *world.files, output="out.cram")
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        "map a.fa.reads.gsi a.fa.fq --stats a.fa",
-        "map a.fa a.fa.fq --stats a.fa.reads.gsi",
-        "map a.fa.reads.gsi a.fa.fq -o a.fa",
-        "map a.fa a.fa.fq -o a.fa.alt",
-        "map a.fa.reads.gsi a.fa.fq --stats a.fa.alt",
-        "map a.fa a.fa.fq --alt named --stats named",
-        "map a.fa a.fa.fq -H named -o named",
-        "batch a.fa sheet.csv -o out -H named --mark-duplicates --duplicate-metrics named",
-        "mems a.fa a.fa.fq -o a.fa.reads.gsi",
-        "mems a.fa.reads.gsi a.fa.fq -o a.fa",
-        "seeds count a.fa.reads.gsi a.fa.fq -o a.fa",
-        "seeds train a.fa.reads.gsi a.fa.fq --order 0 -o a.fa",
-        "align a.fa a.fa.fq -o a.fa.reads.gsi",
-    ],
-)
-def test_no_output_replaces_the_reference_or_an_options_file(arguments):
-    gpuseeds.build_index(write("a.fa", ">a\nACGTTGCA\n"), "a.fa.reads.gsi")
-    for name in ("a.fa.fq", "a.fa.alt", "named"):
-        write(name, "")
-    assert "it is also an input" in run(*arguments.split(), status=1).stderr
-
-
 def test_cram_says_when_the_fasta_is_gone(world):
     gpuseeds.build_index(write("gone.fa", fasta(world.sequences)), "gone.gsi")
     Path("gone.fa").unlink()
@@ -217,3 +192,32 @@ def test_users_text_cannot_break_the_header(world):
     for group in ("@RG\tSM:s", "ID:x", "@RG\tID:x\n@CO\tb", "@RG\tID:x\tID:y"):
         with pytest.raises(gpuseeds.OptionError, match="read group"):
             gpuseeds.SamOptions(read_group=group)
+
+
+def test_a_header_from_bwa_is_copied_as_it_is(world):
+    lines = ["@RG\tID:a\tSM:s", "@PG\tID:bwa\tCL:bwa mem -R @RG\\tID:a -H @CO\\tx\\n@CO\\ty r.fq"]
+    header = write("header.sam", "\n".join(lines))
+    gpuseeds_in_process("mem", world.fasta, world.files[0], "-H", header, "-o", "out.sam")
+    assert set(lines) < set(Path("out.sam").read_text().splitlines())
+
+
+@pytest.mark.parametrize("is_binary", [False, True])
+@pytest.mark.parametrize(
+    ("settings", "is_warned"),
+    [
+        ({}, True),
+        ({"header_lines": ["@RG\tID:a"]}, True),
+        ({"header_lines": ["@RG\tID:a", "@RG\tID:ab"]}, False),
+        ({"read_group": "@RG\tID:c"}, False),
+    ],
+)
+def test_read_groups_that_the_header_lacks_get_a_warning(
+    world, caplog, is_binary, settings, is_warned
+):
+    titles = ["none BC:Z:A", "first RG:Z:a", "second BC:Z:A\tRG:Z:ab"]
+    reads = write("r.fq", fastq((title, world.unique(0)[0]) for title in titles))
+    if is_binary:
+        pysam.fqimport("-T", "*", "-0", str(reads), "-o", reads := "r.bam")
+    sam = gpuseeds.SamOptions(comments=not is_binary, **settings)
+    gpuseeds.map_files(world.index, reads, output="out.bam", sam=sam)
+    assert caplog.text.count("a read group that the header lacks") == is_warned

@@ -31,7 +31,7 @@ def put_integer(out: Array[UInt8], at: int, value: int) -> int:
 
 
 @inline
-def _integer_in(data: Array[UInt8], begin: int, end: int) -> int:
+def integer_in(data: Array[UInt8], begin: int, end: int) -> int:
     value = 0
     for i in range(begin + (data[begin] in (PLUS, MINUS)), end):
         value = 10 * value + data[i] - DIGIT_0
@@ -62,7 +62,7 @@ def _put_array(
         if kind == REAL:
             count = _note_real(reals, count, comma + 1, at)
         else:
-            value = _integer_in(data, comma + 1, stop)
+            value = integer_in(data, comma + 1, stop)
         at, comma = put_little(out, at, value, size_of(kind)), stop
     return at, count
 
@@ -82,7 +82,7 @@ def put_binary_tags(
         kind, value, stop = data[begin + 3], begin + 5, find_byte(data, begin, end, TAB)
         at = put_bytes(out, at, data, begin, 2)
         if kind == INTEGER:
-            at = put_integer(out, at, _integer_in(data, value, stop))
+            at = put_integer(out, at, integer_in(data, value, stop))
         elif kind == NUMBERS:
             at, count = _put_array(out, put_byte(out, at, kind), data, (value, stop), reals, count)
         elif kind == REAL:

@@ -26,6 +26,7 @@ from gpuseeds_kernels.formats.bam import (
     span_of,
     tag_value,
 )
+from gpuseeds_kernels.formats.names import hash_of
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, routine
 from gpuseeds_kernels.language.primitives import load_word, shift_right
 from gpuseeds_kernels.language.words import first_at_least, scramble
@@ -85,19 +86,6 @@ class Groups(NamedTuple):
 
 
 @inline
-def _hash_of(data: Array[UInt8], begin: int, end: int) -> int:
-    hashed = 0
-    for at in range(begin, end):
-        hashed = scramble(hashed + data[at] + 1)
-    return hashed
-
-
-@routine
-def hash_text(data: Array[UInt8]) -> int:
-    return _hash_of(data, 0, len(data))
-
-
-@inline
 def counts_of(libraries: Libraries, code: int) -> Counts:
     return libraries.counts[first_at_least(libraries.codes, 0, len(libraries.codes), code)]
 
@@ -144,7 +132,7 @@ def _locate(data: Array[UInt8], record: int, salt: int, signature: Signature) ->
 def _group_of(data: Array[UInt8], record: int, groups: Groups) -> tuple[int, int]:
     """The hash of its ID, and its library."""
     begin, end = tag_value(data, record, RG)
-    hashed, count = _hash_of(data, begin, end), len(groups.hashes)
+    hashed, count = hash_of(data, begin, end), len(groups.hashes)
     group = first_at_least(groups.hashes, 0, count, hashed)
     is_known = group < count and groups.hashes[group] == hashed
     return hashed, groups.libraries[group if is_known else count]
@@ -183,7 +171,7 @@ def sign_templates(
             continue
         umi = tag_value(data, first, groups.umi_tag) if groups.umi_tag else (0, 0)
         counts.lacking_umi += groups.umi_tag != 0 and umi[0] == umi[1]
-        molecule, end = scramble(library + _hash_of(data, umi[0], umi[1])), _end_of(data, first)
+        molecule, end = scramble(library + hash_of(data, umi[0], umi[1])), _end_of(data, first)
         signature.size, signature.library = SIGNATURE_BYTES - FRAME - 4, library
         signature.template, signature.weight, signature.score = item.tie, 1, _score_of(data, first)
         signature.tie, signature.tile, signature.x, signature.y = LONE, NO_TILE, 0, 0

@@ -37,11 +37,13 @@ class Blocks(NamedTuple):
 
     starts: Array[Int64]  # And then their end.
     size: int  # Unpacked, of all but the last.
+    record_ends: Array[Int64]  # In their unpacked bytes, which may be BAM or SAM.
 
 
 @inline
-def _virtual_offset(blocks: Blocks, offset: int, end: int) -> int:
-    if offset == end:
+def _virtual_end(blocks: Blocks, record: int) -> int:
+    offset = blocks.record_ends[record]
+    if record == len(blocks.record_ends) - 1:
         return blocks.starts[len(blocks.starts) - 1] << OFFSET_BITS
     block = quotient(offset, blocks.size)
     return blocks.starts[block] << OFFSET_BITS | offset - block * blocks.size
@@ -76,7 +78,7 @@ def locate_records(
         end = begin + max(span_of(data, item.offset), 1)
         if sequence < 0:
             break
-        new.begin, new.end = new.end, _virtual_offset(blocks, item.offset + item.size, len(data))
+        new.begin, new.end = new.end, _virtual_end(blocks, i)
         first, last = begin >> WINDOW_BITS, end - 1 >> WINDOW_BITS
         new.kind, new.key = BINS, sequence | bin_of(begin, end, depth)
         count = _note(spans, count, recent, last - first, new)
