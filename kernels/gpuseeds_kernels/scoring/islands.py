@@ -11,6 +11,7 @@ from gpuseeds_kernels.language import (
     inline,
     routine,
 )
+from gpuseeds_kernels.language.primitives import choose
 
 ORIGIN_BITS = 32
 """A cell's score has its island's first cell below it, so that `max` carries both."""
@@ -80,7 +81,7 @@ def find_islands(
         for j in range(len(ours)):
             cell, pair = cells[j], costs.scores[theirs[i] * costs.letters + ours[j]]
             # A path that has fallen to zero starts a new island.
-            paired = (diagonal if diagonal > LOW else i << 16 | j) + (pair << ORIGIN_BITS)
+            paired = choose(diagonal > LOW, diagonal, i << 16 | j) + (pair << ORIGIN_BITS)
             diagonal = cell.best
             cell.deletion = max(max(cell.deletion, diagonal - opening) - extension, 0)
             cell.best = best = max(max(paired, cell.deletion), insertion)
