@@ -1,5 +1,7 @@
 """Compiled code runs with bounds checks, in this process and in the commands that it starts."""
 
+import contextlib
+import fcntl
 import logging
 import os
 from importlib.util import find_spec
@@ -10,13 +12,22 @@ from hypothesis import HealthCheck, settings
 from gpuseeds.devices import compilation, host
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.index import stamps
+from gpuseeds.running.cores import available_cores
 from gpuseeds.running.notices import forget_warnings
+from simulator.card.code import ARCHITECTURE
+from simulator.ptx import launching
+from simulator.ptx.warps import run_warps
 from tests import simulation
 from tests.extension import gapless_probe  # noqa: F401  (Compiled with the rest.)
 from tests.language import probes  # noqa: F401
 from tests.tools import skip_unless
 
+MAX_WORKERS = 8
+"""Each imports everything and builds its own fixtures, so more gain little."""
+
 os.environ["GPUSEEDS_CHECK_BOUNDS"] = "1"
+# Without bytecode, each of the hundreds of commands would first compile Python for a second.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -38,15 +49,44 @@ def pytest_runtest_setup(item):
         skip_unless(find_spec("cupy") and find_spec("numba_cuda"), "the CUDA packages")
 
 
+def pytest_xdist_auto_num_workers():
+    return min(available_cores(), MAX_WORKERS)
+
+
+@pytest.fixture(scope="session")
+def in_turn(tmp_path_factory, worker_id):
+    """A lock among the workers, by name. The first to compile something spares the others."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own if worker_id == "master" else own.parent
+
+    @contextlib.contextmanager
+    def locked(name):
+        with open(shared / f"{name}.lock", "w") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+
+    return locked
+
+
 @pytest.fixture(scope="session", autouse=True)
-def compiled():
-    """All at once, which is quicker than as they are needed."""
+def compiled(in_turn):
+    """All at once, on every core, so that no command under test has to say that it compiles."""
     compilation.declare_everything()
-    host.loader().store.get_all(host.declared_entries())
+    # The simulator runs without bounds checks.
+    entries = [each for each in host.declared_entries() if each is not run_warps]
+    with in_turn("cpu-checked"):
+        host.loader().store.get_all(entries)
+
+
+@pytest.fixture(scope="session")
+def compiled_for_gpus(compiled, in_turn):
+    with in_turn(ARCHITECTURE):
+        launching.loader().store.foresee([run_warps])
+        compilation.cubin_store(ARCHITECTURE).get_all(compilation.declared_kernels())
 
 
 @pytest.fixture
-def gpus(monkeypatch):
+def gpus(compiled_for_gpus, monkeypatch):
     """Two simulated cards, under the real CUDA device. `auto` finds them worth any job."""
     from simulator.card.standin import installed
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from gpuseeds.devices import host
 from tests.tools import PATIENCE, ROOT, body, records, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -24,8 +25,12 @@ def blocks(page):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _compiled_for_users():
-    run("doctor", "--device", "cpu", env=UNCHECKED)
+def _compiled_for_users(in_turn):
+    with in_turn("cpu"):
+        entries = [
+            each for each in host.declared_entries() if each.__module__.startswith("gpuseeds")
+        ]
+        host.Loader(checks_bounds=False).store.get_all(entries)
 
 
 @pytest.mark.parametrize(

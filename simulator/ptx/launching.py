@@ -53,7 +53,7 @@ class Launch(NamedTuple):
 
 
 @cache
-def _loader() -> host.Loader:
+def loader() -> host.Loader:
     """Checking the simulator's own bounds would keep its lanes out of vectors."""
     return host.Loader(checks_bounds=False)
 
@@ -95,7 +95,7 @@ class Processor:
         l1 = timing.l1_share(resident, threads // WARP, launch.block_size // WARP)
         machine: Any = self._machine(program, launch, l1)
         arguments = machine, threads, launch.block_size, program.unset, self.most_cycles
-        fault = _loader().run(run_warps, 1, Flattener(_address_of).flatten(run_warps, arguments))
+        fault = loader().run(run_warps, 1, Flattener(_address_of).flatten(run_warps, arguments))
         outcome = dict(zip(machine.outcome.dtype.names, machine.outcome.item(), strict=True))
         if fault:
             where = f"{program.name}, thread {outcome['thread']}"

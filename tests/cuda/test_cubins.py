@@ -7,7 +7,7 @@ from gpuseeds_kernels.language.layout import gpu_parameters_of, word_count
 from simulator.card.code import code_of
 from tests.language import probes
 
-pytestmark = pytest.mark.cuda
+pytestmark = [pytest.mark.cuda, pytest.mark.usefixtures("compiled_for_gpus")]
 
 
 def test_kernels_have_distinct_names():

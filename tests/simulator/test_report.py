@@ -18,6 +18,7 @@ KEYS = [
 
 
 @pytest.mark.cuda
+@pytest.mark.usefixtures("compiled_for_gpus")
 def test_simulate_runs_a_command_and_counts_all_but_the_self_check(world):
     program = [sys.executable, "-m", "benchmarks", "simulate"]
     settings = {"program": program, "env": os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT}/kernels"}}
