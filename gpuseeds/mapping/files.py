@@ -194,7 +194,7 @@ def map_files(
     _check_arguments(paths, interleaved, phred, batch_size, shard)
     reports = Reports(duplicate_metrics, qc, sam.mark_duplicates)
     _check_files(reference, paths, options, sam, output, stats_file, reports)
-    foresee_kernels()
+    foresee_kernels(has_pairs=len(paths) == 2 or interleaved)
     with contextlib.ExitStack() as stack:
         files = ReadFiles(stack, paths, interleaved, phred)
         _check_marking(sam, shard[1] == 1 or isinstance(output, Part), files.has_tags)

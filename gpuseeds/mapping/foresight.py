@@ -1,13 +1,15 @@
 """Lets a first run compile the largest kernels of mapping on the cores that it leaves idle."""
 
 from gpuseeds.devices import host
+from gpuseeds.devices.compilers import Entry
 from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.index import seed_search
-from gpuseeds_kernels.mapping import choice, cigars, output, reporting, shortlist
+from gpuseeds_kernels.mapping import choice, cigars, output, reporting, rescue, shortlist
 
 
-def foresee_kernels() -> None:
+def foresee_kernels(has_pairs: bool) -> None:
     """Every job runs these, in this order. A kernel that is left out is compiled at first use."""
+    for_pairs: list[Entry] = [rescue.plan_windows, rescue.merge_rescued] if has_pairs else []
     host.loader().store.foresee(
         [
             seed_search.search_seeds,
@@ -18,6 +20,7 @@ def foresee_kernels() -> None:
             reporting.report_alignments,
             banded.trace_extensions,
             cigars.join_cigars,
+            *for_pairs,
             output.format_records,
         ]
     )
