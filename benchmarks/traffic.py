@@ -74,7 +74,7 @@ def report(data: Data, workload: str) -> None:
     reads, meter = READ_SETS[workload], Meter()
     index, files = gpuseeds.open_index(data[reads.reference]), [data[name] for name in reads.files]
     gpuseeds.map_files(index, *files, output=os.devnull, shard=(1, 100), device="cpu")  # Compiles.
-    with mock.patch("gpuseeds.mapping.files.select_devices", return_value=[meter]):
+    with mock.patch("gpuseeds.mapping.job.select_devices", return_value=[meter]):
         started = time.process_time()
         stats = gpuseeds.map_files(
             index, *files, output=data.folder / "traffic.sam", threads=1, batch_size=BATCH_READS

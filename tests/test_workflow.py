@@ -43,4 +43,7 @@ def test_from_reads_to_calls_and_a_report(monkeypatch):
     assert carriers == VARIANTS
     assert sum(each.is_duplicate for each in records("results/bam/001.bam")) == 2
     report = Path("results/multiqc_report.html").read_text()
-    assert all(part in report for part in ("Mapping rates", "Mark Duplicates", "Bcftools"))
+    assert all(
+        part in report
+        for part in ("Mapping rates", "Base quality", "Mosdepth", "Mark Duplicates", "Bcftools")
+    )

@@ -10,6 +10,7 @@ import dataclasses
 import io
 import json
 import os
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,9 @@ from gpuseeds.writing.destination import INDEX_SUFFIXES, indexes_of
 
 VERSION = 1
 SUMMARY, QC = "summary.tsv", "qc"
+FORMATS = "bam", "cram"
+UNMAPPED = "unmapped_1.fq.gz", "unmapped_2.fq.gz", "unmapped.fq.gz"
+"""The files of first mates, second mates and single reads."""
 COUNTS = ("reads", "mapped", "paired", "properly_paired")
 
 
@@ -48,8 +52,8 @@ def _summary_row(result: SampleResult) -> list[object]:
 def _stats_from(stored: dict[str, Any]) -> MapStats:
     """An earlier release may have stored fewer."""
     fields = {name: stored[name] for name in stored.keys() & MapStats.__dataclass_fields__}
-    for name in ("mapq", "insert_sizes"):
-        fields[name] = {int(value): count for value, count in fields[name].items()}
+    for name in ("mapq", "insert_sizes", "gc_content"):
+        fields[name] = {int(value): count for value, count in fields.get(name, {}).items()}
     fields["proper_range"] = tuple(fields["proper_range"] or ()) or None
     return MapStats(**fields)
 
@@ -57,24 +61,39 @@ def _stats_from(stored: dict[str, Any]) -> MapStats:
 class SampleFiles(NamedTuple):
     alignments: Path
     record: Path  # Its recipe and statistics.
+    unmapped: list[Path]
 
     @property
     def every(self) -> list[PathLike]:
         """All that a run may write or remove."""
-        return [self.record, self.alignments, *indexes_of(self.alignments)]
+        return [self.record, self.alignments, *indexes_of(self.alignments), *self.unmapped]
 
     @property
     def sizes(self) -> dict[str, int]:
-        paths = {end: Path(f"{self.alignments}{end}") for end in ("", *INDEX_SUFFIXES)}
-        return {f"bam{end}": path.stat().st_size for end, path in paths.items() if path.exists()}
+        """By what follows the sample's name."""
+        paths = [Path(f"{self.alignments}{end}") for end in ("", *INDEX_SUFFIXES)] + self.unmapped
+        skip = len(self.record.stem) + 1
+        return {path.name[skip:]: path.stat().st_size for path in paths if path.exists()}
+
+
+def _join_into_first(paths: Sequence[Path]) -> Path:
+    with open(paths[0], "ab") as whole:
+        for path in paths[1:]:
+            with open(path, "rb") as part:
+                shutil.copyfileobj(part, whole)
+            path.unlink()
+    return paths[0]
 
 
 class Folder:
-    def __init__(self, path: Path, work: Path) -> None:
-        self.path, self.work = path, work
+    def __init__(self, path: Path, work: Path, format: str, keeps_unmapped: bool) -> None:
+        self.path, self.work, self.format = path, work, format
+        self.unmapped = UNMAPPED if keeps_unmapped else ()
 
     def files_of(self, sample: str) -> SampleFiles:
-        return SampleFiles(self.path / f"{sample}.bam", self.path / f"{sample}.json")
+        ends = self.format, "json", *self.unmapped
+        alignments, record, *unmapped = (self.path / f"{sample}.{end}" for end in ends)
+        return SampleFiles(alignments, record, unmapped)
 
     def finished(self, sample: str, recipe: Recipe) -> MapStats | None:
         """The statistics of a sample that is complete for this recipe."""
@@ -86,17 +105,33 @@ class Folder:
                 return _stats_from(stored)
         return None
 
-    def publish(self, sample: str, bam: Path, recipe: Recipe, stats: MapStats) -> None:
-        """The statistics go first and come last, so they vouch only for matching files."""
+    def publish(
+        self,
+        sample: str,
+        made: Path,
+        unmapped: Sequence[Sequence[Path]],
+        recipe: Recipe,
+        stats: MapStats,
+    ) -> None:
+        """The statistics go first and come last, so they vouch only for matching files.
+
+        `unmapped` has each lane's files.
+        """
         check_claim(self.work)
         files = self.files_of(sample)
         with explaining(final := files.alignments):
             if final.is_symlink():
                 final.unlink()  # What it points to is not the folder's to replace.
-            publish(bam, final, [files.record, *indexes_of(final)])
+            publish(made, final, [files.record, *indexes_of(final)])
             for suffix in INDEX_SUFFIXES:
-                if (index := Path(f"{bam}{suffix}")).exists():
+                if (index := Path(f"{made}{suffix}")).exists():
                     publish(index, Path(f"{final}{suffix}"))
+            kinds = stats.paired, stats.paired, stats.reads - stats.paired
+            for path, count, *by_lane in zip(files.unmapped, kinds, *unmapped, strict=False):
+                if count:
+                    publish(_join_into_first(by_lane), path)
+                else:
+                    path.unlink(missing_ok=True)
         head = {"version": VERSION, "sample": sample, "recipe": recipe, "sizes": files.sizes}
         text = json.dumps(head | dataclasses.asdict(stats), indent=1)
         write_file(files.record, f"{text}\n".encode())
@@ -111,10 +146,14 @@ class Folder:
 
 
 @contextlib.contextmanager
-def open_folder(path: PathLike) -> Iterator[Folder]:
+def open_folder(
+    path: PathLike, format: str = "bam", keeps_unmapped: bool = False
+) -> Iterator[Folder]:
+    if format not in FORMATS:
+        raise OptionError(f"the format must be bam or cram, not {format!r}")
     if not os.fspath(path):
         raise OptionError("the output folder has no name")
     with explaining(folder := Path(path).absolute()):
         folder.mkdir(parents=True, exist_ok=True)
     with claimed(folder) as work:
-        yield Folder(folder, work)
+        yield Folder(folder, work, format, keeps_unmapped)

@@ -4,16 +4,18 @@ import contextlib
 import itertools
 import logging
 import os
+import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gpuseeds.arrays import Bytes
 from gpuseeds.batching.folder import QC, SUMMARY, Folder, SampleResult, open_folder
-from gpuseeds.batching.lanes import options_by_lane
+from gpuseeds.batching.lanes import lanes_of, warn_of_pooling
 from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
 from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, SharedIndex, Task
+from gpuseeds.coverage.targets import TargetFile
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
 from gpuseeds.files.inputs import PathLike, display_name
@@ -21,16 +23,20 @@ from gpuseeds.files.job_files import Paths, check_job_files
 from gpuseeds.files.outputs import write_file
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike
-from gpuseeds.index.opening import files_behind
+from gpuseeds.index.opening import fasta_of, files_behind
 from gpuseeds.index.storage import fingerprint, save_index
 from gpuseeds.mapping.alts import find_alts
+from gpuseeds.mapping.job import Mapped
 from gpuseeds.mapping.mapper import index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.reports import Reports
+from gpuseeds.mapping.requests import Request
 from gpuseeds.mapping.stats import MapStats, combine
 from gpuseeds.running.cores import thread_count
 from gpuseeds.sorting.collection import Part
 from gpuseeds.values import takes_numpy
+from gpuseeds.writing.cram import check_reference_for_cram
+from gpuseeds.writing.sinks import Findings
 
 log = logging.getLogger(__name__)
 
@@ -97,21 +103,27 @@ class _Report:
 def _unfinished(
     samples: list[Sample], folder: Folder, common: Recipe, sam: SamOptions, report: _Report
 ) -> list[_Pending]:
-    pending = []
+    pending, names = [], {}
     for sample in samples:
         try:
             inputs = [list(map(identity_of, lane)) for lane in sample.lanes]
-            recipe = {"inputs": inputs, **common}
+            recipe = {"inputs": inputs, **common} | (
+                {"groups": sample.groups} if any(sample.groups) else {}
+            )
+            options, names[sample.name] = lanes_of(sam, sample)
             if stats := folder.finished(sample.name, recipe):
                 report.add(SampleResult(sample=sample.name, status="skipped", stats=stats))
             else:
-                pending.append(_Pending(sample, inputs, recipe, options_by_lane(sam, sample)))
+                pending.append(_Pending(sample, inputs, recipe, options))
         except InputError as error:
             report.add(SampleResult(sample=sample.name, status="failed", error=str(error)))
+    warn_of_pooling(names)
     return pending
 
 
-def _plan(pending: list[_Pending], work: Path, shards: int | None, workers: int) -> None:
+def _plan(pending: list[_Pending], folder: Folder, shards: int | None, workers: int) -> None:
+    """The order of a lane's unmapped reads would depend on its shards, so then it has none."""
+    work, shards = folder.work, 1 if folder.unmapped else shards
     sizes = {
         lane: sum(file.size for file in files)
         for each in pending
@@ -119,19 +131,27 @@ def _plan(pending: list[_Pending], work: Path, shards: int | None, workers: int)
     }
     share = max(sum(sizes.values()) // workers, LEAST_SHARD_BYTES)
     for number, each in enumerate(pending):
+        whole = work / f"{number}.{folder.format}"
         for lane_number, lane in enumerate(each.sample.lanes):
             count = shards or max(round(sizes[lane] / share), 1)
             options = each.options[lane_number]
+            unmapped = tuple(work / f"{number}.{lane_number}.{end}" for end in folder.unmapped)
             for shard in range(1, count + 1):
                 part = Part(work / f"{number}.{lane_number}.{shard}.part", lane_number)
-                output = work / f"{number}.bam" if count == len(each.sample.lanes) == 1 else part
-                each.tasks.append(MapTask(lane, (shard, count), options, output))
+                output = whole if count == len(each.sample.lanes) == 1 else part
+                each.tasks.append(MapTask(lane, (shard, count), options, output, unmapped))
 
 
 def _run(
-    runner: Runner, setting: Setting, folder: Folder, pending: list[_Pending], report: _Report
+    runner: Runner,
+    setting: Setting,
+    folder: Folder,
+    pending: list[_Pending],
+    report: _Report,
+    reports: Reports,
 ) -> None:
     owners: dict[Task, _Pending] = {task: each for each in pending for task in each.tasks}
+    labels = reports.labels([each.sample for each in report.results])
     for task in owners:
         runner.submit(task, setting)
     for task, result in runner.results():
@@ -141,19 +161,29 @@ def _run(
         try:
             if isinstance(result, GpuseedsError):
                 raise result
-            if isinstance(result, MapStats):
-                owner.stats[task], result = result, result.duplication
+            if isinstance(result, Mapped):
+                owner.stats[task], result = (
+                    result.stats,
+                    Findings(result.stats.duplication, result.depth),
+                )
             if len(owner.stats) < len(owner.tasks):
                 continue
             if isinstance(task.output, Part):
                 parts = tuple(each.output for each in owner.tasks if isinstance(each.output, Part))
-                merge = MergeTask(parts, task.sam, task.output.path.with_suffix(".bam"))
+                merge = MergeTask(
+                    parts, task.sam, task.output.path.with_suffix(f".{folder.format}")
+                )
                 owners[merge] = owner
                 runner.submit(merge, setting)
                 continue
-            stats = combine([owner.stats[each] for each in owner.tasks], result)
+            by_task = [owner.stats[each] for each in owner.tasks]
+            stats = combine(
+                by_task, result.duplication, result.depth.figures if result.depth else None
+            )
             owner.check_inputs()
-            folder.publish(name, task.output, owner.recipe, stats)
+            reports.write_depth(labels[name], result.depth)
+            unmapped = [each.unmapped for each in owner.tasks]
+            folder.publish(name, task.output, unmapped, owner.recipe, stats)
             report.add(SampleResult(sample=name, status="done", stats=stats))
         except GpuseedsError as error:
             report.add(SampleResult(sample=name, status="failed", error=str(error)))
@@ -192,6 +222,20 @@ def _check_files(named: Paths, samples: list[Sample], folder: Folder, reports: R
     )
 
 
+def _recipe(request: Request, index: IndexContents, alts: Bytes, folder: Folder) -> Recipe:
+    """What would fail every sample fails here."""
+    others: dict[str, object] = {"interleaved": request.interleaved, "phred": request.phred}
+    others |= {"cram": folder.format == "cram", "unmapped": bool(folder.unmapped)}
+    if others["cram"]:
+        check_reference_for_cram(folder.path, fasta_of(index))
+    if request.targets:
+        begins, ends, labels = request.targets.on(
+            index.sequences.raw_names, index.sequences.lengths
+        )
+        others["targets"] = zlib.crc32(begins.tobytes() + ends.tobytes() + repr(labels).encode())
+    return common_recipe(index, alts, request.options, request.sam, others)
+
+
 @takes_numpy
 def map_batch(
     reference: ReferenceLike,
@@ -209,8 +253,11 @@ def map_batch(
     batch_size: int | None = None,
     duplicate_metrics: PathLike | None = None,
     qc: PathLike | None = None,
+    targets: PathLike | None = None,
+    unmapped: bool = False,
+    format: str = "bam",
 ) -> list[SampleResult]:
-    """Write a sorted, indexed BAM file for each sample of a sheet into a folder.
+    """Write a sorted, indexed BAM or CRAM file for each sample of a sheet into a folder.
 
     A sample that fails does not stop the others: its result says why. `threads` is for each worker.
     Files for MultiQC go to `qc`, by default a folder of that name in the output.
@@ -218,25 +265,41 @@ def map_batch(
     options, sam, cluster = options or MapOptions(), sam or SamOptions(), cluster or Cluster()
     parse_device(device)
     samples, cores = read_sheet(sheet, sheet_encoding), thread_count(threads)
-    reading, report = {"interleaved": interleaved, "phred": phred}, _Report(samples)
-    with open_folder(output) as folder, contextlib.ExitStack() as stack:
+    request = Request(
+        paths=(),
+        output=output,
+        options=options,
+        sam=sam,
+        interleaved=interleaved,
+        phred=phred,
+        shard=(1, 1),
+        device=device,
+        threads=cores,
+        batch_size=batch_size,
+        measures=True,
+        targets=None if targets is None else TargetFile(targets),
+        unmapped=(),
+    )
+    with open_folder(output, format, unmapped) as folder, contextlib.ExitStack() as stack:
         reports = Reports(duplicate_metrics, qc or folder.path / QC, sam.mark_duplicates)
-        named = [sheet, options.alt, *sam.header_files, cluster.scheduler, *files_behind(reference)]
-        _check_files(named, samples, folder, reports)
-        index = index_for_reads(reference, options, cores)
-        recipe = common_recipe(index, alts := find_alts(index, options), options, sam, reading)
+        named = [sheet, options.alt, targets, *sam.header_files, cluster.scheduler]
+        _check_files([*named, *files_behind(reference)], samples, folder, reports)
+        index, report = index_for_reads(reference, options, cores), _Report(samples)
+        recipe = _recipe(request, index, alts := find_alts(index, options), folder)
         pending = _unfinished(samples, folder, recipe, sam, report)
         folder.write_summary(report.results)  # An earlier one must not outlive a killed run.
         if pending:
             stack.callback(lambda: folder.write_summary(report.results))
-            options = _with_own_alts(options, index, alts, folder.work)
-            choices = options, interleaved, phred, batch_size
-            setting = Setting(Index(index), folder.work, device, cores, *choices)
+            request = replace(request, options=_with_own_alts(options, index, alts, folder.work))
+            setting = Setting(Index(index), folder.work, request)
             if cluster.workers or cluster.scheduler:
                 each = threads or (max(cores // cluster.workers, 1) if cluster.workers else 0)
-                setting = replace(setting, index=_shared(index, folder.work, cores), threads=each)
+                setting = Setting(
+                    _shared(index, folder.work, cores), folder.work, replace(request, threads=each)
+                )
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
-                _plan(pending, folder.work, cluster.shards, runner.workers())
-                _run(runner, setting, folder, pending, report)
-        reports.write({each.sample: each.stats for each in report.results if each.stats})
+                _plan(pending, folder, cluster.shards, runner.workers())
+                _run(runner, setting, folder, pending, report, reports)
+        done = {each.sample: each.stats for each in report.results if each.stats}
+        reports.write(done, [each.name for each in samples])
     return report.results

@@ -53,14 +53,14 @@ def common_recipe(
     alts: Bytes,
     options: MapOptions,
     sam: SamOptions,
-    reading: Mapping[str, object],
+    others: Mapping[str, object],
 ) -> Recipe:
-    """All that decides a sample's records, apart from its inputs."""
+    """All that decides a sample's files, apart from its inputs."""
     sam = replace(sam, command_line=None, sort=False, sort_memory=None, temp_dir=None)
     sam = replace(sam, header_files=())
     options = replace(options, alt=None, ignore_alt=False)
     chosen = (
         _changed(options) | _changed(sam) | ({"alt": zlib.crc32(alts.data)} if len(alts) else {})
     )
-    chosen |= {name: value for name, value in reading.items() if value}
+    chosen |= {name: value for name, value in others.items() if value}
     return {"index": fingerprint(index), "options": chosen}

@@ -8,23 +8,22 @@ import os
 import time
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, Protocol
 
 from gpuseeds.batching.tasks import MergeTask, Setting, Task, with_own_gpu
 from gpuseeds.errors import ClusterError, GpuseedsError
-from gpuseeds.mapping.stats import MapStats
+from gpuseeds.mapping.job import Mapped
 from gpuseeds.running.cores import available_cores, tune_process
 from gpuseeds.running.limits import limit_behind
 from gpuseeds.running.memory import NEIGHBOURS, Neighbours
 from gpuseeds.running.notices import warn_once
-from gpuseeds.sorting.duplicate_metrics import Duplication
+from gpuseeds.writing.sinks import Findings
 
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
-Outcome = MapStats | Duplication | GpuseedsError | None
+Outcome = Mapped | Findings | GpuseedsError
 
 
 class Runner(Protocol):
@@ -88,11 +87,13 @@ def _on_worker(task: Task, setting: Setting) -> tuple[Outcome, list[str]]:
     from distributed import get_worker
 
     tune_process()
-    threads = setting.threads or max(available_cores() // get_worker().state.nthreads, 1)
+    threads = setting.request.threads or max(available_cores() // get_worker().state.nthreads, 1)
     NEIGHBOURS.set(_neighbours(get_worker()))
     logging.getLogger("gpuseeds").addHandler(warnings := _Warnings())
     try:
-        return _attempt(task, with_own_gpu(replace(setting, threads=threads))), warnings.messages
+        return _attempt(
+            task, with_own_gpu(setting.with_request(threads=threads))
+        ), warnings.messages
     finally:
         logging.getLogger("gpuseeds").removeHandler(warnings)
 

@@ -15,11 +15,13 @@ from typing import NamedTuple
 
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.files.inputs import PathLike, display_name, read_bytes
+from gpuseeds.formats.sam import CONTROL
 
 log = logging.getLogger(__name__)
 
 LONGEST_SHEET, LONGEST_NAME = 64 << 20, 200
 COLUMNS = ("sample", "fastq1", "fastq2")
+GROUP_COLUMNS = {"library": "LB", "platformunit": "PU", "platform": "PL"}
 DELIMITERS = ",\t;|"
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp850", "mac_roman")
 """Tried in this order, until the files that a sheet names exist."""
@@ -40,6 +42,7 @@ class Row(NamedTuple):
     sample: str
     files: tuple[str, str]
     replicate: str
+    group: dict[str, str]  # By tag: the fields of its read group.
     traits: dict[str, str]  # By heading: the other cells that describe the sample.
     # Where a file would be left out:
     unnamed: list[str]  # Cells under no heading.
@@ -51,6 +54,7 @@ class Row(NamedTuple):
 class Sample:
     name: str
     lanes: tuple[tuple[str, ...], ...]  # Each has one file or two.
+    groups: tuple[dict[str, str], ...]  # By lane: what the sheet says of its read group.
 
 
 def _trimmed(cell: str) -> str:
@@ -76,7 +80,7 @@ def _rows(name: str, text: str) -> list[Row]:
         for i, (number, cells) in enumerate(table):
             header = list(map(_column_name, cells))
             if COLUMNS[0] in header and COLUMNS[1] in header:
-                if any(header.count(column) > 1 for column in COLUMNS):
+                if any(header.count(column) > 1 for column in (*COLUMNS, *GROUP_COLUMNS)):
                     raise SheetError(f"{name}: row {number}: a column is named twice")
                 data = (each for each in table[i + 1 :] if _is_data(header, each[1]))
                 return [_row(header, delimiter, *each) for each in data]
@@ -100,13 +104,22 @@ def _row(header: list[str], delimiter: str, number: int, cells: list[str]) -> Ro
     traits = {
         column: cell
         for column, cell in named.items()
-        if column and cell and column not in COLUMNS and not OF_LANES.search(column)
+        if column
+        and cell
+        and column not in (*COLUMNS, *GROUP_COLUMNS)
+        and not OF_LANES.search(column)
+    }
+    group = {
+        tag: unicodedata.normalize("NFC", cell.upper() if tag == "PL" else cell)
+        for column, tag in GROUP_COLUMNS.items()
+        if (cell := named.get(column))
     }
     return Row(
         number,
         unicodedata.normalize("NFC", sample),
         (first, second),
         unicodedata.normalize("NFC", replicate),
+        group,
         traits,
         unnamed,
         [] if COLUMNS[2] in header else others,
@@ -150,7 +163,8 @@ def _decoded_rows(path: PathLike, folder: str, encoding: str | None) -> list[Row
 
     readings = ((each, _rows(name, text)) for each, text in _decodings(name, data, encoding))
     chosen, rows = min(readings, key=missing)
-    if chosen != (encoding or "utf-8") and not all(row.sample.isascii() for row in rows):
+    names = (name for row in rows for name in (row.sample, *row.group.values()))
+    if chosen != (encoding or "utf-8") and not all(map(str.isascii, names)):
         log.warning(
             "%s is not UTF-8; taking its names as %s (--sheet-encoding overrides)", name, chosen
         )
@@ -242,6 +256,11 @@ def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
         for problem in chain(
             _replicate_problems(as_given, row.sample, origins),
             _name_problems(row, spellings),
+            (
+                f"its {tag} holds a tab or a line break"
+                for tag in row.group
+                if CONTROL.search(row.group[tag])
+            ),
             _file_problems(row, folder, used),
             _omissions(row, folder),
         )
@@ -249,8 +268,14 @@ def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     if problems or not rows:
         raise SheetError("\n".join(problems) or f"{display_name(path)}: it lists no sample")
     _warn_of_unlike_lanes(display_name(path), rows)
-    lanes: dict[str, list[tuple[str, ...]]] = {}
+    lanes: dict[str, list[Row]] = {}
     for row in rows:
-        files = tuple(_resolved(folder, cell) for cell in row.files if cell)
-        lanes.setdefault(row.sample, []).append(files)
-    return [Sample(name, tuple(each)) for name, each in lanes.items()]
+        lanes.setdefault(row.sample, []).append(row)
+    return [
+        Sample(
+            name,
+            tuple(tuple(_resolved(folder, cell) for cell in row.files if cell) for row in own),
+            tuple(row.group for row in own),
+        )
+        for name, own in lanes.items()
+    ]

@@ -7,20 +7,17 @@ import os
 import socket
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from gpuseeds.devices.selection import load_cuda, might_have_gpu, parse_device
 from gpuseeds.errors import DeviceError, IndexFileError
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, contents_of
-from gpuseeds.index.storage import fingerprint, load_index, mapped_bytes
-from gpuseeds.mapping.files import map_files
-from gpuseeds.mapping.options import MapOptions
-from gpuseeds.mapping.stats import MapStats
+from gpuseeds.index.storage import fingerprint, load_index
+from gpuseeds.mapping.job import Mapped, destination_for, run_mapping
+from gpuseeds.mapping.requests import Request
 from gpuseeds.sorting.collection import Part
-from gpuseeds.sorting.duplicate_metrics import Duplication
-from gpuseeds.writing.destination import Destination
-from gpuseeds.writing.sinks import merge_parts
+from gpuseeds.writing.sinks import Findings, merge_parts
 
 
 class SharedIndex(NamedTuple):
@@ -36,12 +33,11 @@ class Setting:
 
     index: Index | SharedIndex
     work: Path
-    device: str
-    threads: int
-    options: MapOptions
-    interleaved: bool = False
-    phred: int | None = None
-    batch_size: int | None = None
+    request: Request
+    """Its files, output and read groups are each task's to fill in."""
+
+    def with_request(self, **changes: Any) -> "Setting":
+        return replace(self, request=replace(self.request, **changes))
 
     def loaded_index(self) -> Index:
         return self.index if isinstance(self.index, Index) else _load(self.index, self.work)
@@ -53,21 +49,19 @@ class MapTask:
     shard: tuple[int, int]
     sam: SamOptions
     output: Path | Part
+    unmapped: tuple[Path, ...]
 
-    def run(self, setting: Setting) -> MapStats:
-        return map_files(
-            setting.loaded_index(),
-            *self.files,
+    def run(self, setting: Setting) -> Mapped:
+        request = replace(
+            setting.request,
+            paths=self.files,
             output=self.output,
-            options=setting.options,
             sam=self.sam,
-            interleaved=setting.interleaved and len(self.files) == 1,
-            phred=setting.phred,
+            interleaved=setting.request.interleaved and len(self.files) == 1,
             shard=self.shard,
-            device=setting.device,
-            threads=setting.threads,
-            batch_size=setting.batch_size,
+            unmapped=self.unmapped,
         )
+        return run_mapping(setting.loaded_index(), request)
 
 
 @dataclass(frozen=True)
@@ -76,9 +70,11 @@ class MergeTask:
     sam: SamOptions
     output: Path
 
-    def run(self, setting: Setting) -> Duplication | None:
+    def run(self, setting: Setting) -> Findings:
         sequences = (index := contents_of(setting.loaded_index())).sequences
-        destination = Destination(self.output, self.sam, setting.threads, None, mapped_bytes(index))
+        destination = destination_for(
+            replace(setting.request, output=self.output, sam=self.sam), index
+        )
         return merge_parts(self.parts, destination, sequences.raw_names, sequences.lengths)
 
 
@@ -111,12 +107,12 @@ def _claim_slot(work: Path) -> tuple[int, IO[str] | None]:
 
 def with_own_gpu(setting: Setting) -> Setting:
     """The workers on one machine take its cards in turn."""
-    kind = setting.device.partition(":")[0]
+    kind = setting.request.device.partition(":")[0]
     if kind == "cpu" or not might_have_gpu():
         return setting
     try:
-        cards = load_cuda().on_cards(parse_device(setting.device), lambda card: card)
+        cards = load_cuda().on_cards(parse_device(setting.request.device), lambda card: card)
     except DeviceError:
         return setting  # The job will say why.
     slot, _ = _claim_slot(setting.work)
-    return replace(setting, device=f"{kind}:{cards[slot % len(cards)].number}")
+    return setting.with_request(device=f"{kind}:{cards[slot % len(cards)].number}")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from gpuseeds.cli.bwa import MappingCommand
-from gpuseeds.cli.common import FILE, log, number, take_fields
+from gpuseeds.cli.common import FILE, flag, log, number, take_fields
 from gpuseeds.cli.help import section
 from gpuseeds.cli.map import mapping_options, take_sam_options
 from gpuseeds.errors import GpuseedsError
@@ -44,6 +44,14 @@ from gpuseeds.mapping.options import MapOptions
     click.option(
         "--sort", is_flag=True, expose_value=False, help="Accepted; output is always sorted."
     ),
+    click.option(
+        "--format",
+        type=click.Choice(["bam", "cram"], case_sensitive=False),
+        default="bam",
+        show_default=True,
+        help="The format of the alignments.",
+    ),
+    flag("--unmapped", help="Write each sample's pairs of which neither mate maps as FASTQ."),
 )
 @section(
     "Cluster",

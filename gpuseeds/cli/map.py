@@ -83,6 +83,16 @@ mapping_options = options(
             type=click.Choice([33, 64]),
             help="The offset of the base qualities.  [default: detected]",
         ),
+        flag(
+            "--trim", help="Soft-clip adapters, and the tails of G that two-colour machines make."
+        ),
+        click.option(
+            "--adapter",
+            "adapters",
+            multiple=True,
+            metavar="SEQUENCE[,SEQUENCE]",
+            help="Look for these in place of the common adapters. It implies --trim.",
+        ),
     ),
     section(
         "Output",
@@ -143,12 +153,19 @@ mapping_options = options(
         click.option(
             "--umi-tag", metavar="TAG", help="Keep reads apart that differ in this tag, such as RX."
         ),
+        flag("--umi-in-name", help="Copy the UMI that ends each name into RX, and mark by it."),
         number(
             "--optical-distance",
             help="Count duplicates within N pixels as optical.  [default: 100]",
         ),
         click.option(
             "--qc", type=click.Path(), metavar="FOLDER", help="Write files for MultiQC there."
+        ),
+        click.option(
+            "--targets",
+            type=FILE,
+            metavar="BED",
+            help="Add the depth of these regions to those files.",
         ),
     ),
     section(
@@ -245,6 +262,13 @@ mapping_options = options(
     ),
     click.option(
         "--stats", "stats_file", type=FILE, metavar="FILE", help="Write statistics as JSON."
+    ),
+    click.option(
+        "--unmapped",
+        type=FILE,
+        multiple=True,
+        metavar="FILE",
+        help="Write the pairs of which neither mate maps as FASTQ. Give it twice for two files.",
     ),
 )
 @mapping_options

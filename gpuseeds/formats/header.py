@@ -79,6 +79,13 @@ def _line(kind: str, fields: dict[str, str]) -> str:
     )
 
 
+def with_fields(line: str, fields: Sequence[str]) -> str:
+    """Any other line than a read group stays as it is."""
+    if not (fields and line.startswith("@RG\t")):
+        return line
+    return _line("@RG", fields_of("\t".join([line, *fields])))
+
+
 def _our_program(earlier: Sequence[str], command_line: str | None) -> str:
     """It follows the last of any others, and has an ID of its own."""
     taken = [fields_of(line).get("ID", "") for line in earlier if line.startswith("@PG\t")]
@@ -118,6 +125,7 @@ def header_for(
     if options.read_group:
         lines = [line for line in lines if not line.startswith("@RG\t")]
         lines.insert(0, _line("@RG", read_group_fields(options.read_group)))
+    lines = [with_fields(line, options.group_fields) for line in lines]
     added = [line for line in options.header_lines if not line.startswith(("@HD", "@SQ"))]
     lines = list(united([lines, added])) if added else lines
     lines += _sequence_lines(names, lengths, options.header_lines, alts)

@@ -43,6 +43,10 @@ class SamOptions:
     """More @RG, @PG or @CO lines, or @SQ lines whose fields are added to ours."""
     header_files: Sequence[PathLike] = ()
     """The files that those lines came from, which no output may replace."""
+    group_fields: Sequence[str] = ()
+    """Fields like `LB:prep2` to set in every read group, also in those that the reads bring."""
+    umi_in_name: bool = False
+    """Copy the UMI that ends each read's name into RX, and mark duplicates by it."""
 
     def __post_init__(self) -> None:
         ranges = {"compression": (0, 9), "sort_memory": (1 << 20, 1 << 50)}
@@ -51,10 +55,18 @@ class SamOptions:
             read_group_fields(self.read_group)
         lines = [self.header_lines] if isinstance(self.header_lines, str) else self.header_lines
         object.__setattr__(self, "header_lines", tuple(map(_header_line, lines)))
+        object.__setattr__(self, "group_fields", tuple(self.group_fields))
+        for field in self.group_fields:
+            if not HEADER_FIELD.fullmatch(field) or field.startswith("ID:"):
+                raise OptionError(f"{field!r} is not a read group's field, like 'LB:prep2'")
         if self.umi_tag is not None and not TAG.fullmatch(self.umi_tag):
             raise OptionError(f"the UMI tag must be a SAM tag like RX, not {self.umi_tag!r}")
         if (self.umi_tag or self.optical_distance is not None) and not self.mark_duplicates:
             raise OptionError("a UMI tag or an optical distance is only for marking duplicates")
+
+    @property
+    def marking_tag(self) -> str | None:
+        return self.umi_tag or ("RX" if self.umi_in_name else None)
 
     @property
     def is_sorted(self) -> bool:

@@ -1,69 +1,106 @@
 """The course of each batch, from the files of reads to the output."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Flags, Integers, as_records
+from gpuseeds.arrays import Bytes, Flags, as_records
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
+from gpuseeds.formats.header import Header
 from gpuseeds.mapping import inserts
+from gpuseeds.mapping.cycles import CycleTally
 from gpuseeds.mapping.mapper import Mapper
+from gpuseeds.mapping.requests import Request
 from gpuseeds.mapping.stats import empty_tally
-from gpuseeds.reading.batches import name_in
+from gpuseeds.mapping.trimming import Trimmer
+from gpuseeds.mapping.unmapped import NO_FILE_FOR_SINGLES, UnmappedFiles
+from gpuseeds.reading.batches import name_in, select
 from gpuseeds.reading.groups import GroupCheck
 from gpuseeds.reading.read_files import RawBatch, ReadFiles
+from gpuseeds.reading.umis import NO_UMI, first_without_umi
 from gpuseeds.running.stopwatch import Stopwatch
 from gpuseeds.running.threads import Progress, in_order
 from gpuseeds.sorting.collection import Delivery
 from gpuseeds.writing.formatter import Formatter
-from gpuseeds.writing.sinks import Sink
+from gpuseeds.writing.sinks import Sink, in_turn
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.tally import Tally, tally_batch
+
+BAD_COMMENT = "its comment is not SAM tags like BC:Z:ACGT, or repeats a tag, so -C cannot copy it"
+
+
+class Prepared(NamedTuple):
+    batch: Reads
+    first_number: int
+    share: Flags | None  # Its reads that are this shard's.
+    original: Bytes | None  # Its data as it came, if that is wanted.
 
 
 class Course:
     def __init__(
-        self,
-        files: ReadFiles,
-        formatter: Formatter,
-        groups: GroupCheck | None,
-        shard: tuple[int, int],
+        self, request: Request, files: ReadFiles, formatter: Formatter, header: Header
     ) -> None:
-        self.files, self.formatter, self.groups, self.shard = files, formatter, groups, shard
-        self.stopwatch = Stopwatch()
-        self.done = 0
+        self.request, self.files, self.formatter = request, files, formatter
+        self.stopwatch, self.done = Stopwatch(), 0
+        self.cycles = CycleTally() if request.measures else None
+        self._trimmer = Trimmer(request.options)
+        keeps_groups = (request.sam.comments or files.has_tags) and not request.sam.read_group
+        self._groups = GroupCheck(files.name, header, files.has_tags) if keeps_groups else None
 
     def take(self, size: int) -> RawBatch | None:
         with self.stopwatch.timing("reading"):
             return self.files.take(size)
 
-    def prepare(self, raw: RawBatch) -> Reads:
-        batch = self.files.prepare(raw)
-        if (i := self.formatter.first_bad_comment(batch)) is not None:
-            cause = (
-                "its comment is not SAM tags like BC:Z:ACGT, or repeats a tag, so -C cannot copy it"
-            )
-            raise self.files.fault(raw.first_number + i, name_in(batch, i), cause)
-        if self.groups:
-            self.groups.check(batch)
-        return batch
+    def _faults(self, batch: Reads) -> Iterator[tuple[int | None, str]]:
+        """For each kind, the first read that has it."""
+        yield self.formatter.first_bad_comment(batch), BAD_COMMENT
+        if self.request.sam.umi_in_name:
+            yield first_without_umi(batch), NO_UMI
+        if len(self.request.unmapped) == 2:
+            singles = np.flatnonzero(as_records(batch.reads)["mate"] == 0)
+            yield next(map(int, singles), None), NO_FILE_FOR_SINGLES
 
-    def own_share(self, batch: Reads, numbers: Integers) -> Flags | None:
+    def prepare(self, raw: RawBatch) -> Prepared:
+        paired = self.files.paired(raw)
+        original = paired.block.data.copy() if self.request.unmapped else None
+        batch, ends = self.files.prepare(raw, paired), None
+        for i, cause in self._faults(batch):
+            if i is not None:
+                raise self.files.fault(raw.first_number + i, name_in(batch, i), cause)
+        if self._groups:
+            self._groups.check(batch)
+        share = self._own_share(batch, raw.first_number)
+        if self.cycles:
+            ends, own = (
+                self._trimmer.find(batch),
+                slice(None) if share is None else np.flatnonzero(share),
+            )
+            self.cycles.add(select(batch, own), ends[own])
+        return Prepared(self._trimmer.trim(batch, ends), raw.first_number, share, original)
+
+    def _own_share(self, batch: Reads, first_number: int) -> Flags | None:
         """Shards take turns, two records at a time. A second mate goes with the first."""
-        number, count = self.shard
+        number, count = self.request.shard
         if count == 1:
             return None
+        numbers = np.arange(first_number, first_number + len(batch.reads))
         turns = (numbers - (as_records(batch.reads)["mate"] < 0)) // 2
         return np.equal(turns % count, number - 1)
 
     def go(
-        self, mapper: Mapper, sample: Reads, sink: Sink, progress: Progress | None
+        self,
+        mapper: Mapper,
+        sample: Prepared,
+        sink: Sink,
+        unmapped: UnmappedFiles,
+        progress: Progress | None,
     ) -> list[Tally]:
         longest_insert = max(inserts.LONGEST_SAMPLED, *mapper.library.proper_range or (0,))
         tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
 
-        def batches() -> Iterator[Reads | RawBatch]:
+        def batches() -> Iterator[Prepared | RawBatch]:
             yield sample
             ends = mapper.batch_ends()
             yield from iter(lambda: self.take(next(ends) - self.files.count), None)
@@ -72,21 +109,20 @@ class Course:
             with device.stopwatch.timing("scanning"):
                 self.files.look_ahead()
 
-        def work(device: Device, batch: Reads | RawBatch) -> tuple[int, Delivery]:
-            first_number, tally = 0, tallies[device]
-            if isinstance(batch, RawBatch):
-                with device.stopwatch.timing("packing"):
-                    first_number, batch = batch.first_number, self.prepare(batch)
-            texts: list[Bytes] = []
-            numbers = np.arange(first_number, first_number + len(batch.reads))
-            share = self.own_share(batch, numbers)
-            for part, results in mapper.map(device, batch, first_number, share):
-                with device.stopwatch.timing("formatting"):
+        def work(device: Device, taken: Prepared | RawBatch) -> tuple[int, Delivery]:
+            with device.stopwatch.timing("packing"):
+                prepared = self.prepare(taken) if isinstance(taken, RawBatch) else taken
+            (batch, first_number, share, original), tally = prepared, tallies[device]
+            parts, texts = mapper.map(device, batch, first_number, share), list[Bytes]()
+            with device.stopwatch.timing("formatting"):
+                for part, results in parts:
                     call(tally_batch, part, results, tally)
                     texts += self.formatter.format(part, results, tally.mismatches)
             with device.stopwatch.timing("encoding"):
+                numbers = np.arange(first_number, first_number + len(batch.reads))
                 numbers = numbers if share is None else numbers[share]
-                return len(numbers), sink.take(texts, numbers)
+                rest = [] if original is None else unmapped.take(original, parts)
+                return len(numbers), in_turn(sink.take(texts, numbers), *rest)
 
         def deliver(result: tuple[int, Delivery]) -> None:
             with self.stopwatch.timing("writing"):

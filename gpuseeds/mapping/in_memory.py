@@ -16,6 +16,7 @@ from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds.mapping.stats import empty_tally
+from gpuseeds.mapping.trimming import Trimmer
 from gpuseeds.reading.batches import batch_of
 from gpuseeds.reading.long_reads import count_long, warn_of_long
 from gpuseeds.reading.objects import Sequences, named_sequences
@@ -123,7 +124,7 @@ def map_reads(
     stretches, done = _stretches(templates), 0
     load = Load(MAPPING, bytes_in_records(reads), index.tables)
     devices = select_devices(device, threads, exercise_mapping, load)
-    mapper = Mapper(index, options, devices, alts=alts)
+    mapper, trimmer = Mapper(index, options, devices, alts=alts), Trimmer(options)
     formatter = Formatter(
         index.sequences.targets, SamOptions(soft_clip_supplementary=True), alts, options.bisulfite
     )
@@ -132,7 +133,7 @@ def map_reads(
         nonlocal done
         taken = []
         for first_number, stretch in itertools.islice(stretches, count):
-            taken.append((first_number, stretch, batch := batch_of(stretch, done)))
+            taken.append((first_number, stretch, batch := trimmer.trim(batch_of(stretch, done))))
             warn_of_long(f"reads {done + 1:,} to {done + len(stretch):,}", count_long(batch))
             done += len(stretch)
         return taken

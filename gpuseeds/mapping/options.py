@@ -1,6 +1,8 @@
 """What a user can choose about mapping. The defaults and meanings are those of `bwa mem`."""
 
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
@@ -10,6 +12,7 @@ MAX_MATCH, MAX_COST = 10, 1000
 """The longest read's score must fit 16 bits."""
 MIN_SEED, MAX_SEED = 8, 256
 MAX_INSERT = 1_000_000
+SHORTEST_ADAPTER = 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,15 @@ class InsertSize:
             raise OptionError(f"insert sizes must be from 1 to {MAX_INSERT:,}")
         if not (self.low or 0) <= self.mean <= (MAX_INSERT if self.high is None else self.high):
             raise OptionError("the mean insert size must lie between the least and the greatest")
+
+
+def _adapter(text: str) -> str:
+    """Only its start matters, so it may go on with an index's Ns."""
+    letters = text.strip().upper().replace("U", "T")
+    if not (match := re.fullmatch(f"([ACGT]{{{SHORTEST_ADAPTER},}})[ACGTRYSWKMBDHVNX]*", letters)):
+        cause = f"must start with at least {SHORTEST_ADAPTER} of the letters A, C, G and T"
+        raise OptionError(f"an adapter {cause}, unlike {text!r}")
+    return match[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +76,10 @@ class MapOptions:
     ignore_alt: bool = False
     bisulfite: bool = False
     """For directional bisulfite or EM-seq libraries."""
+    trim: bool = False
+    """Soft-clip adapters and tails of G."""
+    adapters: Sequence[str] = ()
+    """To look for in place of the common ones. They imply `trim`."""
 
     @property
     def maps_mates_alone(self) -> bool:
@@ -83,5 +99,8 @@ class MapOptions:
             "min_seed_length": (MIN_SEED, MAX_SEED),
         }
         check_ranges(self, ranges)
+        given = [self.adapters] if isinstance(self.adapters, str) else self.adapters
+        adapters = (_adapter(each) for text in given for each in text.split(","))
+        object.__setattr__(self, "adapters", tuple(adapters))
         if not isinstance(self.insert_size, InsertSize | None):
             raise OptionError(f"the insert size must be an InsertSize, not {self.insert_size!r}")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuseeds.arrays import Integers
+from gpuseeds.coverage.depths import DepthFigures
 from gpuseeds.sorting.duplicate_metrics import Duplication, duplicate_share
 from gpuseeds_kernels.mapping import tally
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
@@ -45,12 +46,29 @@ class MapStats:
     """If duplicates were marked."""
     too_long: int = 0
     """Reads that are unmapped because they are over the limit on length."""
+    trimmed: int = 0
+    trimmed_bases: int = 0
+    # The rest are counted only for the files of quality control.
+    bases_by_cycle: list[list[int]] = field(default_factory=list)
+    """A list for each of A, C, G, T and other letters in first reads, and then five for second."""
+    quality_by_cycle: list[list[int]] = field(default_factory=list)
+    """The sums of the bases' qualities: for first reads, then for second."""
+    q30_bases: int = 0
+    adapter_by_cycle: list[list[int]] = field(default_factory=list)
+    """How many reads have adapter that starts at each cycle."""
+    poly_g_by_cycle: list[list[int]] = field(default_factory=list)
+    gc_content: dict[int, int] = field(default_factory=dict)
+    """How many reads have each percentage of G and C."""
+    depth: DepthFigures | None = None
+    """If the output is sorted."""
 
     def summary(self) -> str:
         share = self.mapped / max(self.reads, 1)
         text = f"mapped {self.mapped:,} of {self.reads:,} reads ({share:.2%})"
         if self.paired:
             text += f", {self.properly_paired / self.paired:.2%} of mates in proper pairs"
+        if self.trimmed:
+            text += f", {self.trimmed / self.reads:.2%} trimmed"
         if self.duplication:
             text += f", {duplicate_share(self.duplication['libraries'].values()):.2%} duplicates"
         return f"{text}, in {self.seconds:.1f} s"
@@ -100,12 +118,16 @@ def summarise(
         bases=int(counts[tally.BASES]),
         gaps=int(counts[tally.GAPS]),
         too_long=int(counts[tally.TOO_LONG]),
+        trimmed=int(counts[tally.TRIMMED]),
+        trimmed_bases=int(counts[tally.TRIMMED_BASES]),
         aligned_by_cycle=aligned,
         mismatches_by_cycle=[row[: len(cycles)].tolist() for row, cycles in rows],
     )
 
 
-def combine(parts: Sequence[MapStats], duplication: Duplication | None) -> MapStats:
+def combine(
+    parts: Sequence[MapStats], duplication: Duplication | None, depth: DepthFigures | None
+) -> MapStats:
     """Of runs over different reads. Times are summed."""
 
     def total(name: str) -> object:
@@ -127,6 +149,7 @@ def combine(parts: Sequence[MapStats], duplication: Duplication | None) -> MapSt
         "threads": max(part.threads for part in parts),
         "reference_length": parts[0].reference_length,
         "duplication": duplication,
+        "depth": depth,
     }
     summed = {name: total(name) for name in vars(parts[0]) if name not in fields}
     return MapStats(**fields, **summed)  # type: ignore[arg-type]

@@ -17,6 +17,7 @@ from gpuseeds.files.outputs import scratch_beside
 from gpuseeds.formats.header import BAM_MAGIC, fields_of, is_sound, lines_of
 from gpuseeds.formats.letters import BAM_LETTERS, COMPLEMENT
 from gpuseeds.formats.sam import STRAND_TAGS
+from gpuseeds.formats.tags import tag_fates
 from gpuseeds.reading.cram import check_cram_reference, decoded_cram
 from gpuseeds_kernels.formats.bam import NAME
 from gpuseeds_kernels.reading import bam as routines
@@ -104,11 +105,9 @@ def _carried_lines(source: Input, text: bytes) -> list[str]:
 
 
 class BamScanner:
-    def __init__(self, replaced: bytes) -> None:
-        """Tags of those names are dropped too."""
-        self._is_dropped = np.zeros(1 << 16, np.uint8)
-        self._is_dropped[np.frombuffer(ALIGNMENT_TAGS + replaced, "<u2")] = 1
-        self._letters = np.concatenate([LETTERS, COMPLEMENT[LETTERS]])
+    def __init__(self) -> None:
+        letters = np.concatenate([LETTERS, COMPLEMENT[LETTERS]])
+        self._tables = routines.Tables(letters, COMPLEMENT, tag_fates(ALIGNMENT_TAGS))
 
     def guess(self, buffer: Buffer, begin: int) -> int:
         return call(routines.guess_bam_start, buffer, begin)
@@ -121,6 +120,6 @@ class BamScanner:
 
     def decode(self, block: Block, entries: Records[Entry]) -> Block:
         """The entries are changed to match."""
-        out, tables = Block(2 * block.size), (self._letters, self._is_dropped)
-        out.end = call(routines.decode_reads, block.data, entries, *tables, out.data, out.end)
+        out = Block(2 * block.size)
+        out.end = call(routines.decode_reads, block.data, entries, self._tables, out.data, out.end)
         return out

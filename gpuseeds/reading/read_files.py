@@ -50,6 +50,14 @@ class RawBatch(NamedTuple):
     first_number: int
 
 
+class Paired(NamedTuple):
+    """A batch in one block, still as the files have it."""
+
+    block: Block
+    entries: Records[Entry]
+    reads: Records[Read]
+
+
 class ReadFiles:
     def __init__(
         self,
@@ -77,7 +85,7 @@ class ReadFiles:
         self._promised = self._last_size = 0
         self._has_warned = threading.Lock()
 
-    def start(self, fasta: Callable[[], str | None], replaced_tags: bytes) -> list[str]:
+    def start(self, fasta: Callable[[], str | None]) -> list[str]:
         """Returns the header lines that the reads bring."""
         if not self.has_tags:
             size = PIPE_TURN_BYTES if self._has_pipes else None
@@ -86,7 +94,7 @@ class ReadFiles:
             ]
             return []
         source, lines = bam.open_records(self._inputs[0], fasta, self._stack)
-        self._bam = bam.BamScanner(replaced_tags)
+        self._bam = bam.BamScanner()
         self._streams = [RecordStream(source, self._bam)]
         return lines
 
@@ -140,7 +148,7 @@ class ReadFiles:
             run = call(routines.last_run, block.data, entries, self._pairing)
         return run % 2 == 0
 
-    def _paired(self, raw: RawBatch) -> tuple[Block, Records[Entry], Records[Read]]:
+    def paired(self, raw: RawBatch) -> Paired:
         block, entries = assembled(raw.pieces)
         if self._bam:
             if (i := call(routines.first_clash_of_groups, block.data, entries)) >= 0:
@@ -152,11 +160,11 @@ class ReadFiles:
         reads = empty_records(len(entries), Read)
         fault = call(routines.pair_reads, block.data, entries, self._pairing, reads)
         self._check(raw, block, entries, fault)
-        return block, entries, reads
+        return Paired(block, entries, reads)
 
-    def prepare(self, raw: RawBatch) -> Reads:
+    def prepare(self, raw: RawBatch, paired: Paired) -> Reads:
         """The first batch decides the quality scale, so it must be prepared before the others."""
-        (block, entries, reads), files = self._paired(raw), len(self._streams)
+        (block, entries, reads), files = paired, len(self._streams)
         if self._bam:
             entries = self._first_mates_first(entries, reads, raw.first_number)
         batch, fault = pack(block.data, entries, reads)
@@ -207,7 +215,7 @@ class ReadFiles:
     def _unequal_files(self, counts: list[int]) -> InputError:
         longer, paired = counts.index(max(counts)), min(counts)
         # A record lost further up is the better thing to report.
-        block, entries, _ = self._paired(
+        block, entries, _ = self.paired(
             RawBatch([each.peek(0, paired) for each in self._streams], self.count)
         )
         shorter = self._streams[1 - longer]

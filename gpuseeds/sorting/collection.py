@@ -85,7 +85,7 @@ class Collection:
         self._sorters = [Sorter(each, *place) for each in (memory - share, share) if each]
         self._marker = None
         if options.mark_duplicates:
-            settings = options.umi_tag, options.optical_distance
+            settings = options.marking_tag, options.optical_distance
             self._marker = Marker(header, self._sorters[1], *settings)
         self._lane = output.lane if isinstance(output, Part) else 0
         self._reads = Counter[int]()  # By lane: more than any read's number.

@@ -148,15 +148,28 @@ class Marker:
 
         self.sorter.finish(self._judge_inside, deliver)
         self._record(self._judge(carried, False))
-        if lacking := sum(counts.pop("lacking_umi", 0) for counts in self._counts.values()):
-            message = "%s mapped reads or pairs have no %s tag, and count as having one UMI"
-            log.warning(message, f"{lacking:,}", self._umi_tag)
+        self._warn()
         return Duplication(
             libraries={
                 name: dict(row) for name, row in sorted(self._counts.items()) if row.total()
             },
             sets=[[*kind, count] for kind, count in sorted(self._crowds.items())],
         )
+
+    def _warn(self) -> None:
+        umis, places = (
+            sum(counts.pop(name, 0) for counts in self._counts.values())
+            for name in ("lacking_umi", "lacking_place")
+        )
+        if umis:
+            message = "%s mapped reads or pairs have no %s tag, and count as having one UMI"
+            log.warning(message, f"{umis:,}", self._umi_tag)
+        if places and self._crowds:
+            log.warning(
+                "the names of %s pairs hold no position on the flow cell, so optical duplicates "
+                "are missed, and the estimate of the library's size is too low",
+                f"{places:,}",
+            )
 
     def flag(self, records: Listed) -> None:
         """On any thread, after `find`."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gpuseeds.errors import OutputError
 from gpuseeds.files.descriptors import PIPE_BYTES
+from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import Output, explaining, output_name, scratch_beside
 from gpuseeds.formats.htslib import Child, linked_reference, running_htslib
 from gpuseeds.writing.destination import Destination
@@ -15,13 +16,20 @@ INDEX_MARK = "##idx##"
 """htslib takes what follows this in a path for the path of the index."""
 
 
-def _refusal(destination: Destination, cause: str) -> OutputError:
-    return OutputError(f"cannot write {output_name(destination.path)}: {cause}")
+def _refusal(path: PathLike, cause: str) -> OutputError:
+    return OutputError(f"cannot write {output_name(path)}: {cause}")
+
+
+def check_reference_for_cram(path: PathLike, fasta: str | None) -> str:
+    if fasta is None:
+        cause = "CRAM needs the reference in one FASTA file, and this index has none at hand"
+        raise _refusal(path, f"{cause}; give one as the reference, or write BAM")
+    return fasta
 
 
 def _check(child: Child, destination: Destination) -> None:
     if cause := child.failure():
-        raise _refusal(destination, cause)
+        raise _refusal(destination.path, cause)
 
 
 def _arguments(destination: Destination, reference: str, index: Path | None) -> list[str]:
@@ -44,16 +52,14 @@ def encoding_cram(
     destination: Destination, output: Output, index: Output | None
 ) -> Iterator[Output]:
     """Gives the output that takes the BAM."""
-    if destination.fasta is None:
-        cause = "CRAM needs the reference in one FASTA file, and this index has none at hand"
-        raise _refusal(destination, f"{cause}; give one as the reference, or write BAM")
+    fasta = check_reference_for_cram(destination.path, destination.fasta)
     with scratch_beside("-") as scratch:
         if INDEX_MARK in f"{scratch} {output.draft}":
-            raise _refusal(destination, f"htslib allows no {INDEX_MARK} there")
+            raise _refusal(destination.path, f"htslib allows no {INDEX_MARK} there")
         with explaining(destination.path):
             link, real = (
-                linked_reference(destination.fasta, scratch),
-                os.path.abspath(destination.fasta),
+                linked_reference(fasta, scratch),
+                os.path.abspath(fasta),
             )
         index_path = scratch / "index.crai"
         with running_htslib(

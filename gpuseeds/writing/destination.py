@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpuseeds.coverage.targets import Targets
 from gpuseeds.files.inputs import PathLike, display_name
 from gpuseeds.files.outputs import is_stream
 from gpuseeds.formats.sam import SamOptions
@@ -60,6 +61,8 @@ class Destination:
     shared_bytes: int = 0
     thread_bytes: int = 0
     """These two are what the rest of the job needs, as in `Needs`."""
+    counts_depth: bool = False
+    targets: Targets | None = None
 
     @property
     def format(self) -> str:

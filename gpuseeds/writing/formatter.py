@@ -9,6 +9,7 @@ from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, zero_records
 from gpuseeds.devices.host import call
 from gpuseeds.formats.letters import BAM_CODES, COMPLEMENT
 from gpuseeds.formats.sam import STRAND_TAGS, SamOptions, read_group_fields
+from gpuseeds.formats.tags import DUPLICATE_TAGS, tag_fates
 from gpuseeds_kernels.language import Array, Int64
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.output import format_records
@@ -41,6 +42,7 @@ class Formatter:
     ) -> None:
         """Reads that have BAM's tags can be formatted only in binary."""
         group = read_group_fields(options.read_group)["ID"] if options.read_group else ""
+        replaced = b"RG" * bool(group) + b"RX" * options.umi_in_name
         self._targets = targets
         self._style = Style(
             complement=COMPLEMENT,
@@ -48,6 +50,8 @@ class Formatter:
             read_group=np.frombuffer(group.encode(), np.uint8),
             alts=alts,
             thousandths=(np.arange(1001) / 1000).astype("<f4").view(np.uint32),
+            fates=tag_fates(replaced + DUPLICATE_TAGS * options.mark_duplicates),
+            takes_umi=options.umi_in_name,
             is_binary=is_binary,
             is_bisulfite=is_bisulfite,
             keeps_comments=options.comments or has_tags,

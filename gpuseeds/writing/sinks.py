@@ -3,23 +3,40 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuseeds.arrays import Bytes, Integers
+from gpuseeds.coverage.depths import Coverage
+from gpuseeds.coverage.mosdepth import Depth, report_depth
 from gpuseeds.formats.header import Header, united
 from gpuseeds.sorting.collection import Collection, Delivery, Part, contents_of
 from gpuseeds.sorting.duplicate_metrics import Duplication
-from gpuseeds.writing.alignment_file import open_alignment_file
+from gpuseeds.writing.alignment_file import AlignmentFile, open_alignment_file
 from gpuseeds.writing.destination import Destination
+
+
+class Findings(NamedTuple):
+    """What only the sorted whole can tell."""
+
+    duplication: Duplication | None = None
+    depth: Depth | None = None
+
+
+NO_FINDINGS = Findings()
 
 
 @dataclass
 class Sink:
     take: Callable[[Sequence[Bytes], Integers], Delivery]
     """Any thread gives it a batch's records, with their reads' numbers, and does the heavy work."""
-    duplication: Duplication | None = None
+    findings: Findings = NO_FINDINGS
     """Once it is closed."""
+
+
+def in_turn(*deliveries: Delivery) -> Delivery:
+    return lambda: [deliver() for deliver in deliveries]
 
 
 def _joined(pages: Sequence[Bytes]) -> Bytes:
@@ -29,6 +46,18 @@ def _joined(pages: Sequence[Bytes]) -> Bytes:
 def _collecting(destination: Destination, header: Header) -> contextlib.closing[Collection]:
     means = destination.threads, destination.sort_memory
     return contextlib.closing(Collection(destination.path, header, destination.options, *means))
+
+
+def _finish(
+    collection: Collection, file: AlignmentFile, destination: Destination, header: Header
+) -> Findings:
+    if not destination.counts_depth:
+        return Findings(collection.finish(file.take_sorted))
+    coverage = Coverage(header.lengths, destination.targets)
+    duplication = collection.finish(
+        lambda piece: in_turn(file.take_sorted(piece), coverage.take(piece))
+    )
+    return Findings(duplication, report_depth(coverage, header.names))
 
 
 @contextlib.contextmanager
@@ -48,12 +77,12 @@ def open_alignments(destination: Destination, header: Header, is_binary: bool) -
             return
         with open_alignment_file(destination, header) as file:
             yield sink
-            sink.duplication = collection.finish(file.take_sorted)
+            sink.findings = _finish(collection, file, destination, header)
 
 
 def merge_parts(
     parts: Sequence[Part], destination: Destination, names: list[bytes], lengths: Integers
-) -> Duplication | None:
+) -> Findings:
     header = Header(names, lengths, True, list(united([contents_of(each).lines for each in parts])))
     with (
         _collecting(destination, header) as collection,
@@ -61,4 +90,4 @@ def merge_parts(
     ):
         for part in parts:
             collection.load(part)
-        return collection.finish(file.take_sorted)
+        return _finish(collection, file, destination, header)

@@ -11,6 +11,7 @@ import pytest
 
 import gpuseeds
 from gpuseeds import SamOptions
+from tests.simulation import Random
 from tests.tools import peer, records, write
 
 
@@ -40,8 +41,12 @@ def test_the_figures_are_those_of_the_records(world):
     }
     primaries = [each for each in found if not each.is_supplementary]
     sizes = [abs(each.template_length) for each in primaries if each.flag & 66 == 66]
+    letters, scores = "".join(x.seq for x in primaries), "".join(x.qual for x in primaries)
     assert data_in("run 1.summary")["run 1"] == pytest.approx(
         {
+            "q30": 100 * sum(each >= "?" for each in scores) / len(scores),
+            "gc": 100 * sum(map(letters.count, "GC")) / len(letters),
+            "adapter": 0,
             "reads": 3000,
             "mapped": sum(each.is_mapped for each in primaries) / 30,
             "proper": 2 * len(sizes) / 30,
@@ -98,3 +103,27 @@ def test_multiqc_keeps_samples_apart_and_their_names_text(world):
         "\u2039b\u203ax\u2039_b\u203a": True,
     }
     assert "<b>x" not in Path("multiqc_report.html").read_text()
+
+
+def test_the_figures_by_cycle_are_fastps(world):
+    generator, adapter = Random(16), "AGATCGGAAGAGCACACGTC"
+    reads = [generator.letters(generator.randrange(30, 90)) for _ in range(400)]
+    reads = [each + ("N", adapter, "AT" + "G" * 20, "")[i % 4] for i, each in enumerate(reads)]
+    text = "".join(
+        f"@r{i}\n{each}\n+\n{''.join(generator.choices('#,:?F', k=len(each)))}\n"
+        for i, each in enumerate(reads)
+    )
+    stats = gpuseeds.map_files(world.index, write("r.fq", text), output="s.sam", qc="qc")
+    peer("fastp", "-i", "r.fq", "-A", "-G", "-w", 1, "--dont_eval_duplication")
+    theirs = json.loads(Path("fastp.json").read_text())["read1_before_filtering"]
+    assert (stats.bases, stats.q30_bases) == (theirs["total_bases"], theirs["q30_bases"])
+    means = [mean for _, mean in data_in("s.quality")["s read 1"]]
+    assert means == pytest.approx(theirs["quality_curves"]["mean"], abs=1e-3)
+    for letter in "ACGTN":
+        shares = [share / 100 for _, share in data_in("s.bases")[f"s read 1 {letter}"]]
+        assert shares == pytest.approx(theirs["content_curves"][letter], abs=1e-5)
+    percents = (100 * sum(map(each.count, "GC")) / len(each) for each in reads)
+    assert stats.gc_content == Counter(int(each + 0.5) for each in percents)
+    starts = Counter(each.find(adapter) for each in reads if adapter in each)
+    assert Counter(dict(enumerate(stats.adapter_by_cycle[0]))) >= starts
+    assert (sum(stats.poly_g_by_cycle[0]), stats.trimmed) == (100, 0)

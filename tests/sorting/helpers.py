@@ -50,4 +50,4 @@ def sort_sam(text, output, batch=1 << 30, threads=2, **options):
     with open_alignments(destination, header, True) as sink:
         for records, numbers in batches:
             sink.take([np.frombuffer(b"".join(records), np.uint8)], np.array(numbers, np.int64))()
-    return sink.duplication
+    return sink.findings.duplication

@@ -16,9 +16,8 @@ from gpuseeds_kernels.language import (
 )
 from gpuseeds_kernels.language.primitives import load_word, store_word, swap_bytes
 from gpuseeds_kernels.language.words import low_bits
-from gpuseeds_kernels.mapping.page import Line, Page, placement_of, position_of
+from gpuseeds_kernels.mapping.page import Line, Page, clips_of, placement_of, position_of
 from gpuseeds_kernels.mapping.state import (
-    query_range,
     reference_range,
 )
 from gpuseeds_kernels.sequences.printing import (
@@ -40,8 +39,7 @@ def _put_place(page: Page, at: int, i: int) -> int:
 @inline
 def _put_operations(page: Page, at: int, line: Line) -> int:
     out, placement, cigars = page.out, placement_of(page, line.own), page.results.cigars
-    before, end = query_range(placement)
-    after = page.reads.reads[placement.read].length - end
+    before, after = clips_of(page, placement)
     clip = HARD_CLIP if line.is_hard else SOFT_CLIP
     at = put_little(out, at, before << 4 | clip, 4 * (before > 0))
     for k in range(cigars.starts[line.own], cigars.starts[line.own + 1]):

@@ -37,7 +37,7 @@ def _room_needed(page: Page, read: int) -> int:
     """No less than all the read's records can take."""
     entry, span, cigars = page.reads.entries[read], page.results.spans[read], page.results.cigars
     fixed = (
-        256 + 2 * entry.title_length + len(page.style.read_group) + 2 * page.targets.longest_name
+        256 + 3 * entry.title_length + len(page.style.read_group) + 2 * page.targets.longest_name
     )
     mate = primary_of(page, read + page.reads.reads[read].mate)
     fixed += 5 * (cigars.starts[mate + 1] - cigars.starts[mate]) if mate >= 0 else 0

@@ -41,6 +41,8 @@ class Style(NamedTuple):
     read_group: Array[UInt8]  # Its ID, or nothing.
     alts: Array[UInt8]  # As in `Round`.
     thousandths: Array[UInt32]  # From 0 to 1, as the bits of floats.
+    fates: Array[UInt8]  # Of the tags that reads bring, by name.
+    takes_umi: bool  # From the name.
     is_binary: bool
     is_bisulfite: bool
     keeps_comments: bool
@@ -95,6 +97,15 @@ def placement_of(page: Page, i: int) -> Placement:
 
 
 @inline
+def clips_of(page: Page, placement: Placement) -> tuple[int, int]:
+    """The letters before and after it. Those that were trimmed off the read count too."""
+    read, (begin, end) = page.reads.reads[placement.read], query_range(placement)
+    length = page.reads.entries[placement.read].length
+    before = begin + (length - read.length) * placement.is_reverse
+    return before, length - before - (end - begin)
+
+
+@inline
 def is_on_alt(page: Page, i: int) -> bool:
     return len(page.style.alts) > 0 and page.style.alts[placement_of(page, i).sequence] != 0
 
@@ -135,7 +146,8 @@ def line_of(page: Page, read: int, i: int) -> Line:
         placement, quality = placement_of(page, i), page.results.alignments[i].quality
         is_hard = placement.role != PRIMARY and not (page.style.clips_softly or is_on_alt(page, i))
         if is_hard:
-            begin, end = query_range(placement)
+            before, after = clips_of(page, placement)
+            begin, end = before, end - after
         length = template_length(placement, placement_of(page, mate)) if mate >= 0 else 0
     flags = _flags(page, read, i, mate)
     return Line(i, mate, shown, mate_shown, flags, quality, is_hard, begin, end, length)

@@ -1,13 +1,14 @@
 """The tags of a mapped read's record, as SAM text or in BAM's binary form."""
 
 from gpuseeds_kernels.extension.gapless import Diagonal
-from gpuseeds_kernels.formats.bam import tag_name
+from gpuseeds_kernels.formats.read_names import put_umi
 from gpuseeds_kernels.language import (
     inline,
 )
 from gpuseeds_kernels.language.lists import bounds
+from gpuseeds_kernels.mapping.carried_tags import carries_tag, put_carried_tags
 from gpuseeds_kernels.mapping.edits import Cycles, Query, put_edits
-from gpuseeds_kernels.mapping.page import Line, Page, is_on_alt, placement_of, position_of
+from gpuseeds_kernels.mapping.page import Line, Page, clips_of, is_on_alt, placement_of, position_of
 from gpuseeds_kernels.mapping.reads import LONGEST_READ
 from gpuseeds_kernels.mapping.state import (
     LISTED,
@@ -20,8 +21,8 @@ from gpuseeds_kernels.mapping.state import (
     reference_range,
     strand_start,
 )
-from gpuseeds_kernels.sequences.binary_tags import put_binary_tags, put_integer
-from gpuseeds_kernels.sequences.comments import REAL, comment_of, find_byte
+from gpuseeds_kernels.sequences.binary_tags import put_integer
+from gpuseeds_kernels.sequences.comments import REAL
 from gpuseeds_kernels.sequences.conversion import C_TO_T
 from gpuseeds_kernels.sequences.printing import (
     TAB,
@@ -43,6 +44,7 @@ NM, AS, XS, MQ, MD, MC, SA, RG = map(short, ("NM", "AS", "XS", "MQ", "MD", "MC",
 XA, PA, XR, XG, YD, CT, GA, TOP, BOTTOM = map(
     short, ("XA", "pa", "XR", "XG", "YD", "CT", "GA", "f", "r")
 )
+RX = short("RX")
 INTEGER_TYPE, REAL_TYPE, STRING_TYPE = short(":i:"), short(":f:"), short(":Z:")
 
 
@@ -68,8 +70,7 @@ def _close_string(page: Page, at: int) -> int:
 @inline
 def put_cigar(page: Page, at: int, i: int, clip: int) -> int:
     out, placement, cigars = page.out, placement_of(page, i), page.results.cigars
-    before, end = query_range(placement)
-    after = page.reads.reads[placement.read].length - end
+    before, after = clips_of(page, placement)
     if before:
         at = put_byte(out, put_number(out, at, before), clip)
     for k in range(cigars.starts[i], cigars.starts[i + 1]):
@@ -89,7 +90,7 @@ def _put_edits(page: Page, at: int, i: int, weight: int) -> tuple[int, int]:
     start = strand_start(read, placement.is_reverse)
     conversion = conversion_of(page.style.is_bisulfite, read, placement.is_reverse)
     diagonal = Diagonal(spelling.text, page.reads.text, begin - offset, start, clean, conversion)
-    first = entry.sequence + placement.is_reverse * (entry.length - 1)
+    first = entry.sequence + placement.is_reverse * (read.length - 1)
     query = Query(page.reads.data, first, 1 - 2 * placement.is_reverse, page.style.complement)
     cycles = Cycles(
         page.mismatches, first - entry.sequence + (read.mate < 0) * LONGEST_READ, weight
@@ -130,7 +131,7 @@ def _put_rivals(page: Page, at: int, read: int, i: int) -> int:
     out, span, tag_at = page.out, page.results.spans[read], at
     for other in range(i + 1, span.first + span.count):
         placement = placement_of(page, other)
-        if placement.role != LISTED or (at == tag_at and _comment_tag(page, read, XA)[0] >= 0):
+        if placement.role != LISTED or (at == tag_at and carries_tag(page, read, XA)):
             break
         at = _open_string(page, at, XA) if at == tag_at else at
         at = put_byte(out, put_string(out, at, page.targets.names, placement.sequence), COMMA)
@@ -179,33 +180,6 @@ def _put_strand(page: Page, at: int, read: Read, placement: Placement) -> int:
 
 
 @inline
-def _comment_tag(page: Page, read: int, name: int) -> tuple[int, int]:
-    """Its range in a comment of text, or a negative start."""
-    data, is_text = page.reads.data, page.style.keeps_comments and not page.style.copies_tags
-    at, end = comment_of(data, page.reads.entries[read]) if is_text else (0, 0)
-    while at < end and tag_name(data, at) != name:
-        at = find_byte(data, at, end, TAB) + 1
-    return (at, find_byte(data, at, end, TAB)) if at < end else (-1, end)
-
-
-@inline
-def _put_comment(page: Page, at: int, read: int) -> int:
-    """A read group that is given replaces the comment's."""
-    out, data, progress = page.out, page.reads.data, page.progress[0]
-    begin, end = comment_of(data, page.reads.entries[read])
-    if page.style.copies_tags:
-        return put_bytes(out, at, data, begin, end - begin)
-    cut, rest = _comment_tag(page, read, RG) if len(page.style.read_group) else (-1, end)
-    for k in range(2):
-        text = (rest + 1, end) if k else (begin, cut - 1 if cut >= 0 else end)
-        if page.style.is_binary:
-            at, progress.reals = put_binary_tags(out, at, data, text, page.reals, progress.reals)
-        elif text[0] < text[1]:
-            at = put_bytes(out, put_byte(out, at, TAB), data, text[0], text[1] - text[0])
-    return at
-
-
-@inline
 def put_tags(page: Page, at: int, read: int, line: Line) -> int:
     group, alignments, i = page.style.read_group, page.results.alignments, line.own
     if i >= 0:
@@ -226,4 +200,9 @@ def put_tags(page: Page, at: int, read: int, line: Line) -> int:
     if len(group):
         at = put_bytes(page.out, _open_string(page, at, RG), group, 0, len(group))
         at = _close_string(page, at)
-    return _put_comment(page, at, read) if page.style.keeps_comments else at
+    if page.style.takes_umi:
+        at = put_umi(
+            page.out, _open_string(page, at, RX), page.reads.data, page.reads.entries[read]
+        )
+        at = _close_string(page, at)
+    return put_carried_tags(page, at, read, line) if page.style.keeps_comments else at

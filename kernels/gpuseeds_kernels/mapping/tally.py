@@ -19,7 +19,8 @@ from gpuseeds_kernels.mapping.state import (
     query_range,
 )
 
-READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, BASES, GAPS, TOO_LONG, COUNTS = range(9)
+READS, PAIRED, PROPER, SUPPLEMENTARIES, SECONDARIES, BASES, GAPS, TOO_LONG = range(8)
+TRIMMED, TRIMMED_BASES, COUNTS = range(8, 11)
 RIVAL_PERCENT = 80
 """As in bwa, a read tells of insert sizes only if no rival has this much of its score."""
 
@@ -53,7 +54,11 @@ def tally_batch(batch: Reads, results: Results, tally: Tally) -> int:
         span, step = results.spans[read], reads[read].mate
         counts[READS] += 1
         counts[BASES] += batch.entries[read].length
-        counts[TOO_LONG] += batch.entries[read].length > LONGEST_READ
+        is_long = batch.entries[read].length > LONGEST_READ
+        trimmed = 0 if is_long else batch.entries[read].length - reads[read].length
+        counts[TOO_LONG] += is_long
+        counts[TRIMMED] += trimmed > 0
+        counts[TRIMMED_BASES] += trimmed
         counts[PAIRED] += step != 0
         if not span.count:
             continue

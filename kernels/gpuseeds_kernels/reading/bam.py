@@ -1,5 +1,7 @@
 """Takes reads from BAM records, whatever alignments they have."""
 
+from typing import NamedTuple
+
 from gpuseeds_kernels.formats.bam import (
     LETTERS,
     NAME,
@@ -14,6 +16,7 @@ from gpuseeds_kernels.formats.bam import (
     tag_end,
     tag_name,
 )
+from gpuseeds_kernels.formats.base_tags import DROPPED, TURNED, Fit, fit_binary_tag
 from gpuseeds_kernels.language import Array, UInt8, inline, routine
 from gpuseeds_kernels.sequences.comments import CHARACTER, HEX, STRING, TAB, is_tag_name
 from gpuseeds_kernels.sequences.printing import put_byte, put_bytes
@@ -30,6 +33,12 @@ from gpuseeds_kernels.sequences.records import (
 )
 
 PHRED_33 = 33
+
+
+class Tables(NamedTuple):
+    letters: Array[UInt8]  # Each code's letter, and then each one's complement.
+    complement: Array[UInt8]  # By letter.
+    fates: Array[UInt8]  # By tag name.
 
 
 @inline
@@ -95,15 +104,16 @@ def scan_bam(buffer: Buffer, entries: Array[Entry], cursors: Array[Cursor]) -> i
 
 
 @inline
-def _put_title(
-    out: Array[UInt8], at: int, data: Array[UInt8], entry: Entry, is_dropped: Array[UInt8]
-) -> int:
+def _put_title(out: Array[UInt8], at: int, data: Array[UInt8], entry: Entry, tables: Tables) -> int:
     at = put_byte(out, put_bytes(out, at, data, entry.title, entry.name_length), TAB)
     tag, end = entry.quality + entry.length, entry.title + entry.title_length
     while tag < end:
-        following = tag_end(data, tag, end)
-        if not is_dropped[tag_name(data, tag)]:
+        following, fate, copy = tag_end(data, tag, end), tables.fates[tag_name(data, tag)], at
+        if fate != DROPPED:
             at = put_bytes(out, at, data, tag, following - tag)
+        if fate >= TURNED and entry.flags & REVERSE:
+            back = Fit(entry.length, True, 0, entry.length, tables.complement)
+            at = fit_binary_tag(out, copy, at, fate, back)
         tag = following
     return at
 
@@ -112,24 +122,22 @@ def _put_title(
 def decode_reads(
     data: Array[UInt8],
     entries: Array[Entry],
-    letters: Array[UInt8],
-    is_dropped: Array[UInt8],
+    tables: Tables,
     out: Array[UInt8],
     at: int,
 ) -> int:
     """Spell the reads as they were sequenced, and point the entries there. Returns the end.
 
-    A title becomes a name, a tab and binary tags. `letters` has each code's letter, and then each
-    one's complement. `is_dropped` is a table by tag name.
+    A title becomes a name, a tab and binary tags.
     """
     for i in range(len(entries)):
         entry, title = entries[i], at
-        at, length = _put_title(out, at, data, entry, is_dropped), entry.length
+        at, length = _put_title(out, at, data, entry, tables), entry.length
         packed, qualities, is_reverse = entry.sequence, entry.quality, entry.flags & REVERSE != 0
         first, step = (at + length - 1, -1) if is_reverse else (at, 1)
         for k in range(length):
             code = data[packed + (k >> 1)] >> 4 * (~k & 1) & 15
-            out[first + step * k] = letters[is_reverse << 4 | code]
+            out[first + step * k] = tables.letters[is_reverse << 4 | code]
             out[first + step * k + length] = data[qualities + k] + PHRED_33
         entry.title, entry.title_length, entry.sequence = title, at - title, at
         entry.quality = at + length if length and data[qualities] != NO_QUALITY else -1

@@ -24,18 +24,20 @@ from gpuseeds_kernels.formats.bam import (
     flags_of,
     qualities_of,
     span_of,
+    tag_name,
     tag_value,
 )
 from gpuseeds_kernels.formats.names import hash_of
+from gpuseeds_kernels.formats.read_names import NOWHERE, illumina_place, mgi_place
 from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline, routine
 from gpuseeds_kernels.language.primitives import load_word, shift_right
 from gpuseeds_kernels.language.words import first_at_least, scramble
-from gpuseeds_kernels.sequences.comments import COLON, is_digit
-from gpuseeds_kernels.sequences.records import DIGIT_0
+from gpuseeds_kernels.sequences.printing import short
 from gpuseeds_kernels.sorting.frames import FRAME, LAST_KEY, Listed
 
 WITNESS, LONE = 0, LAST_KEY  # Ties. That of a pair is its higher end.
 NO_TILE = 0
+XG, GA = short("XG"), short("GA")
 LEAST_QUALITY, TOP_SCORE = 15, (1 << 14) - 1
 """Picard's: lower qualities do not count, and a read's sum is capped."""
 OVERHANG = 1 << 30
@@ -47,7 +49,7 @@ BYTES, PAIRS = 0x0101010101010101, 0x0001000100010001
 class Signature(Record):
     """A framed record."""
 
-    key: Int64  # An end, offset by a hash of the library and the UMI.
+    key: Int64  # An end, offset by a hash of the library, the UMI and the strand.
     tie: Int64
     size: Int32
     library: Int32
@@ -70,6 +72,7 @@ class Counts(Record):
     pair_duplicates: Int64
     optical_duplicates: Int64
     lacking_umi: Int64
+    lacking_place: Int64
 
 
 class Libraries(NamedTuple):
@@ -112,20 +115,23 @@ def _score_of(data: Array[UInt8], record: int) -> int:
 
 
 @inline
-def _locate(data: Array[UInt8], record: int, salt: int, signature: Signature) -> None:
-    """Illumina's names have five or seven fields, of which the last three start with numbers."""
-    tile = x = y = -1
-    fields, is_reading = 1, True
-    for at in range(record + NAME, cigar_of(data, record)[0] - 1):
-        if data[at] == COLON:
-            tile, x, y, fields, is_reading = x, y, -1, fields + 1, True
-        elif is_reading and is_digit(data[at]) and y < 1 << 27:
-            y = 10 * max(y, 0) + data[at] - DIGIT_0
-        else:
-            is_reading = False
-    is_located = fields in (5, 7) and min(tile, x, y) >= 0
-    signature.tile = scramble(salt + tile) | 1 if is_located else NO_TILE
+def _locate(data: Array[UInt8], record: int, salt: int, signature: Signature) -> bool:
+    """Returns whether the name gives the whole place."""
+    begin, end = record + NAME, cigar_of(data, record)[0] - 1
+    tile, x, y = illumina_place(data, begin, end)
+    is_whole = tile != NOWHERE
+    if not is_whole:
+        tile, x, y = mgi_place(data, begin, end)
+    signature.tile = NO_TILE if tile == NOWHERE else scramble(salt + tile) | 1
     signature.x, signature.y = x, y
+    return is_whole
+
+
+@inline
+def _converted_strand(data: Array[UInt8], record: int) -> int:
+    """After bisulfite, a fragment's two strands differ, and neither can be a copy of the other."""
+    begin, end = tag_value(data, record, XG)
+    return end - begin == 2 and tag_name(data, begin) == GA
 
 
 @inline
@@ -171,7 +177,8 @@ def sign_templates(
             continue
         umi = tag_value(data, first, groups.umi_tag) if groups.umi_tag else (0, 0)
         counts.lacking_umi += groups.umi_tag != 0 and umi[0] == umi[1]
-        molecule, end = scramble(library + hash_of(data, umi[0], umi[1])), _end_of(data, first)
+        kind = hash_of(data, umi[0], umi[1]) + (_converted_strand(data, first) << 32)
+        molecule, end = scramble(library + kind), _end_of(data, first)
         signature.size, signature.library = SIGNATURE_BYTES - FRAME - 4, library
         signature.template, signature.weight, signature.score = item.tie, 1, _score_of(data, first)
         signature.tie, signature.tile, signature.x, signature.y = LONE, NO_TILE, 0, 0
@@ -179,7 +186,8 @@ def sign_templates(
             other, witness = _end_of(data, second), signatures[count + 1]
             signatures[count + 1] = signature
             witness.key, witness.tie = max(end, other) + molecule & LAST_KEY - 1, WITNESS
-            _locate(data, first, scramble(group + 2 * (end & 1) + (other & 1)), signature)
+            salt = scramble(group + 2 * (end & 1) + (other & 1))
+            counts.lacking_place += not _locate(data, first, salt, signature)
             signature.score += _score_of(data, second)
             end, signature.tie = min(end, other), max(end, other)
         signature.key = end + molecule & LAST_KEY - 1

@@ -1,0 +1,1 @@
+"""The depth of sorted alignments, over the reference and over target regions."""

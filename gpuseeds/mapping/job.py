@@ -1,0 +1,139 @@
+"""Carries out a request to map files: sets the run up, and adds up what it did."""
+
+import contextlib
+import functools
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from gpuseeds.coverage.mosdepth import Depth
+from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
+from gpuseeds.devices.selection import describe, select_devices
+from gpuseeds.formats.header import header_for
+from gpuseeds.index.model import IndexContents, ReferenceLike
+from gpuseeds.index.opening import fasta_of
+from gpuseeds.index.storage import mapped_bytes
+from gpuseeds.mapping import inserts
+from gpuseeds.mapping.alts import find_alts
+from gpuseeds.mapping.course import Course
+from gpuseeds.mapping.exercise import exercise_mapping
+from gpuseeds.mapping.foresight import foresee_kernels
+from gpuseeds.mapping.mapper import Mapper, index_for_reads
+from gpuseeds.mapping.requests import Request
+from gpuseeds.mapping.stats import MapStats, summarise
+from gpuseeds.mapping.unmapped import open_unmapped
+from gpuseeds.reading.long_reads import warn_of_long
+from gpuseeds.reading.read_files import RawBatch, ReadFiles
+from gpuseeds.reading.umis import hint_at_umis
+from gpuseeds.running.stopwatch import total_seconds
+from gpuseeds.running.threads import Progress
+from gpuseeds.writing.destination import Destination, needs_binary
+from gpuseeds.writing.formatter import Formatter
+from gpuseeds.writing.sinks import open_alignments
+
+log = logging.getLogger(__name__)
+
+WORK_BYTES, COPIES = 1500, 6
+"""While a read is being mapped it takes about so many bytes, and so many copies of its text."""
+
+
+class Mapped(NamedTuple):
+    stats: MapStats
+    depth: Depth | None
+    lines: list[str]  # Of the header.
+
+
+class _Job:
+    """It is set up as far as its first reads, so that most bad input fails before any work."""
+
+    def __init__(
+        self, request: Request, files: ReadFiles, load: Callable[[], IndexContents]
+    ) -> None:
+        self._request, options, sam = request, request.options, request.sam
+        carried = files.start(lambda: fasta_of(load()))
+        index = self._index = load()
+        sequences, self._alts = index.sequences, find_alts(index, options)
+        self._header = header_for(sequences.raw_names, sequences.lengths, sam, carried, self._alts)
+        self._destination = destination_for(request, index)
+        self._is_binary = needs_binary(request.output, sam) or files.has_tags
+        style = options.bisulfite, self._is_binary, files.has_tags
+        formatter = Formatter(sequences.targets, sam, self._alts, *style)
+        course = self._course = Course(request, files, formatter, self._header)
+        self._sample = course.prepare(course.take(inserts.STRETCH_READS) or RawBatch([], 0))
+        if not len(self._sample.batch.reads):
+            log.warning("%s holds no reads", files.name)
+        if sam.mark_duplicates and not sam.marking_tag:
+            hint_at_umis(files.name, self._sample.batch)
+
+    def _mapper(self) -> Mapper:
+        request, size = self._request, bytes_in_files(self._request.paths)
+        work = Load(MAPPING, size and size // request.shard[1], self._index.tables)
+        devices = select_devices(request.device, request.threads, exercise_mapping, work)
+        mapper = Mapper(self._index, request.options, devices, request.batch_size, self._alts)
+        mapper.learn_library(self._sample.batch)
+        return mapper
+
+    def run(self, progress: Progress | None, started: float) -> Mapped:
+        mapper, course, sample = self._mapper(), self._course, self._sample.batch
+        read_bytes = WORK_BYTES + COPIES * len(sample.data) // max(len(sample.reads), 1)
+        destination = replace(self._destination, thread_bytes=mapper.most_reads * read_bytes)
+        with contextlib.ExitStack() as finishing:
+            unmapped = finishing.enter_context(
+                open_unmapped(self._request.unmapped, not course.files.has_tags)
+            )
+            sink = finishing.enter_context(
+                open_alignments(destination, self._header, self._is_binary)
+            )
+            tallies = course.go(mapper, self._sample, sink, unmapped, progress)
+            self._index.check_intact()
+            with course.stopwatch.timing("finishing"):
+                finishing.close()
+        stopwatches = course.stopwatch, *(each.stopwatch for each in mapper.devices)
+        stats = summarise(
+            tallies,
+            proper_range=mapper.library.proper_range,
+            device=describe(mapper.devices),
+            threads=destination.threads,
+            seconds=time.perf_counter() - started,
+            stage_seconds=total_seconds(stopwatches),
+        )
+        duplication, depth = sink.findings
+        stats = replace(
+            stats,
+            reference_length=int(self._header.lengths.sum()),
+            duplication=duplication,
+            depth=depth.figures if depth else None,
+            **(course.cycles.figures() if course.cycles else {}),
+        )
+        return Mapped(stats, depth, self._header.lines)
+
+
+def destination_for(request: Request, index: IndexContents) -> Destination:
+    sequences = index.sequences
+    return Destination(
+        request.output,
+        request.sam,
+        request.threads,
+        fasta=fasta_of(index),
+        shared_bytes=mapped_bytes(index),
+        counts_depth=request.measures,
+        targets=request.targets.on(sequences.raw_names, sequences.lengths)
+        if request.targets
+        else None,
+    )
+
+
+def run_mapping(
+    reference: ReferenceLike, request: Request, progress: Progress | None = None
+) -> Mapped:
+    started = time.perf_counter()
+    foresee_kernels(has_pairs=len(request.paths) == 2 or request.interleaved)
+    with contextlib.ExitStack() as stack:
+        files = ReadFiles(stack, request.paths, request.interleaved, request.phred)
+        request.check_umis(files.has_tags)
+        load = functools.cache(lambda: index_for_reads(reference, request.options, request.threads))
+        mapped = _Job(request, files, load).run(progress, started)
+    warn_of_long(files.name, mapped.stats.too_long)
+    return mapped

@@ -1,0 +1,1 @@
+"""What sorted records cover."""
