@@ -60,12 +60,12 @@ def _regions(source: Input) -> Iterator[Region]:
         is_interval_list |= line.startswith(("@HD\t", "@SQ\t"))
         if NO_DATA.match(line) or (is_interval_list and line.startswith("@")):
             continue
-        sequence, first, second, *more = [*_cells(line.rstrip()), "", "", "", ""]
-        start, end = _number(first), _number(second)
+        sequence, first, second, fourth, fifth = [*_cells(line.rstrip()), "", "", "", ""][:5]
+        start, end, label = _number(first), _number(second), fifth if is_interval_list else fourth
         if start is not None and end is not None:
             if not 0 <= (start := start - is_interval_list) <= end:
                 raise InputError(f"{source.name}: line {number}: the region ends before it starts")
-            yield Region(number, sequence, start, end, " ".join(more[is_interval_list].split("\t")))
+            yield Region(number, sequence, start, end, label.replace("\t", " "))
         elif not (may_be_headings and first and second and not re.search(r"\d", first + second)):
             shown = excerpt(line.strip().encode(), 60)
             raise InputError(f"{source.name}: line {number}: {LAYOUT}, unlike {shown!r}")

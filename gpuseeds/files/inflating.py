@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from isal import igzip, isal_zlib
 
-from gpuseeds.arrays import Buffer
+from gpuseeds.arrays import Buffer, Bytes
 from gpuseeds.files.bgzf import END_OF_FILE, HEAD
 from gpuseeds.files.streams import Chunks, Peeked
 
@@ -25,6 +25,13 @@ def gunzipped(packed: io.RawIOBase | Buffer) -> Any:
     copies everything once more, under the GIL."""
     reader: Any = isal_zlib._GzipReader
     return io.BufferedReader(reader(packed, igzip.READ_BUFFER_SIZE))
+
+
+def fill(stream: io.RawIOBase, buffer: bytearray | Bytes) -> int:
+    view, filled = np.frombuffer(buffer, np.uint8).data, 0
+    while filled < len(view) and (count := stream.readinto(view[filled:])):
+        filled += count
+    return filled
 
 
 def _is_bgzf(data: bytes | memoryview, at: int = 0) -> bool:

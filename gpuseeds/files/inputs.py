@@ -7,17 +7,17 @@ import codecs
 import contextlib
 import io
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
-
-import numpy as np
 
 from gpuseeds.arrays import Bytes
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.files.blocks import Block
 from gpuseeds.files.descriptors import Descriptor
-from gpuseeds.files.inflating import Bgzf, decompressed, gunzipped
+from gpuseeds.files.inflating import Bgzf, decompressed, fill, gunzipped
+from gpuseeds.files.members import Members
 from gpuseeds.files.streams import Chunks, Named, Peeked, Pipe
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -40,17 +40,13 @@ def _wide_encoding(head: bytes) -> str | None:
     return {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be"}.get(tuple(zeros))  # type: ignore[arg-type]
 
 
-def _fill(stream: io.RawIOBase, buffer: bytearray | Bytes) -> int:
-    view, filled = np.frombuffer(buffer, np.uint8).data, 0
-    while filled < len(view) and (count := stream.readinto(view[filled:])):
-        filled += count
-    return filled
-
-
 class Input:
     def __init__(self, path: PathLike) -> None:
         self.path, self.name, self.size = os.fspath(path), display_name(path), 0
         self._opened = contextlib.ExitStack()
+        self._members: Members | None = None
+        self.serial_seconds = 0.0
+        """What `claim` has cost of a core, in unpacking that threads cannot share."""
         try:
             self._open_layers(path if isinstance(path, Named) else self._open())
         except Exception as error:
@@ -63,15 +59,22 @@ class Input:
         return file
 
     def _open_layers(self, file: io.RawIOBase) -> None:
-        self._raw = self._stream = Peeked(self._opened.enter_context(file))
-        for _ in range(2):  # Downloads are sometimes compressed twice.
-            if inner := decompressed(self._stream):
-                self._stream = Peeked(inner)
+        self._opened.enter_context(file)
+        begin = file.tell() if self.size else 0
+        self._raw = self._stream = Peeked(file)
+        layers = 0
+        while layers < 2 and (inner := decompressed(self._stream)):  # Some downloads have two.
+            self._stream, layers = Peeked(inner), layers + 1
         if encoding := _wide_encoding(self._stream.head):
             text = io.TextIOWrapper(io.BufferedReader(self._stream), encoding)
             self._stream = Peeked(Chunks(lambda: text.read(CHUNK_BYTES).encode()))
-        if self._stream.head.startswith(codecs.BOM_UTF8):
+        if has_mark := self._stream.head.startswith(codecs.BOM_UTF8):
             self._stream.skip(len(codecs.BOM_UTF8))
+        is_only_packed = layers == 1 and not (
+            encoding or has_mark or isinstance(self._stream.stream, Bgzf)
+        )
+        if is_only_packed and isinstance(file, Descriptor) and file.is_file:
+            self._members = members if (members := Members(file, begin)).are_many else None
 
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, MemoryError | InputError):
@@ -102,27 +105,32 @@ class Input:
     def read_into(self, buffer: bytearray | Bytes) -> int:
         """Fill a buffer, unless the data ends first."""
         with self._explaining():
-            return _fill(self._stream, buffer)
+            return fill(self._stream, buffer)
 
-    def claim(self, size: int) -> Callable[[], Block]:
-        """In turn: about so many more bytes, or none at the end.
+    def claim(self, size: int) -> Callable[[], Block] | None:
+        """In turn: about so many more bytes, or None at the end.
 
-        Any thread may make the call that gets them, which does the work for a plain file or BGZF.
+        Any thread may make the call that gets them. It does the work for a plain file, for BGZF,
+        and for a file of many gzip members that has only been claimed from.
         """
         inner = self._stream.stream
         held = self._stream.held + (inner.held if isinstance(inner, Bgzf) else 0)
         with self._explaining():
+            if self._members and not self._stream.count:
+                unpack, self._raw.count = self._members.claim(size), self._members.offset
+                return unpack and self._explaining()(unpack)
             if not held and self.size and self._stream is self._raw:
                 return self._claim_plain(inner, size)
             if not held and isinstance(inner, Bgzf):
                 blocks, count = inner.claim(size)
                 if count:
                     return partial(self._inflated, blocks, count)
-        block = Block(held or size)
+        block, started = Block(held or size), time.thread_time()
         block.end += self.read_into(block.room(held or size))
-        return lambda: block
+        self.serial_seconds += (time.thread_time() - started) * (self._stream is not self._raw)
+        return (lambda: block) if block.size else None
 
-    def _claim_plain(self, file: Descriptor, size: int) -> Callable[[], Block]:
+    def _claim_plain(self, file: Descriptor, size: int) -> Callable[[], Block] | None:
         def read() -> Block:
             block = Block(count)
             with self._explaining():
@@ -133,12 +141,12 @@ class Input:
         begin = file.tell()
         count = max(min(size, file.size - begin), 0)
         self._raw.count = file.seek(begin + count)
-        return read
+        return read if count else None
 
     def _inflated(self, blocks: memoryview, size: int) -> Block:
         block = Block(size + 1)
         with self._explaining():
-            if _fill(gunzipped(blocks), block.room(size + 1)) != size:
+            if fill(gunzipped(blocks), block.room(size + 1)) != size:
                 raise ValueError("a block is not of the size that it claims")
         block.end += size
         return block

@@ -1,5 +1,6 @@
 """The course of each batch, from the files of reads to the output."""
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -131,5 +132,7 @@ class Course:
             if progress:
                 progress(self.done, self.files.share_read)
 
+        started = time.perf_counter()
         in_order(mapper.devices, batches(), work, deliver, prepare=look_ahead)
+        self.files.say_if_limiting(time.perf_counter() - started, self.request.threads)
         return list(tallies.values())

@@ -39,6 +39,8 @@ PHRED_64_PEAKS = range(94, 106)
 """Qualities that peak here and never go below '@' are too high for any Phred+33 reads."""
 SOLEXA_LOWS = range(59, 64)
 FEW_ORPHANS = 100
+LIMITING_SHARE = 0.7
+"""Of the time. A thread that unpacks for so much of it has kept the others waiting."""
 GROUPS_CLASH = (
     "its mate by name is of another read group; "
     "part the groups with 'samtools split', and map each alone"
@@ -108,6 +110,16 @@ class ReadFiles:
         """Unknown if a file is a pipe."""
         sizes = [each.size for each in self._inputs]
         return sum(each.consumed for each in self._inputs) / sum(sizes) if all(sizes) else None
+
+    def say_if_limiting(self, seconds: float, threads: int) -> None:
+        """Of a run whose reads took so long."""
+        slowest = max(self._inputs, key=lambda each: each.serial_seconds)
+        if threads > 1 and slowest.serial_seconds > max(LIMITING_SHARE * seconds, 1):
+            log.info(
+                "%s is one compressed stream, which only one thread can unpack, and that limited "
+                "this run; after 'bgzip' all threads can",
+                slowest.name,
+            )
 
     def look_ahead(self) -> None:
         """On any thread that is about to take a batch. Races here cost only time.

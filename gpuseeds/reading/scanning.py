@@ -76,7 +76,7 @@ class RecordStream:
         self.count = 0  # Of the records taken.
         self.ready = 0  # Of those found and not yet taken.
         self.has_ended = False
-        self._pieces, self._ahead = deque[Piece](), deque[Future[_Chunk]]()
+        self._pieces, self._ahead = deque[Piece](), deque[Future[_Chunk | None]]()
         self._rest, self._status = Block(), records.NEEDS_MORE
         self._per_chunk, self._is_dry = self._chunk_bytes // USUAL_RECORD + 1, False
         self.claiming = threading.Lock()
@@ -87,26 +87,27 @@ class RecordStream:
 
     def look_ahead(self) -> None:
         """On any thread. A failure is raised when its turn comes."""
-        future = Future[_Chunk]()
+        future = Future[_Chunk | None]()
         try:
             with self.claiming:
                 self._ahead.append(future)
                 fill = self._claim()
+            if fill is None:
+                return future.set_result(None)
             block = fill()
-            if not block.size:
-                self._is_dry = True
             begin = self._scanner.guess(Buffer(block.data, block.end, False, False), PADDING)
             entries, end, _ = self._scan(Buffer(block.data, block.end, False, False), begin)
             future.set_result(_Chunk(block, begin, end, entries))
         except BaseException as error:
             future.set_exception(error)
 
-    def _claim(self) -> Callable[[], Block]:
+    def _claim(self) -> Callable[[], Block] | None:
+        fill = None
         try:
-            return Block if self._is_dry else self.input.claim(self._chunk_bytes)
-        except BaseException:
-            self._is_dry = True  # Before another thread can try.
-            raise
+            fill = None if self._is_dry else self.input.claim(self._chunk_bytes)
+        finally:
+            self._is_dry = fill is None  # After a failure too, before another thread can try.
+        return fill
 
     def _scan(self, buffer: Buffer, begin: int) -> tuple[Records[Entry], int, int]:
         """The records, where the next starts, and why it was not taken."""
@@ -140,12 +141,13 @@ class RecordStream:
         if not self._ahead:
             self.look_ahead()
         try:
-            block, begin, end, entries = self._ahead[0].result()
+            chunk = self._ahead[0].result()
         except InputError as error:
             raise InputError(f"{error} after record {self.count + self.ready:,}") from None
-        if not block.size:
+        if chunk is None:
             return self._finish()
         self._ahead.popleft()
+        block, begin, end, entries = chunk
         seam = min(begin + 1, block.end)  # A record of text is whole once the next has begun.
         self._scan_rest(block.data[PADDING:seam])
         if len(entries) and self._status == records.NEEDS_MORE and self._rest.size == 1:

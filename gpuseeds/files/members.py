@@ -1,0 +1,100 @@
+"""Unpacks a gzip file of many members on all threads. fastp, for one, writes such files.
+
+Nothing says where a member ends, so the file is cut where bytes look like the start of one. A
+thread unpacks its range as if the guess were right. Its result counts only once the range before
+has ended with a member. If that ends inside one, the thread goes on with that member instead.
+"""
+
+import contextlib
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from isal import isal_zlib
+
+from gpuseeds.files.blocks import Block
+from gpuseeds.files.descriptors import Descriptor
+from gpuseeds.files.inflating import fill, gunzipped
+
+START, HEADER_BYTES = b"\x1f\x8b\x08", 10
+LARGEST_MEMBER = 8 << 20
+"""Packed. A thread holds a whole member, so larger ones are unpacked in turn."""
+WINDOW_BYTES = 1 << 16
+USUAL_RATIO = 4
+GZIP_FORM = 31
+
+Unfinished = Any
+"""The unpacker of a member that goes on past a range, or None."""
+
+
+def _whole_members(packed: bytearray) -> Block | None:
+    """None unless the bytes are just that."""
+    block = Block(2 * USUAL_RATIO * len(packed))
+    with contextlib.suppress(Exception):  # True damage is met again by `_continued`.
+        reader = gunzipped(memoryview(packed))
+        while count := fill(reader, block.room(USUAL_RATIO * len(packed))):
+            block.end += count
+        return block
+    return None
+
+
+def _continued(unpacker: Unfinished, packed: bytes) -> tuple[Block, Unfinished]:
+    block = Block()
+    while packed := packed if unpacker else packed.lstrip(b"\0"):
+        unpacker = unpacker or isal_zlib.decompressobj(GZIP_FORM)
+        block.append(unpacker.decompress(packed))
+        packed, unpacker = (unpacker.unused_data, None) if unpacker.eof else (b"", unpacker)
+    return block, unpacker
+
+
+class Members:
+    def __init__(self, file: Descriptor, begin: int) -> None:
+        self._file, self.offset, self._size = file, begin, file.size
+        self._header = self._read(begin, begin + HEADER_BYTES)
+        self._before = Future[Unfinished]()
+        self._before.set_result(None)
+
+    def _read(self, begin: int, end: int) -> bytearray:
+        self._file.read_at(
+            memoryview(data := bytearray(max(min(end, self._size) - begin, 0))), begin
+        )
+        return data
+
+    def _guess(self, begin: int) -> int | None:
+        """The next header that is like the first, but for its time."""
+        for at in range(begin, min(begin + LARGEST_MEMBER, self._size), WINDOW_BYTES):
+            window, found = self._read(at, at + WINDOW_BYTES + HEADER_BYTES), -1
+            while (found := window.find(self._header[:4], found + 1)) >= 0:
+                if window[found + 8 : found + HEADER_BYTES] == self._header[8:]:
+                    return at + found
+        return None
+
+    @property
+    def are_many(self) -> bool:
+        return self._header.startswith(START) and self._guess(self.offset + 1) is not None
+
+    def claim(self, size: int) -> Callable[[], Block] | None:
+        """In turn, as `Input.claim`. Each call that it returns must be made, or later ones wait."""
+        if (begin := self.offset) >= self._size:
+            return None
+        least = begin + size // USUAL_RATIO + 1
+        self.offset = min(self._guess(least) or least + LARGEST_MEMBER, self._size)
+        before, self._before = self._before, Future()
+        return partial(self._unpack, begin, self.offset, before, self._before)
+
+    def _unpack(
+        self, begin: int, end: int, before: Future[Unfinished], after: Future[Unfinished]
+    ) -> Block:
+        try:
+            packed = self._read(begin, end)
+            block, unfinished = _whole_members(packed), before.result()
+            if unfinished or block is None:
+                block, unfinished = _continued(unfinished, bytes(packed))
+            if unfinished and end == self._size:
+                raise EOFError
+        except BaseException as error:
+            after.set_exception(error)
+            raise
+        after.set_result(unfinished)
+        return block
