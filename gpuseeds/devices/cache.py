@@ -44,7 +44,7 @@ def user_folders(creates: bool = False) -> Iterator[Path]:
         yield private
 
 
-def _takes_files(folder: Path) -> bool:
+def takes_files(folder: Path) -> bool:
     """Modes do not tell of a read-only mount or a full quota."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -57,7 +57,7 @@ def _takes_files(folder: Path) -> bool:
 
 def cache_folder() -> Path:
     """The first that can be written. If none can, saving there fails with the reason."""
-    writable = filter(_takes_files, user_folders(creates=True))
+    writable = filter(takes_files, user_folders(creates=True))
     return next(writable, None) or next(user_folders(), INSTALLED)
 
 

@@ -196,7 +196,7 @@ class Card:
         except OutOfMemoryError:
             raise DeviceError(
                 f"the index needs {needed / 1e6:,.1f} MB, "
-                f"and {self.name} has {free / 1e6:,.1f} MB free"
+                f"and {self.name} has {free / 1e6:,.1f} MB free; --device cpu needs no card"
             ) from None
 
     @contextmanager

@@ -30,6 +30,7 @@ class Load(NamedTuple):
     pace: Pace
     input_bytes: int | None  # Uncompressed. None if they cannot be known beforehand.
     kept: object = ()  # The arrays that would go up to a card.
+    takes_turns: bool = False  # Whether they go up part by part, and need not fit it at once.
 
 
 def _plain_size(path: str) -> int | None:

@@ -3,10 +3,14 @@
 import logging
 import os
 import re
+import tempfile
+from collections.abc import Sequence
 from importlib.util import find_spec
+from pathlib import Path
 from types import ModuleType
 
-from gpuseeds.devices.base import Device
+from gpuseeds.devices.base import Device, Gpu
+from gpuseeds.devices.cache import cache_folder, takes_files
 from gpuseeds.devices.checking import Exercise, certify
 from gpuseeds.devices.cpu import CpuDevice
 from gpuseeds.devices.payoff import Load, why_not_gpu
@@ -15,6 +19,7 @@ from gpuseeds.errors import DeviceError, OptionError
 log = logging.getLogger(__name__)
 
 DRIVER_FILES = ("/dev/nvidiactl", "/dev/dxg")  # The second is WSL's.
+CUPY_CACHE = "CUPY_CACHE_DIR"
 PACKAGES = {"cupy": "CuPy", "numba_cuda": "numba-cuda"}
 
 
@@ -40,16 +45,43 @@ def check_packages(*modules: str) -> None:
         )
 
 
+def _give_cupy_a_cache() -> None:
+    """It cannot be imported without a folder to write to, and looks for one only in the home."""
+    home = Path(os.path.expanduser("~/.cupy"))
+    if CUPY_CACHE not in os.environ and not (home.is_absolute() and takes_files(home)):
+        ours = cache_folder() / "cupy"
+        os.environ[CUPY_CACHE] = str(
+            ours if takes_files(ours) else tempfile.mkdtemp(prefix="gpuseeds-cupy-")
+        )
+
+
 def load_cuda() -> ModuleType:
     """The module of the CUDA device."""
     check_packages(*PACKAGES)
     try:
+        _give_cupy_a_cache()
         from gpuseeds.devices import cuda
     except (ImportError, OSError, RuntimeError) as error:
         raise DeviceError(
             f"the package CuPy does not load: {' '.join(str(error).split())}"
         ) from None
     return cuda
+
+
+def _holding(gpus: list[Gpu], index: object, needs_all: bool) -> list[Gpu]:
+    """Those with room for the index. It goes up now, so that batches are sized to what is left."""
+    faults = {}
+    for name, gpu in {each.name: each for each in gpus}.items():
+        try:
+            gpu.keep(index)
+        except DeviceError as fault:
+            faults[name] = fault
+    holding = [each for each in gpus if each.name not in faults]
+    for each in faults.values():
+        if needs_all or not holding:
+            raise each
+        log.warning("leaving out a GPU: %s", each)
+    return holding
 
 
 def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -> list[Device]:
@@ -62,6 +94,7 @@ def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -
         try:
             gpus = load_cuda().open_queues(numbers, threads)
             certify(gpus, exercise)
+            gpus = gpus if load.takes_turns else _holding(gpus, load.kept, bool(numbers))
         except DeviceError as error:
             if kind == "cuda":
                 raise DeviceError(f"cannot use CUDA: {error}") from None
@@ -74,5 +107,5 @@ def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -
     return [CpuDevice() for _ in range(threads)]
 
 
-def describe(devices: list[Device]) -> str:
+def describe(devices: Sequence[Device]) -> str:
     return ", ".join(dict.fromkeys(device.name for device in devices))

@@ -122,7 +122,7 @@ def map_reads(
     alts = find_alts(index := index_for_reads(reference, options, threads), options)
     templates = itertools.starmap(Read, named_sequences(reads, "read", most=2))
     stretches, done = _stretches(templates), 0
-    load = Load(MAPPING, bytes_in_records(reads), index.tables)
+    load = Load(MAPPING, bytes_in_records(reads), index.tables, index.has_volumes)
     devices = select_devices(device, threads, exercise_mapping, load)
     mapper, trimmer = Mapper(index, options, devices, alts=alts), Trimmer(options)
     formatter = Formatter(

@@ -69,7 +69,9 @@ class _Job:
 
     def _mapper(self) -> Mapper:
         request, size = self._request, bytes_in_files(self._request.paths)
-        work = Load(MAPPING, size and size // request.shard[1], self._index.tables)
+        work = Load(
+            MAPPING, size and size // request.shard[1], self._index.tables, self._index.has_volumes
+        )
         devices = select_devices(request.device, request.threads, exercise_mapping, work)
         mapper = Mapper(self._index, request.options, devices, request.batch_size, self._alts)
         mapper.learn_library(self._sample.batch)

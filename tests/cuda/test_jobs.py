@@ -11,8 +11,10 @@ import pytest
 import gpuseeds
 from gpuseeds import doctor as checkup
 from gpuseeds.alignment.rounds import GRIDS
-from gpuseeds.devices.payoff import START_SECONDS
-from gpuseeds.devices.selection import might_have_gpu
+from gpuseeds.devices.payoff import MAPPING, START_SECONDS, Load
+from gpuseeds.devices.selection import might_have_gpu, select_devices
+from gpuseeds.index.model import contents_of
+from gpuseeds.mapping.exercise import exercise_mapping
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import ROOT, fasta, left_over, records, run, write
 
@@ -104,6 +106,36 @@ def test_an_index_that_does_not_fit_gets_both_sizes(gpus, world, monkeypatch):
         gpuseeds.DeviceError, match=r"index needs 0\.\d MB, and cuda:0 has 0\.1 MB free"
     ):
         mapped(world, world.files)
+
+
+@cuda
+def test_auto_takes_the_cpu_if_the_index_does_not_fit(gpus, world, few, monkeypatch, caplog):
+    monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
+    gpus.capacity = 100_000
+    assert mapped(world, few[0], device="auto")[1].device == "cpu"
+    assert "the CPU will be used: the index needs" in caplog.text
+
+
+@cuda
+def test_a_full_card_is_left_out_and_batches_get_what_the_index_leaves(gpus, world, monkeypatch):
+    monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
+    gpus.capacity, gpus.used[0] = 4_000_000, 3_900_000
+    load = Load(MAPPING, None, contents_of(world.index).tables)
+    devices = select_devices("cuda", 1, exercise_mapping, load)
+    assert {each.name for each in devices} == {"cuda:1"}
+    streams = devices[0]._streams
+    assert streams.memory_share == (gpus.capacity - gpus.used[1]) // streams.count < 1_900_000
+
+
+@cuda
+def test_cupy_loads_without_a_home():
+    script = "from gpuseeds.devices.selection import load_cuda; print(load_cuda().__name__)"
+    homeless = {name: value for name, value in os.environ.items() if name != "CUPY_CACHE_DIR"}
+    homeless |= {"HOME": os.devnull, "GPUSEEDS_CACHE": "cache"}
+    assert (
+        run("-c", script, program=[sys.executable], env=homeless).stdout
+        == b"gpuseeds.devices.cuda\n"
+    )
 
 
 @cuda
