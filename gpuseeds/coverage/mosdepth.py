@@ -70,7 +70,7 @@ def _regions(names: list[bytes], targets: Targets, bases: Integers) -> bytes:
     columns = sequences, starts, starts + sizes, bases / sizes.clip(1)
     rows = zip(*(each.tolist() for each in columns), targets.labels, strict=True)
     lines = (
-        b"%s\t%d\t%d\t%s%.2f\n" % (names[i], start, end, label.encode() + b"\t" * bool(label), mean)
+        b"%s\t%d\t%d\t%s%.2f\n" % (names[i], start, end, label + b"\t" * bool(label), mean)
         for i, start, end, mean, label in rows
     )
     return bgzf.compress(b"".join(lines), 1).data + bgzf.END_OF_FILE

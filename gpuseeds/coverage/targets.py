@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 NO_DATA = re.compile(r"""[\s,;"]*($|#|(track|browser)\s)""")
 NUMBER = re.compile(r"(\d{1,12}|\d{1,3}(,\d{3}){1,3}|[1-9]e\+?0?\d)(\.0+)?", re.ASCII)
 """Also with commas between thousands, or as R writes a round one."""
+AS_BYTES = "surrogateescape"
+"""Labels go into the output in whatever code page they have."""
 LAYOUT = "a line must have a sequence's name, a start and an end"
 
 
@@ -36,7 +38,7 @@ class Targets(NamedTuple):
 
     begins: Integers  # Places.
     ends: Integers
-    labels: list[str]
+    labels: list[bytes]
 
 
 def _cells(line: str) -> list[str]:
@@ -56,7 +58,7 @@ def _number(cell: str) -> int | None:
 def _regions(source: Input) -> Iterator[Region]:
     """A line of headings may come first."""
     is_interval_list, may_be_headings = False, True
-    for number, line in enumerate(source.lines(), 1):
+    for number, line in enumerate(source.lines(AS_BYTES), 1):
         is_interval_list |= line.startswith(("@HD\t", "@SQ\t"))
         if NO_DATA.match(line) or (is_interval_list and line.startswith("@")):
             continue
@@ -67,7 +69,7 @@ def _regions(source: Input) -> Iterator[Region]:
                 raise InputError(f"{source.name}: line {number}: the region ends before it starts")
             yield Region(number, sequence, start, end, label.replace("\t", " "))
         elif not (may_be_headings and first and second and not re.search(r"\d", first + second)):
-            shown = excerpt(line.strip().encode(), 60)
+            shown = excerpt(line.strip().encode(errors=AS_BYTES), 60)
             raise InputError(f"{source.name}: line {number}: {LAYOUT}, unlike {shown!r}")
         may_be_headings = False
 
@@ -91,7 +93,7 @@ class TargetFile:
         warn_once(log, f"{text}; they are left out")
 
     def on(self, names: list[bytes], lengths: Integers) -> Targets:
-        numbers = {name.decode(errors="replace"): i for i, name in enumerate(names)}
+        numbers = {name.decode(errors=AS_BYTES): i for i, name in enumerate(names)}
         if unknown := [each for each in self.regions if each.sequence not in numbers]:
             self._check_names(unknown, next(iter(numbers)))
         known = [each for each in self.regions if each.sequence in numbers]
@@ -105,4 +107,8 @@ class TargetFile:
             )
         begins, ends = (sequences << PLACE_BITS | each for each in (starts, ends))
         order = stable_order(begins)
-        return Targets(begins[order], ends[order], [known[i].label for i in order.tolist()])
+        return Targets(
+            begins[order],
+            ends[order],
+            [known[i].label.encode(errors=AS_BYTES) for i in order.tolist()],
+        )

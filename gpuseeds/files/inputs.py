@@ -151,14 +151,14 @@ class Input:
         block.end += size
         return block
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, errors: str = "replace") -> Iterator[str]:
         """As text, whatever their ends."""
 
         def chunk() -> bytes:
             buffer = bytearray(CHUNK_BYTES)
             return bytes(buffer[: self.read_into(buffer)])
 
-        return iter(io.TextIOWrapper(io.BufferedReader(Chunks(chunk)), "utf-8", "replace"))
+        return iter(io.TextIOWrapper(io.BufferedReader(Chunks(chunk)), "utf-8", errors))
 
     def close(self) -> None:
         self._opened.close()

@@ -12,6 +12,7 @@ Section = dict[str, object]
 Rows = Sequence[Sequence[int]]
 Points = list[tuple[int, float]]
 """MultiQC would sort the keys of a JSON object as text."""
+COLOURS = {"A": "#009e73", "C": "#0072b2", "G": "#e69f00", "T": "#d55e00", "N": "#999999"}
 PERCENT = {"suffix": "%", "min": 0, "max": 100, "format": "{:.1f}"}
 COLUMNS: dict[str, Mapping[str, object]] = {
     "reads": {"title": "Reads", "description": "Mates count as two", "format": "{:,.0f}"},
@@ -104,7 +105,9 @@ def _figures(stats: MapStats) -> dict[str, float]:
     return {"reads": stats.reads, **figures}
 
 
-def _section(plot: Plot, data: Mapping[str, object]) -> Section | None:
+def _section(
+    plot: Plot, data: Mapping[str, object], colours: Mapping[str, str] | None = None
+) -> Section | None:
     section: Section = {
         "parent_id": "gpuseeds",
         "parent_name": "gpuseeds",
@@ -112,7 +115,8 @@ def _section(plot: Plot, data: Mapping[str, object]) -> Section | None:
         "section_name": plot.title,
         "description": plot.description,
         "plot_type": plot.kind,
-        "pconfig": {"title": f"gpuseeds: {plot.title}", "xlab": plot.x, "ylab": plot.y},
+        "pconfig": {"title": f"gpuseeds: {plot.title}", "xlab": plot.x, "ylab": plot.y}
+        | ({"colors": colours} if colours else {}),
         "data": data,
     }
     return section if data else None
@@ -142,16 +146,17 @@ def _read_sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section 
     rows = stats.bases_by_cycle
     bases = [list(map(sum, zip(*rows[at : at + 5], strict=True))) for at in range(0, len(rows), 5)]
     reads = [row[:1] * len(row) for row in bases]
-    letters, ends = dict[str, Points](), dict[str, Points]()
-    for i, letter in enumerate("ACGTN"):
-        letters |= _by_cycle(sample, letter, rows[i::5], bases)
+    letters, ends, colours = dict[str, Points](), dict[str, Points](), dict[str, str]()
+    for i, letter in enumerate(COLOURS):
+        letters |= (lines := _by_cycle(sample, letter, rows[i::5], bases))
+        colours |= dict.fromkeys(lines, COLOURS[letter])
     for kind, starts in ("adapter", stats.adapter_by_cycle), ("poly-G", stats.poly_g_by_cycle):
         ends |= _by_cycle(sample, kind, [list(itertools.accumulate(row)) for row in starts], reads)
     has_qualities = any(map(any, stats.quality_by_cycle))
     means = _by_cycle(sample, "", stats.quality_by_cycle, bases, 1) if has_qualities else {}
     gc = {sample: _shares(stats.gc_content, range(101))} if stats.gc_content else {}
     for name, data in {"quality": means, "bases": letters, "gc": gc, "adapters": ends}.items():
-        yield name, _section(PLOTS[name], data)
+        yield name, _section(PLOTS[name], data, colours if data is letters else None)
 
 
 def sections_for(sample: str, stats: MapStats) -> Iterator[tuple[str, Section | None]]:

@@ -139,11 +139,12 @@ def test_bad_regions_are_refused(world, text, message):
 
 
 def test_a_few_regions_elsewhere_get_a_warning_and_targets_need_a_sort(world, caplog):
-    bed = write("t.bed", "one\t5\t9\ntwo\t5\t9\nalt\t5\t9\n")
+    bed = write("t.bed", b"one\t5\t9\tG\xe8ne\ntwo\t5\t9\nalt\t5\t9\n")
     with pytest.raises(gpuseeds.OptionError, match="needs sorted output"):
         gpuseeds.map_files(world.index, *world.files, output="o.bam", qc="qc", targets=bed)
     stats = gpuseeds.map_files(
         world.index, write("none.fq", ""), output="o.bam", sam=MARKED, qc="qc", targets=bed
     )
     assert stats.depth == {"bases": 0, "on_target": 0, "target_length": 8}
+    assert text_of("qc/o.regions.bed.gz") == b"one\t5\t9\tG\xe8ne\t0.00\ntwo\t5\t9\t0.00\n"
     assert "1 of its 3 regions are on sequences that the reference lacks" in caplog.text

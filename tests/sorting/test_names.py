@@ -59,10 +59,10 @@ def test_duplicates_are_those_of_samtools_and_unused_umis_get_a_hint(world, capl
     caplog.clear()
     gpuseeds.map_files(world.index, *paths, output="ours.bam", sam=UMIS)
     assert not caplog.text
-    gpuseeds.map_files(world.index, *paths, output="in.bam")
+    gpuseeds.map_files(world.index, *paths, output="in.bam", sam=SamOptions(umi_in_name=True))
     peer("samtools", "fixmate", "-m", "in.bam", "fixed.bam")
     peer("samtools", "sort", "fixed.bam", "-o", "sorted.bam")
-    peer("samtools", "markdup", "--barcode-name", "sorted.bam", "theirs.bam")
+    peer("samtools", "markdup", "--barcode-tag", "RX", "sorted.bam", "theirs.bam")
     ours, theirs = (
         sorted((each.pos, each.qname[-8:]) for each in records(name) if each.is_duplicate)
         for name in ("ours.bam", "theirs.bam")
