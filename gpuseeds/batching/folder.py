@@ -4,13 +4,16 @@ Tasks write only inside their run's own hidden folder. Only the client gives a f
 so a task that outlives a killed client can harm nothing.
 """
 
+import base64
 import contextlib
 import csv
 import dataclasses
 import io
 import json
+import logging
 import os
 import shutil
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,11 +21,14 @@ from typing import Any, NamedTuple
 
 from gpuseeds.batching.claims import check_claim, claimed
 from gpuseeds.batching.recipes import Recipe
+from gpuseeds.coverage.mosdepth import SUFFIXES
 from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import as_cell, explaining, publish, write_file
 from gpuseeds.mapping.stats import MapStats
 from gpuseeds.writing.destination import INDEX_SUFFIXES, indexes_of
+
+log = logging.getLogger(__name__)
 
 VERSION = 1
 SUMMARY, QC = "summary.tsv", "qc"
@@ -76,6 +82,15 @@ class SampleFiles(NamedTuple):
         return {path.name[skip:]: path.stat().st_size for path in paths if path.exists()}
 
 
+class Made(NamedTuple):
+    """What a sample's tasks have left in the hidden folder, and have found."""
+
+    alignments: Path
+    unmapped: Sequence[Sequence[Path]]  # By lane.
+    stats: MapStats
+    depth_files: dict[str, bytes]
+
+
 def _join_into_first(paths: Sequence[Path]) -> Path:
     with open(paths[0], "ab") as whole:
         for path in paths[1:]:
@@ -95,45 +110,63 @@ class Folder:
         alignments, record, *unmapped = (self.path / f"{sample}.{end}" for end in ends)
         return SampleFiles(alignments, record, unmapped)
 
+    def _record_of(self, sample: str) -> Any:
+        with contextlib.suppress(OSError, ValueError):
+            return json.loads(self.files_of(sample).record.read_bytes())
+        return None
+
     def finished(self, sample: str, recipe: Recipe) -> MapStats | None:
         """The statistics of a sample that is complete for this recipe."""
-        files = self.files_of(sample)
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            stored = json.loads(files.record.read_bytes())
-            wanted = VERSION, json.loads(json.dumps(recipe)), files.sizes
+            stored = self._record_of(sample)
+            wanted = VERSION, json.loads(json.dumps(recipe)), self.files_of(sample).sizes
             if (stored["version"], stored["recipe"], stored["sizes"]) == wanted:
                 return _stats_from(stored)
         return None
 
-    def publish(
-        self,
-        sample: str,
-        made: Path,
-        unmapped: Sequence[Sequence[Path]],
-        recipe: Recipe,
-        stats: MapStats,
-    ) -> None:
-        """The statistics go first and come last, so they vouch only for matching files.
+    def depth_files(self, sample: str) -> dict[str, bytes] | None:
+        """Of a finished sample, unless an earlier release made it."""
+        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError, zlib.error):
+            stored = self._record_of(sample)["depth_files"]
+            return {
+                end: zlib.decompress(base64.b64decode(stored[end]))
+                for end in SUFFIXES
+                if end in stored
+            }
+        return None
 
-        `unmapped` has each lane's files.
-        """
+    def _warn_of_leftovers(self, sample: str) -> None:
+        """Of the kinds that only the earlier run writes. They may be another job's input by now."""
+        ours, earlier = {os.path.basename(each) for each in self.files_of(sample).every}, []
+        with contextlib.suppress(KeyError, TypeError):
+            earlier = [f"{sample}.{end}" for end in self._record_of(sample)["sizes"]]
+        if left := [name for name in earlier if name not in ours and (self.path / name).exists()]:
+            log.warning(
+                "these are left from an earlier run, and may be out of date: %s", ", ".join(left)
+            )
+
+    def publish(self, sample: str, made: Made, recipe: Recipe) -> None:
+        """The statistics go first and come last, so they vouch only for matching files."""
         check_claim(self.work)
-        files = self.files_of(sample)
+        files, stats = self.files_of(sample), made.stats
         with explaining(final := files.alignments):
+            self._warn_of_leftovers(sample)
             if final.is_symlink():
                 final.unlink()  # What it points to is not the folder's to replace.
-            publish(made, final, [files.record, *indexes_of(final)])
+            publish(made.alignments, final, [files.record, *indexes_of(final), *files.unmapped])
             for suffix in INDEX_SUFFIXES:
-                if (index := Path(f"{made}{suffix}")).exists():
+                if (index := Path(f"{made.alignments}{suffix}")).exists():
                     publish(index, Path(f"{final}{suffix}"))
             kinds = stats.paired, stats.paired, stats.reads - stats.paired
-            for path, count, *by_lane in zip(files.unmapped, kinds, *unmapped, strict=False):
+            for path, count, *by_lane in zip(files.unmapped, kinds, *made.unmapped, strict=False):
                 if count:
                     publish(_join_into_first(by_lane), path)
-                else:
-                    path.unlink(missing_ok=True)
         head = {"version": VERSION, "sample": sample, "recipe": recipe, "sizes": files.sizes}
-        text = json.dumps(head | dataclasses.asdict(stats), indent=1)
+        depths = {
+            end: base64.b64encode(zlib.compress(data, 1)).decode()
+            for end, data in made.depth_files.items()
+        }
+        text = json.dumps(head | dataclasses.asdict(stats) | {"depth_files": depths}, indent=1)
         write_file(files.record, f"{text}\n".encode())
 
     def write_summary(self, results: Sequence[SampleResult]) -> None:

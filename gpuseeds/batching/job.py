@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gpuseeds.arrays import Bytes
-from gpuseeds.batching.folder import QC, SUMMARY, Folder, SampleResult, open_folder
+from gpuseeds.batching.folder import QC, SUMMARY, Folder, Made, SampleResult, open_folder
 from gpuseeds.batching.lanes import lanes_of, warn_of_pooling
 from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
@@ -142,16 +142,22 @@ def _plan(pending: list[_Pending], folder: Folder, shards: int | None, workers: 
                 each.tasks.append(MapTask(lane, (shard, count), options, output, unmapped))
 
 
+def _publish(folder: Folder, owner: _Pending, output: Path, findings: Findings) -> MapStats:
+    duplication, depth = findings
+    by_task = [owner.stats[each] for each in owner.tasks]
+    stats = combine(by_task, duplication, depth.figures if depth else None)
+    owner.check_inputs()
+    made = Made(
+        output, [each.unmapped for each in owner.tasks], stats, depth.files if depth else {}
+    )
+    folder.publish(owner.sample.name, made, owner.recipe)
+    return stats
+
+
 def _run(
-    runner: Runner,
-    setting: Setting,
-    folder: Folder,
-    pending: list[_Pending],
-    report: _Report,
-    reports: Reports,
+    runner: Runner, setting: Setting, folder: Folder, pending: list[_Pending], report: _Report
 ) -> None:
     owners: dict[Task, _Pending] = {task: each for each in pending for task in each.tasks}
-    labels = reports.labels([each.sample for each in report.results])
     for task in owners:
         runner.submit(task, setting)
     for task, result in runner.results():
@@ -162,34 +168,35 @@ def _run(
             if isinstance(result, GpuseedsError):
                 raise result
             if isinstance(result, Mapped):
-                owner.stats[task], result = (
-                    result.stats,
-                    Findings(result.stats.duplication, result.depth),
-                )
+                owner.stats[task] = result.stats
+                result = Findings(result.stats.duplication, result.depth)
             if len(owner.stats) < len(owner.tasks):
                 continue
             if isinstance(task.output, Part):
                 parts = tuple(each.output for each in owner.tasks if isinstance(each.output, Part))
-                merge = MergeTask(
-                    parts, task.sam, task.output.path.with_suffix(f".{folder.format}")
-                )
-                owners[merge] = owner
+                whole = task.output.path.with_suffix(f".{folder.format}")
+                owners[merge := MergeTask(parts, task.sam, whole)] = owner
                 runner.submit(merge, setting)
                 continue
-            by_task = [owner.stats[each] for each in owner.tasks]
-            stats = combine(
-                by_task, result.duplication, result.depth.figures if result.depth else None
-            )
-            owner.check_inputs()
-            reports.write_depth(labels[name], result.depth)
-            unmapped = [each.unmapped for each in owner.tasks]
-            folder.publish(name, task.output, unmapped, owner.recipe, stats)
+            stats = _publish(folder, owner, task.output, result)
             report.add(SampleResult(sample=name, status="done", stats=stats))
         except GpuseedsError as error:
             report.add(SampleResult(sample=name, status="failed", error=str(error)))
         for each in owner.tasks:
             owners.pop(each, None)
             Path(each.output).unlink(missing_ok=True)
+
+
+def _write_reports(reports: Reports, folder: Folder, results: list[SampleResult]) -> None:
+    names = [each.sample for each in results]
+    done, labels = (
+        {each.sample: each.stats for each in results if each.stats},
+        reports.labels(names),
+    )
+    reports.write(done, names)
+    for name in done:
+        if (files := folder.depth_files(name)) is not None:
+            reports.write_depth(labels[name], files)
 
 
 def _shared(index: IndexContents, work: Path, threads: int) -> SharedIndex:
@@ -211,13 +218,13 @@ def _with_own_alts(
 
 
 def _check_files(named: Paths, samples: list[Sample], folder: Folder, reports: Reports) -> None:
-    written, earlier = reports.prepare()
+    names = [each.name for each in samples]
     check_job_files(
         reads=[*named, *(path for each in samples for lane in each.lanes for path in lane)],
-        writes=[folder.path / SUMMARY, *written],
+        writes=[folder.path / SUMMARY, *reports.prepare()],
         may_replace=[
-            *earlier,
-            *(path for each in samples for path in folder.files_of(each.name).every),
+            *reports.files_of(names),
+            *(path for name in names for path in folder.files_of(name).every),
         ],
     )
 
@@ -299,7 +306,6 @@ def map_batch(
                 )
             with open_runner(cluster.workers, cluster.scheduler, cluster.timeout) as runner:
                 _plan(pending, folder, cluster.shards, runner.workers())
-                _run(runner, setting, folder, pending, report, reports)
-        done = {each.sample: each.stats for each in report.results if each.stats}
-        reports.write(done, [each.name for each in samples])
+                _run(runner, setting, folder, pending, report)
+        _write_reports(reports, folder, report.results)
     return report.results

@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 LONGEST_SHEET, LONGEST_NAME = 64 << 20, 200
 COLUMNS = ("sample", "fastq1", "fastq2")
 GROUP_COLUMNS = {"library": "LB", "platformunit": "PU", "platform": "PL"}
+PLATFORMS = (
+    "CAPILLARY DNBSEQ ELEMENT HELICOS ILLUMINA IONTORRENT LS454 ONT PACBIO SINGULAR SOLID ULTIMA"
+)
 DELIMITERS = ",\t;|"
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp850", "mac_roman")
 """Tried in this order, until the files that a sheet names exist."""
@@ -110,10 +113,14 @@ def _row(header: list[str], delimiter: str, number: int, cells: list[str]) -> Ro
         and not OF_LANES.search(column)
     }
     group = {
-        tag: unicodedata.normalize("NFC", cell.upper() if tag == "PL" else cell)
+        tag: unicodedata.normalize("NFC", cell)
         for column, tag in GROUP_COLUMNS.items()
         if (cell := named.get(column))
     }
+    if platform := group.pop("PL", ""):  # Anything else is taken for the machine's model.
+        group |= (
+            {"PL": platform.upper()} if platform.upper() in PLATFORMS.split() else {"PM": platform}
+        )
     return Row(
         number,
         unicodedata.normalize("NFC", sample),

@@ -42,11 +42,12 @@ class Targets(NamedTuple):
 
 
 def _cells(line: str) -> list[str]:
-    for delimiter in "\t;,":
-        if len(cells := line.split(delimiter)) > 2:
-            quoted = '"' in line and next(csv.reader([line], delimiter=delimiter))
-            return [each.strip() for each in quoted or cells]
-    return line.split(maxsplit=3)
+    """A label may hold any delimiter, but the first to follow the sequence's name is the line's."""
+    delimiter = "\t" if "\t" in line else next(iter(re.findall(r"[;,]| +(?=\d)", line)), " ")
+    if delimiter.startswith(" "):
+        return line.split(maxsplit=3)
+    cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
+    return [each.strip() for each in cells]
 
 
 def _number(cell: str) -> int | None:

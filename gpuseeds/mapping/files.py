@@ -13,6 +13,7 @@ from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike, check_readable, display_name
 from gpuseeds.files.job_files import check_job_files
 from gpuseeds.files.outputs import write_file
+from gpuseeds.formats.header import Header
 from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import ReferenceLike, paths_of
 from gpuseeds.index.opening import files_behind
@@ -44,18 +45,20 @@ def _check_files(
     reports: Reports,
     stats_file: PathLike | None,
     targets: PathLike | None,
-) -> None:
+) -> list[PathLike]:
+    """Returns what the job reads."""
     paths, named = request.paths, [*filter(None, [request.options.alt, targets])]
     check_readable([*paths_of(reference), *paths, *named])
     if len(paths) == 2 and all(map(os.path.isfile, paths)) and os.path.samefile(*paths):
         log.warning("%s is given as both the reads and their mates", display_name(paths[0]))
-    written, earlier = reports.prepare()
+    reads = [*files_behind(reference), *paths, *named, *request.sam.header_files]
     check_job_files(
-        reads=[*files_behind(reference), *paths, *named, *request.sam.header_files],
-        writes=[request.output, *request.unmapped, stats_file, *written],
-        may_replace=[*indexes_of(request.output), *earlier],
+        reads=reads,
+        writes=[request.output, *request.unmapped, stats_file, *reports.prepare()],
+        may_replace=indexes_of(request.output),
     )
     warn_if_misnamed(request.output, "sam")
+    return reads
 
 
 @takes_numpy
@@ -107,12 +110,20 @@ def map_files(
     if targets is not None and not (request.measures and sam.is_sorted):
         raise OptionError("the depth of target regions needs sorted output, and a folder from --qc")
     reports = Reports(duplicate_metrics, qc, sam.mark_duplicates)
-    _check_files(reference, request, reports, stats_file, targets)
+    inputs = _check_files(reference, request, reports, stats_file, targets)
     request = replace(request, targets=None if targets is None else TargetFile(targets))
-    stats, depth, lines = run_mapping(reference, request, progress)
-    name = sample_name(lines, output, reads) + f".shard{shard[0]}of{shard[1]}" * (shard[1] > 1)
-    reports.write_depth(reports.labels([name])[name], depth)
-    reports.write({name: stats}, [name])
+    names: list[str] = []
+
+    def check_reports(header: Header) -> None:
+        """They are named after the sample, which the reads' own header may give."""
+        names.append(
+            sample_name(header, output, reads) + f".shard{shard[0]}of{shard[1]}" * (shard[1] > 1)
+        )
+        check_job_files(reads=inputs, writes=(), may_replace=reports.files_of(names))
+
+    stats, depth = run_mapping(reference, request, progress, check_reports)
+    reports.write_depth(reports.labels(names)[names[0]], depth.files if depth else {})
+    reports.write({names[0]: stats}, names)
     if stats_file is not None:
         write_file(stats_file, json.dumps(dataclasses.asdict(stats), indent=1).encode() + b"\n")
     return stats

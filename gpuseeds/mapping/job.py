@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gpuseeds.coverage.mosdepth import Depth
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
 from gpuseeds.devices.selection import describe, select_devices
-from gpuseeds.formats.header import header_for
+from gpuseeds.formats.header import Header, header_for
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.index.storage import mapped_bytes
@@ -42,7 +42,6 @@ WORK_BYTES, COPIES = 1500, 6
 class Mapped(NamedTuple):
     stats: MapStats
     depth: Depth | None
-    lines: list[str]  # Of the header.
 
 
 class _Job:
@@ -55,12 +54,12 @@ class _Job:
         carried = files.start(lambda: fasta_of(load()))
         index = self._index = load()
         sequences, self._alts = index.sequences, find_alts(index, options)
-        self._header = header_for(sequences.raw_names, sequences.lengths, sam, carried, self._alts)
+        self.header = header_for(sequences.raw_names, sequences.lengths, sam, carried, self._alts)
         self._destination = destination_for(request, index)
         self._is_binary = needs_binary(request.output, sam) or files.has_tags
         style = options.bisulfite, self._is_binary, files.has_tags
         formatter = Formatter(sequences.targets, sam, self._alts, *style)
-        course = self._course = Course(request, files, formatter, self._header)
+        course = self._course = Course(request, files, formatter, self.header)
         self._sample = course.prepare(course.take(inserts.STRETCH_READS) or RawBatch([], 0))
         if not len(self._sample.batch.reads):
             log.warning("%s holds no reads", files.name)
@@ -86,7 +85,7 @@ class _Job:
                 open_unmapped(self._request.unmapped, not course.files.has_tags)
             )
             sink = finishing.enter_context(
-                open_alignments(destination, self._header, self._is_binary)
+                open_alignments(destination, self.header, self._is_binary)
             )
             tallies = course.go(mapper, self._sample, sink, unmapped, progress)
             self._index.check_intact()
@@ -104,12 +103,12 @@ class _Job:
         duplication, depth = sink.findings
         stats = replace(
             stats,
-            reference_length=int(self._header.lengths.sum()),
+            reference_length=int(self.header.lengths.sum()),
             duplication=duplication,
             depth=depth.figures if depth else None,
             **(course.cycles.figures() if course.cycles else {}),
         )
-        return Mapped(stats, depth, self._header.lines)
+        return Mapped(stats, depth)
 
 
 def destination_for(request: Request, index: IndexContents) -> Destination:
@@ -128,14 +127,19 @@ def destination_for(request: Request, index: IndexContents) -> Destination:
 
 
 def run_mapping(
-    reference: ReferenceLike, request: Request, progress: Progress | None = None
+    reference: ReferenceLike,
+    request: Request,
+    progress: Progress | None = None,
+    approve: Callable[[Header], object] = lambda _: None,
 ) -> Mapped:
+    """`approve` is shown the header before any read is mapped."""
     started = time.perf_counter()
     foresee_kernels(has_pairs=len(request.paths) == 2 or request.interleaved)
     with contextlib.ExitStack() as stack:
         files = ReadFiles(stack, request.paths, request.interleaved, request.phred)
         request.check_umis(files.has_tags)
         load = functools.cache(lambda: index_for_reads(reference, request.options, request.threads))
-        mapped = _Job(request, files, load).run(progress, started)
+        approve((job := _Job(request, files, load)).header)
+        mapped = job.run(progress, started)
     warn_of_long(files.name, mapped.stats.too_long)
     return mapped

@@ -16,7 +16,7 @@ from gpuseeds.files.outputs import (
     is_stream,
     write_file,
 )
-from gpuseeds.formats.header import fields_of
+from gpuseeds.formats.header import Header
 from gpuseeds.mapping.multiqc import PLOTS, sections_for
 from gpuseeds.mapping.stats import MapStats
 from gpuseeds.sorting.duplicate_metrics import metrics_file
@@ -31,10 +31,9 @@ MARKUP = str.maketrans("<>&", "\u2039\u203a\uff06")
 """Characters that only look like these."""
 
 
-def sample_name(lines: Sequence[str], output: PathLike, reads: PathLike) -> str:
+def sample_name(header: Header, output: PathLike, reads: PathLike) -> str:
     """The read groups' one sample, or else the name of a file."""
-    groups = [fields_of(line) for line in lines if line.startswith("@RG\t")]
-    if len(samples := {group["SM"] for group in groups if group.get("SM")}) == 1:
+    if len(samples := {group["SM"] for group in header.groups if group.get("SM")}) == 1:
         return samples.pop()
     files = [os.path.basename(each) for each in (output, reads) if not is_stream(each)]
     return (SUFFIXES.sub("", files[0]) if files else "") or "sample"
@@ -54,16 +53,23 @@ class Reports:
         if self.metrics is not None and not self.marks_duplicates:
             raise OptionError("there are duplication metrics only if duplicates are marked")
 
-    def prepare(self) -> tuple[list[PathLike | None], list[Path]]:
-        """Make the folder. Returns what `check_job_files` must try, and the earlier reports."""
+    def prepare(self) -> list[PathLike | None]:
+        """Make the folder. Returns what `check_job_files` must try to write."""
         if self.qc is None:
-            return [self.metrics], []
+            return [self.metrics]
         with explaining(self.qc):
             os.makedirs(self.qc, exist_ok=True)
-            earlier = [each for each in Path(self.qc).iterdir() if each.name.endswith(QC_SUFFIXES)]
-        own = self.metrics and os.path.realpath(self.metrics)
-        others = [each for each in earlier if os.path.realpath(each) != own]
-        return [self.metrics, Path(self.qc, "summary_mqc.json")], others
+        return [self.metrics, Path(self.qc, "summary_mqc.json")]
+
+    def files_of(self, names: Sequence[str]) -> list[Path]:
+        """Those in the folder that may be written or removed. The metrics may well be one."""
+        if self.qc is None:
+            return []
+        stems = {*map(_stem, names), *map(_stem, self.labels(names).values())}
+        paths = (Path(self.qc, f"{stem}.{suffix}") for stem in stems for suffix in QC_SUFFIXES)
+        return [
+            each for each in paths if os.path.abspath(each) != os.path.abspath(self.metrics or "")
+        ]
 
     def labels(self, names: Sequence[str]) -> dict[str, str]:
         """The names to show, all different. MultiQC puts them into its page as they are.
@@ -90,9 +96,9 @@ class Reports:
                 with explaining(path, "remove"):
                     path.unlink(missing_ok=True)
 
-    def write_depth(self, label: str, depth: mosdepth.Depth | None) -> None:
+    def write_depth(self, label: str, files: Mapping[str, bytes]) -> None:
         """MultiQC takes the sample's name from these files' names."""
-        self._replace(label, dict.fromkeys(mosdepth.SUFFIXES) | (depth.files if depth else {}))
+        self._replace(label, dict.fromkeys(mosdepth.SUFFIXES) | dict(files))
 
     def write(self, samples: Mapping[str, MapStats], all_names: Sequence[str]) -> None:
         labels = self.labels(all_names)

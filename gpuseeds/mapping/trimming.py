@@ -1,8 +1,11 @@
 """Finds adapters and tails of G in a batch, and hides them from mapping on request."""
 
+from collections import Counter
+from collections.abc import Iterator
+
 import numpy as np
 
-from gpuseeds.arrays import Records, empty_records
+from gpuseeds.arrays import Records, as_records, bytes_of, empty_records
 from gpuseeds.devices.host import call
 from gpuseeds.mapping.options import MapOptions
 from gpuseeds_kernels.mapping.batch import Reads
@@ -17,6 +20,8 @@ COMMON_ADAPTERS = {
     "MGI, read 1": "AAGTCGGAGGCCAAGCGGTCTTAGGAAGACAA",
     "MGI, read 2": "AAGTCGGATCGTAGCCATGTCGTTCTGTGAGCC",
 }
+LEAST_SHARE, LEAST_COUNT = 0.3, 3
+"""What follows mates' overlaps so often is adapter. In tandem repeats it is always another."""
 DIGITS = str.maketrans("ACGT", "0123")
 
 
@@ -30,19 +35,33 @@ def _packed(sequences: list[str]) -> Adapters:
     return Adapters(words.view(np.int64), np.array(lengths), keys, AGREES * min(CORE, *lengths))
 
 
+def _unknown_adapters(batch: Reads, ends: Records[End]) -> Iterator[str]:
+    """For each mate, what usually follows the overlaps that no known adapter explains."""
+    reads, data = as_records(batch.reads), bytes_of(batch.data)
+    starts = as_records(batch.entries)["sequence"] + ends["unknown"]
+    has_tail = (ends["unknown"] > 0) & (reads["length"] - ends["unknown"] >= CORE)
+    for mate in (1, -1):
+        chosen = starts[has_tail & (reads["mate"] == mate)]
+        tails = Counter(data[at : at + CORE].tobytes().decode() for at in chosen)
+        for tail, count in tails.most_common(1):
+            if count >= max(LEAST_SHARE * len(chosen), LEAST_COUNT) and set(tail) <= set("ACGT"):
+                yield tail
+
+
 class Trimmer:
+    """The first batch may teach it adapters, so that must come before any other."""
+
     def __init__(self, options: MapOptions) -> None:
         self.cuts = options.trim or bool(options.adapters)
-        self._adapters = _packed(list(options.adapters or COMMON_ADAPTERS.values()))
+        self._known = list(options.adapters or COMMON_ADAPTERS.values())
+        self._adapters: Adapters | None = None
 
     def find(self, batch: Reads) -> Records[End]:
-        call(
-            find_ends,
-            batch.reads,
-            batch.text,
-            self._adapters,
-            ends := empty_records(len(batch.reads), End),
-        )
+        ends = empty_records(len(batch.reads), End)
+        if self._adapters is None:
+            call(find_ends, batch.reads, batch.text, _packed(self._known), ends)
+            self._adapters = _packed([*self._known, *_unknown_adapters(batch, ends)])
+        call(find_ends, batch.reads, batch.text, self._adapters, ends)
         return ends
 
     def trim(self, batch: Reads, ends: Records[End] | None = None) -> Reads:

@@ -3,8 +3,10 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+from gpuseeds.arrays import Buffer
 from gpuseeds.errors import OutputError
 from gpuseeds.files.descriptors import PIPE_BYTES
 from gpuseeds.files.inputs import PathLike
@@ -42,6 +44,19 @@ def _arguments(destination: Destination, reference: str, index: Path | None) -> 
     return ["view", "-h", *options, "--reference", reference, *output, "-"]
 
 
+class _Feed(Output):
+    def __init__(self, child: Child, destination: Destination) -> None:
+        super().__init__(child.stdin, destination.path)
+        self._check = partial(_check, child, destination)
+
+    def write(self, data: Buffer) -> None:
+        try:
+            super().write(data)
+        except BrokenPipeError:
+            self._check()  # Its own complaint says more.
+            raise
+
+
 def _drain(child: Child, output: Output) -> None:
     while chunk := child.stdout.read(PIPE_BYTES):
         output.write(chunk)
@@ -66,8 +81,7 @@ def encoding_cram(
             _arguments(destination, link, index_path if index else None), scratch
         ) as child:
             draining = child.pump(lambda: _drain(child, output))
-            with contextlib.suppress(BrokenPipeError):  # Its own complaint says more.
-                yield Output(child.stdin, destination.path)
+            yield _Feed(child, destination)
             child.stdin.close()
             draining.join()
             _check(child, destination)

@@ -25,7 +25,7 @@ def groups_after(world, sheet, sam=MARKED):
 
 
 def test_libraries_are_marked_apart(world):
-    rows = "s,1.fq,prep\\tA,,\ns,2.fq,prep B,unit,dnbseq\ns,3.bam,prep B,,\n"
+    rows = "s,1.fq,prep\\tA,,NovaSeq 6000\ns,2.fq,prep B,unit,dnbseq\ns,3.bam,prep B,,\n"
     sheet = "sample,fastq_1,Library,PLATFORM_UNIT,platform\n" + rows
     assert groups_after(world, sheet) == [
         ("prep\\tA", "HX-7.1", "ILLUMINA"),

@@ -138,8 +138,27 @@ def test_bad_regions_are_refused(world, text, message):
         )
 
 
+def test_a_label_may_hold_commas():
+    regions = TargetFile(write("t.bed", "a 1 9 APC,ATM,BRAF\na 20 29 KRAS\n")).regions
+    assert [each.label for each in regions] == ["APC,ATM,BRAF", "KRAS"]
+
+
+def test_a_skipped_sample_gets_its_own_depths_again(world, caplog):
+    rows = [f"P 1,{world.files[0]}", f"P_1,{write('few.fq', fastq([('r', world.unique(0)[0])]))}"]
+    for count, qc in (1, "first"), (2, "first"), (2, "second"):
+        sheet = write("s.csv", "\n".join(["sample,fastq_1", *rows[:count]]))
+        results = gpuseeds.map_batch(world.index, sheet, "out", sam=MARKED, qc=qc)
+        for each, label in zip(results, ["P_1_2", "P_1"][-count:], strict=True):
+            total = Path(qc, f"{label}.mosdepth.summary.txt").read_text().splitlines()[-1]
+            assert int(total.split()[2]) == each.stats.depth["bases"]
+    assert {each.status for each in results} == {"skipped"}
+    gpuseeds.map_batch(world.fasta, sheet, "out", format="cram")
+    assert "P 1.bam, P 1.bam.bai" in caplog.text
+
+
 def test_a_few_regions_elsewhere_get_a_warning_and_targets_need_a_sort(world, caplog):
-    bed = write("t.bed", b"one\t5\t9\tG\xe8ne\ntwo\t5\t9\nalt\t5\t9\n")
+    os.mkdir("qc")
+    bed = write("qc/kit.regions.bed.gz", b"one\t5\t9\tG\xe8ne\ntwo\t5\t9\nalt\t5\t9\n")
     with pytest.raises(gpuseeds.OptionError, match="needs sorted output"):
         gpuseeds.map_files(world.index, *world.files, output="o.bam", qc="qc", targets=bed)
     stats = gpuseeds.map_files(

@@ -49,7 +49,7 @@ def contents():
         "seeds count a.fa u.png --plot u.png",
         "map a.fa s.bai -o s.bam",
         "map a.fa s.bam.csi -o s.bam",
-        "map a.fa qc/x.mapq_mqc.json --qc qc",
+        "map a.fa qc/x.mapq_mqc.json --qc qc -o x.sam",
         "batch a.fa sheet.csv -o . --alt s.bai",
         "batch a.fa sheet.csv -o . -H s.bam.csi",
     ],

@@ -104,6 +104,19 @@ def test_mates_in_a_tandem_repeat_stay_whole():
     }
 
 
+def test_mates_across_a_tandem_duplication_stay_whole():
+    generator = Random(10)
+    genome = generator.letters(500) + generator.letters(200) * 2 + generator.letters(500)
+    places = [(at, at + size) for at in range(500, 700, 3) for size in (250, 270)]
+    pairs = [
+        (f"r{a}", genome[a : a + 100], reverse_complement(genome[b - 100 : b])) for a, b in places
+    ]
+    found = list(gpuseeds.map_reads({"a": genome}, pairs, options=TRIM))
+    assert {each.cigar for pair in found for each in (*pair.alignments, *pair.mate_alignments)} == {
+        "100M"
+    }
+
+
 def test_records_keep_their_bases_and_agree_with_other_tools(world):
     pairs = read_through(world, list(range(5, 120)), rate=0.02)
     split = world.unique(1, 45)[0] + reverse_complement(world.unique(5, 40)[0])

@@ -1,6 +1,7 @@
 """The reads that did not map come out as they went in."""
 
 import os
+import subprocess
 
 import pysam
 import pytest
@@ -78,3 +79,32 @@ def test_a_batch_joins_a_samples_lanes(world, mixed):
     }
     os.remove("out/t.unmapped.fq.gz")
     assert statuses(unmapped=True) == ["skipped", "done"]
+
+
+def test_fastq_stays_whole_if_a_read_has_no_qualities(world):
+    lines = "a\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\nb\t4\t*\t0\t0\t*\t*\t0\t0\tAC\t*\n"
+    pysam.view("-b", "-o", "r.bam", str(write("r.sam", lines)), catch_stdout=False)
+    for source, name in ("r.bam", "u.txt"), (write("r.fa", ">a\n>b\nAC\n"), "u.fastq.gz"):
+        gpuseeds.map_files(world.index, source, output="o.sam", unmapped=name)
+        assert text_in(name) == '@a\n\n+\n\n@b\nAC\n+\n""\n'
+
+
+@pytest.mark.timeout(120)
+def test_one_program_may_read_both_pipes_in_step(world):
+    reads = [write(f"{i}.fa", f">r {'x' * 900}\nACGT\n" * 3000) for i in "12"]
+    for name in "ab":
+        os.mkfifo(name)
+    with subprocess.Popen("paste a b | wc -l", shell=True, stdout=subprocess.PIPE) as reader:
+        gpuseeds.map_files(world.index, *reads, output="o.sam", unmapped=["a", "b"])
+        assert int(reader.stdout.read()) == 6000
+
+
+def test_a_closed_pipe_is_no_fault_of_the_cram(world):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with pytest.raises(BrokenPipeError):
+        gpuseeds.map_files(
+            world.fasta, write("r.fa", ">r\nACGT\n"), output="o.cram", unmapped=f"/dev/fd/{writer}"
+        )
+    os.close(writer)
+    assert os.listdir() == ["r.fa"]

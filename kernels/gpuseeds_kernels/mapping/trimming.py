@@ -26,7 +26,8 @@ NEAR_END, NEAR_END_BITS = 16, 14
 """A single read has no mate to tell, so in its last letters less must do."""
 SHORTEST_OVERLAP, BEYOND_DOUBT = 16, 24
 TAIL_BITS = 8
-"""In a tandem repeat, mates overlap in many ways. What follows must then start as adapter does."""
+"""Mates in a tandem repeat overlap too, so what follows must start as adapter does. Only a tail of
+under `CORE` letters is cut on an overlap alone, if that is the mates' only one."""
 G, SHORTEST_TAIL, OTHER_THAN_G = 2, 10, -4
 """A two-colour machine reads G where it sees nothing."""
 
@@ -41,6 +42,7 @@ class Adapters(NamedTuple):
 class End(Record):
     adapter: Int16  # Where it starts, or else the read's length.
     kept: Int16  # That, less any tail of G.
+    unknown: Int16  # Where an overlap ends that no known adapter follows, or zero.
 
 
 @inline
@@ -98,8 +100,8 @@ def _overlap(text: Text, first: Read, second: Read, size: int) -> tuple[int, int
 
 
 @inline
-def _fragment_size(text: Text, first: Read, second: Read, adapters: Adapters) -> int:
-    """Of mates that read through their fragment, or else zero."""
+def _fragment_size(text: Text, first: Read, second: Read, adapters: Adapters) -> tuple[int, bool]:
+    """Of mates that seem to read through their fragment, or else zero; and whether to trust it."""
     best = chosen = candidates = 0
     is_clear = is_adapter = False
     for size in range(SHORTEST_OVERLAP, max(first.length, second.length)):
@@ -111,7 +113,8 @@ def _fragment_size(text: Text, first: Read, second: Read, adapters: Adapters) ->
             if bits > best:
                 best, chosen, is_adapter = bits, size, tails >= TAIL_BITS
                 is_clear = letters >= BEYOND_DOUBT and 8 * differences <= letters
-    return chosen if is_adapter or (is_clear and candidates == 1) else 0
+    chosen = chosen if is_adapter or (is_clear and candidates == 1) else 0
+    return chosen, is_adapter or max(first.length, second.length) - chosen < CORE
 
 
 @inline
@@ -128,11 +131,13 @@ def _before_tail(text: Text, read: Read, length: int) -> int:
 
 @routine
 def find_ends(reads: Array[Read], text: Text, adapters: Adapters, ends: Array[End]) -> int:
-    size = 0
+    seeming, is_trusted = 0, False
     for i in range(len(reads)):
         read, end = reads[i], ends[i]
-        if read.mate >= 0:
-            size = _fragment_size(text, read, reads[i + 1], adapters) if read.mate else 0
+        if read.mate > 0:
+            seeming, is_trusted = _fragment_size(text, read, reads[i + 1], adapters)
+        size = seeming if read.mate and is_trusted else 0
+        end.unknown = seeming if read.mate and not is_trusted else 0
         end.adapter = min(size, read.length) if size else _first_adapter(text, read, adapters)
         end.kept = end.adapter if size else _before_tail(text, read, end.adapter)
     return 0
