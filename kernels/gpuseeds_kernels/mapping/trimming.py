@@ -6,7 +6,8 @@ Evidence is counted in bits: a letter that agrees gives two, and one that differ
 from typing import NamedTuple
 
 from gpuseeds_kernels.language import Array, Int16, Int64, Record, UInt8, inline, routine
-from gpuseeds_kernels.language.primitives import popcount, shift_right
+from gpuseeds_kernels.language.primitives import popcount, shift_right, trailing_zeros
+from gpuseeds_kernels.language.words import low_bits
 from gpuseeds_kernels.mapping.state import Read
 from gpuseeds_kernels.sequences.text import (
     WORD_LETTERS,
@@ -20,6 +21,7 @@ from gpuseeds_kernels.sequences.text import (
 AGREES, DIFFERS = 2, -5
 KEY = 7
 """Adapters are looked for where so many letters are within one of an adapter's first."""
+KEYS_IN_WORD = WORD_LETTERS - KEY + 1
 CORE = 12
 """So many letters of an adapter are beyond chance anywhere in a read. Kits differ further on."""
 NEAR_END, NEAR_END_BITS = 16, 14
@@ -70,17 +72,30 @@ def _adapter_bits(text: Text, read: Read, offset: int, adapters: Adapters) -> in
 
 @inline
 def _first_adapter(text: Text, read: Read, adapters: Adapters) -> int:
-    offsets, stride = read.length - KEY + 1, WORD_LETTERS - KEY + 1
-    for base in range(0, offsets, stride):
-        word = bases_at(text, read.start + base)
-        for offset in range(base, min(base + stride, offsets)):
-            if adapters.keys[shift_right(word, 64 - 2 * KEY)]:
-                is_near = not read.mate and read.length - offset <= NEAR_END
-                enough = NEAR_END_BITS if is_near else adapters.enough
-                if _adapter_bits(text, read, offset, adapters) >= enough:
-                    return offset
-            word <<= 2
+    for base in range(0, read.length - KEY + 1, KEYS_IN_WORD):
+        word, hopeful = bases_at(text, read.start + base), 0
+        for k in range(KEYS_IN_WORD):
+            hopeful |= adapters.keys[shift_right(word << 2 * k, 64 - 2 * KEY)] << k
+        while hopeful:
+            offset, hopeful = base + trailing_zeros(hopeful), hopeful & hopeful - 1
+            is_near = not read.mate and read.length - offset <= NEAR_END
+            enough = NEAR_END_BITS if is_near else adapters.enough
+            if _adapter_bits(text, read, offset, adapters) >= enough:
+                return offset
     return read.length
+
+
+@inline
+def _hopeful_sizes(text: Text, first: Read, second: Read, least: int) -> int:
+    """A bit for each of `SHORTEST_OVERLAP` sizes: whether the first mate's start could fit so."""
+    if least > second.length:
+        return low_bits(SHORTEST_OVERLAP)
+    ours, hopeful = bases_at(text, first.start), ~low_bits(min(second.length + 1 - least, 32))
+    theirs = bases_at(text, second.reverse_start + second.length - least - SHORTEST_OVERLAP)
+    for k in range(SHORTEST_OVERLAP):
+        differences = _differences(ours, theirs << 2 * (SHORTEST_OVERLAP - k), SHORTEST_OVERLAP)
+        hopeful |= (3 * differences < SHORTEST_OVERLAP) << k
+    return hopeful & low_bits(SHORTEST_OVERLAP)
 
 
 @inline
@@ -104,9 +119,14 @@ def _fragment_size(text: Text, first: Read, second: Read, adapters: Adapters) ->
     """Of mates that seem to read through their fragment, or else zero; and whether to trust it."""
     best = chosen = candidates = 0
     is_clear = is_adapter = False
-    for size in range(SHORTEST_OVERLAP, max(first.length, second.length)):
-        letters, differences = _overlap(text, first, second, size)
-        if letters >= SHORTEST_OVERLAP:
+    longest = max(first.length, second.length)
+    for least in range(SHORTEST_OVERLAP, longest, SHORTEST_OVERLAP):
+        hopeful = _hopeful_sizes(text, first, second, least)
+        while hopeful:
+            size, hopeful = least + trailing_zeros(hopeful), hopeful & hopeful - 1
+            letters, differences = _overlap(text, first, second, size)
+            if letters < SHORTEST_OVERLAP or size >= longest:
+                continue
             tails = _adapter_bits(text, first, size, adapters)
             tails += _adapter_bits(text, second, size, adapters)
             bits, candidates = _bits(letters, differences) + max(tails, 0), candidates + 1
@@ -114,7 +134,7 @@ def _fragment_size(text: Text, first: Read, second: Read, adapters: Adapters) ->
                 best, chosen, is_adapter = bits, size, tails >= TAIL_BITS
                 is_clear = letters >= BEYOND_DOUBT and 8 * differences <= letters
     chosen = chosen if is_adapter or (is_clear and candidates == 1) else 0
-    return chosen, is_adapter or max(first.length, second.length) - chosen < CORE
+    return chosen, is_adapter or longest - chosen < CORE
 
 
 @inline
