@@ -9,7 +9,6 @@ import click
 
 from benchmarks import (
     alignment,
-    calls,
     duplicates,
     libraries,
     long_reads,
@@ -23,12 +22,20 @@ from benchmarks import (
     scale,
     traffic,
 )
+from benchmarks.calls import ancient, methylation, strains, structure, variants
 from benchmarks.workloads import HELD_OUT_READ_SETS, MAIN_READ_SETS, READ_SETS, Data
 
 ROOT = Path(__file__).parent.parent
 IMAGES = ROOT / "docs" / "images"
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 PEERS = tuple(mapping.MAPPERS)[1:]
+CALLS = {
+    "variants": variants.compare,
+    "structure": structure.compare,
+    "strains": strains.compare,
+    "methylation": methylation.compare,
+    "ancient": ancient.compare,
+}
 
 repeats = click.option("--repeats", default=3, show_default=True)
 threads = click.option("-t", "--threads", default=2, show_default=True)
@@ -84,10 +91,12 @@ def pipeline_command(data: Data, names: tuple[str, ...], repeats: int) -> None:
 
 
 @command("calls")
+@click.argument("names", nargs=-1, type=click.Choice(list(CALLS)))
 @click.option("--peer", "peers", multiple=True, default=["bwa"])
-def calls_command(data: Data, peers: tuple[str, ...]) -> None:
-    """Variant calls by bcftools."""
-    calls.compare(data, peers)
+def calls_command(data: Data, names: tuple[str, ...], peers: tuple[str, ...]) -> None:
+    """What bcftools, delly and freebayes call from our records and bwa's, and biases in them."""
+    for name in names or CALLS:
+        CALLS[name](data, mapping.present(peers))
 
 
 @command("scale")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import click
 
-from benchmarks import agreement, calls
+from benchmarks import agreement
+from benchmarks.calls import variants
 from benchmarks.mapping import output_of, present, run_side_by_side
 from benchmarks.timing import print_table
 from benchmarks.workloads import Data, ReadSet
@@ -69,11 +70,11 @@ def _f1(data: Data, run: Run, reference: Path, sam: Path) -> list[object]:
     if run.truth is None:
         return ["", ""]
     regions = run.regions and data[plain_copy(data, run.regions, ".bed")]
-    vcf = calls.call_variants(
+    vcf = variants.call_variants(
         data, f"cat {shlex.quote(str(sam))}", reference, sam.with_suffix(".vcf")
     )
     truth = data[plain_copy(data, run.truth, ".vcf")]
-    return calls.figures(data, reference, truth, vcf, regions)[::3]
+    return variants.figures(data, reference, truth, vcf, regions)[::3]
 
 
 def _rows(

@@ -14,6 +14,8 @@ PACKAGED = {
     "pf.fa": ("smalt-examples", "smalt/test/data/genome_1.fa.gz"),
     "pk.fa": ("smalt-examples", "smalt/test/data/cigar_ref.fa.gz"),
     "ecoli_k12.fa": ("ragout-examples", "ragout/examples/E.Coli/references/MG1655-K12.fasta.gz"),
+    "pylori_g27.fa": ("ragout-examples", "ragout/examples/H.Pylori/references/G27.fasta.gz"),
+    "pylori_sjm180.fa": ("ragout-examples", "ragout/examples/H.Pylori/references/SJM180.fasta.gz"),
     "ecoli_536.fa": ("bowtie-examples", "bowtie/examples/genomes/NC_008253.fna.gz"),
     "proteins.fa": ("mmseqs2-examples", "mmseqs2/example-data/DB.fasta.gz"),
     "protein_queries.fa": ("mmseqs2-examples", "mmseqs2/example-data/QUERY.fasta.gz"),

@@ -1,0 +1,1 @@
+"""What callers make of our records and of bwa's. These trials judge every change to mapping."""
