@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from gpuseeds.arrays import (
-    as_records,
-)
+from gpuseeds.arrays import as_integers, as_records
 from gpuseeds.devices.base import Device, Teams
 from gpuseeds.devices.halving import free_failed_attempt
+from gpuseeds.devices.host import call
 from gpuseeds.errors import OutOfMemoryError
 from gpuseeds.index.search import search
 from gpuseeds.mapping.extension import extend
@@ -16,6 +15,7 @@ from gpuseeds_kernels.index.seed_search import Seed
 from gpuseeds_kernels.language import Array, Int32, Int64, UInt32
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.mapping import (
+    bisulfite,
     choice,
     cigars,
     gaps,
@@ -29,10 +29,18 @@ from gpuseeds_kernels.mapping import (
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
+from gpuseeds_kernels.sequences.text import Text
 
 HITS_AT_ONCE, HITS_PER_READ = 1 << 17, 6
 """On a CPU, a round takes so many reads at once, over its most hits for a seed. More would only
 fall out of the cache. A large batch, which is meant to take few steps, gets more in proportion."""
+
+
+def _converted(batch: Reads) -> Text:
+    """A copy, because the records are written from the batch's own letters."""
+    letters = as_integers(batch.text.letters).copy()
+    call(bisulfite.convert_reads, batch.reads, letters)
+    return batch.text._replace(letters=letters)
 
 
 class BatchMapping:
@@ -43,8 +51,9 @@ class BatchMapping:
     ) -> None:
         self.device, self.target, self._reads = device, target, as_records(batch.reads)
         self.largest_extension = int(self._reads["length"].max()), 2 * gaps.WIDEST_BAND + 1
+        text = _converted(batch) if rules.is_bisulfite else batch.text
         with device.stage("transfer"):
-            text, reads = device.upload((batch.text, batch.reads))
+            text, reads = device.upload((text, batch.reads))
         findings = device.empty(len(reads), Findings)
         device.launch(choice.list_reads, len(reads), reads, findings)
         self.round = Round(
