@@ -47,6 +47,7 @@ class Course:
         self.stopwatch, self.done = Stopwatch(), 0
         self.cycles = CycleTally() if request.measures else None
         self._trimmer = Trimmer(request.options)
+        self._sampled: list[Prepared] = []
         keeps_groups = (request.sam.comments or files.has_tags) and not request.sam.read_group
         self._groups = GroupCheck(files.name, header, files.has_tags) if keeps_groups else None
 
@@ -81,6 +82,14 @@ class Course:
             self.cycles.add(select(batch, own), ends[own])
         return Prepared(self._trimmer.trim(batch, ends), raw.first_number, share, original)
 
+    def samples(self, first: Prepared) -> Iterator[Reads]:
+        """The first stretch, and more on demand. They are kept to be mapped."""
+        self._sampled.append(first)
+        yield first.batch
+        while raw := self.take((len(self._sampled) + 1) * inserts.STRETCH_READS - self.files.count):
+            self._sampled.append(self.prepare(raw))
+            yield self._sampled[-1].batch
+
     def _own_share(self, batch: Reads, first_number: int) -> Flags | None:
         """Shards take turns, two records at a time. A second mate goes with the first."""
         number, count = self.request.shard
@@ -91,19 +100,15 @@ class Course:
         return np.equal(turns % count, number - 1)
 
     def go(
-        self,
-        mapper: Mapper,
-        sample: Prepared,
-        sink: Sink,
-        unmapped: UnmappedFiles,
-        progress: Progress | None,
+        self, mapper: Mapper, sink: Sink, unmapped: UnmappedFiles, progress: Progress | None
     ) -> list[Tally]:
         longest_insert = max(inserts.LONGEST_SAMPLED, *mapper.library.proper_range or (0,))
         tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
 
         def batches() -> Iterator[Prepared | RawBatch]:
-            yield sample
-            ends = mapper.batch_ends()
+            ends = mapper.batch_ends(len(self._sampled))
+            while self._sampled:
+                yield self._sampled.pop(0)
             yield from iter(lambda: self.take(next(ends) - self.files.count), None)
 
         def look_ahead(device: Device) -> None:

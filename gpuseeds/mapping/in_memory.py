@@ -154,6 +154,11 @@ def map_reads(
             yield from itertools.chain.from_iterable(itertools.starmap(_results, texts))
             taken = take(len(mapper.devices))
 
-    first = take(1)
-    mapper.learn_library(first[0][2])
-    return results(first)
+    def samples() -> Iterator[Reads]:
+        while taken := take(1):
+            sampled.extend(taken)
+            yield taken[0][2]
+
+    sampled: list[tuple[int, list[Read], Reads]] = []
+    mapper.learn_library(samples())
+    return results(sampled)

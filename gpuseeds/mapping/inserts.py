@@ -4,6 +4,7 @@ A size is the distance from the forward mate's 5' end to the reverse mate's, so 
 the two face outward.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,10 +18,13 @@ from gpuseeds_kernels.mapping.tally import measure_inserts
 
 STRETCH_READS = 10_000
 """The input is cut into stretches of this many reads, whatever the threads, batch size or shard.
-The first gives the usual insert sizes, and each says for itself whether it has others."""
+The first ones give the usual insert sizes, and each says for itself whether it has others."""
+MOST_SAMPLED = 20
+"""So many stretches may be held back until enough pairs have come."""
 PROBE_SPACING = 25
 """One pair in so many speaks for its stretch. Every shard maps those, so that all agree."""
-FEWEST_PAIRS, AMPLE_PAIRS = 20, 1000
+FEWEST_PAIRS, ENOUGH_PAIRS, AMPLE_PAIRS = 20, 50, 1000
+"""For any estimate, to read no further, and to need only half of a stretch."""
 LONGEST_SAMPLED = 10_000
 """Mates further apart are taken for rearrangements."""
 LEAST_DEVIATION = 10
@@ -34,6 +38,9 @@ fences stand twice as far out."""
 QUARTILES_PER_DEVIATION = 1.349
 OTHER_LIBRARY = 0.1
 """A stretch holds another library if this share of it is improper, beyond twice the usual share."""
+NARROWER = 6
+"""Or if the log of its spread is less by this over the root of its number of pairs, which is five
+standard errors."""
 
 FALLBACK = Inserts(low=1, high=1000, mean=400, deviation=300)
 """For too few pairs: wide enough for the usual libraries."""
@@ -88,16 +95,23 @@ def strays(sizes: Integers, inserts: Inserts) -> Integers:
     return sizes[(sizes < inserts.low) | (sizes > inserts.high)]
 
 
+def _has_others(usual: Inserts, usual_strays: float, own: Inserts, sizes: Integers) -> bool:
+    most_strays = max((OTHER_LIBRARY + 2 * usual_strays) * len(sizes), FEWEST_PAIRS)
+    is_narrower = math.log(usual.deviation / own.deviation) > NARROWER / math.sqrt(len(sizes))
+    return usual == FALLBACK or is_narrower or len(strays(sizes, usual)) >= most_strays
+
+
 def follow_inserts(usual: Inserts, usual_strays: float, sizes: Integers) -> Inserts:
-    """For a stretch with these plausible sizes. `usual_strays` is a share of the first one's."""
-    outside = strays(sizes, usual)
-    if len(outside) < (OTHER_LIBRARY + 2 * usual_strays) * len(sizes):
+    """For a stretch with these plausible sizes. `usual_strays` is a share of the first ones'."""
+    own = estimate_inserts(sizes)
+    if not own or not _has_others(usual, usual_strays, own, sizes):
         return usual
-    if not (other := estimate_inserts(outside)) or not (most := estimate_inserts(sizes)):
-        return usual
+    rest = strays(sizes, own)
     # The stretch may be where one library ends and the next begins.
-    kept = [each for each in (usual, other, most) if (each.mean < 0) == (most.mean < 0)]
-    return most._replace(low=min(each.low for each in kept), high=max(each.high for each in kept))
+    other = estimate_inserts(rest) or usual
+    if len(rest) < HEAVY_TAILS * len(sizes) or (other.mean < 0) != (own.mean < 0):
+        return own
+    return own._replace(low=min(own.low, other.low), high=max(own.high, other.high))
 
 
 def describe(inserts: Inserts) -> str:

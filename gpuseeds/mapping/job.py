@@ -73,7 +73,7 @@ class _Job:
         )
         devices = select_devices(request.device, request.threads, exercise_mapping, work)
         mapper = Mapper(self._index, request.options, devices, request.batch_size, self._alts)
-        mapper.learn_library(self._sample.batch)
+        mapper.learn_library(self._course.samples(self._sample))
         return mapper
 
     def run(self, progress: Progress | None, started: float) -> Mapped:
@@ -87,7 +87,7 @@ class _Job:
             sink = finishing.enter_context(
                 open_alignments(destination, self.header, self._is_binary)
             )
-            tallies = course.go(mapper, self._sample, sink, unmapped, progress)
+            tallies = course.go(mapper, sink, unmapped, progress)
             self._index.check_intact()
             with course.stopwatch.timing("finishing"):
                 finishing.close()

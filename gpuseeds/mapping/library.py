@@ -43,6 +43,7 @@ class Library:
         return (min(lows), max(highs)) if self.has_pairs else None
 
     def learn_error_rate(self, parts: Sequence[tuple[Reads, Results]], scoring: Scoring) -> None:
+        """From the last stretch that is sampled, as any before it had few reads to tell of it."""
         by_part = [np.empty(len(batch.reads), np.int64) for batch, _ in parts]
         for (batch, results), each in zip(parts, by_part, strict=True):
             call(measure_error_rates, batch.reads, results, scoring, each)
@@ -62,7 +63,7 @@ class Library:
         log.info("%s; %s", verdict, inserts.describe(self.usual))
 
     def inserts_in(self, stretch: int, sizes: Integers) -> Inserts:
-        """For a stretch whose probes have these sizes. No other stretch but the first has a say."""
+        """For a stretch whose probes have these sizes. Only the sampled ones have a say besides."""
         found = inserts.follow_inserts(self.usual, self._usual_strays, inserts.plausible(sizes))
         if found != self.usual:
             if self.is_uniform:

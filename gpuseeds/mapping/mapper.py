@@ -2,11 +2,11 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Flags, Integers, as_records
+from gpuseeds.arrays import Bytes, Flags, Integers, as_records, joined_integers
 from gpuseeds.devices.base import Device
 from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.halving import in_parts
@@ -34,7 +34,7 @@ LEAST_TURNS = 8
 MAX_BATCH_READS = 1 << 18
 """Both strands of so many of the longest reads still have 32-bit positions."""
 SAMPLE_SPACINGS = 2, 1
-"""Half of the first stretch tells of the library, or all of it if few pairs are clear."""
+"""Half of a sampled stretch tells of the library, or all of it if few pairs are clear."""
 
 
 def index_for_reads(reference: ReferenceLike, options: MapOptions, threads: int) -> IndexContents:
@@ -77,12 +77,13 @@ class Mapper:
         self.most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
         self.library = Library(options.insert_size)
 
-    def batch_ends(self) -> Iterator[int]:
-        """The numbers of reads after which batches end, past the first stretch.
+    def batch_ends(self, sampled: int) -> Iterator[int]:
+        """The numbers of reads after which batches end, past so many sampled stretches.
 
         They hold whole stretches. On CPUs they start small, so that a short run keeps all busy.
         """
-        end = stretch = inserts.STRETCH_READS
+        stretch = inserts.STRETCH_READS
+        end = sampled * stretch
         while True:
             size = self.most_reads
             if not self.devices[0].hides_latency:
@@ -94,17 +95,27 @@ class Mapper:
         efforts = tuning.efforts_for(self._options, self._letters, self.library.error_rate)
         return efforts[self.library.clear_share < tuning.WORTH_A_FIRST_ROUND :]
 
-    def learn_library(self, stretch: Reads) -> None:
-        """From some of the first stretch, mapped in one round with no size called proper."""
-        library, quick = self.library, self._efforts[0]._replace(max_rescues=0, is_last=True)
-        has_mates = bool(as_records(stretch.reads)["mate"].any())
-        library.has_pairs = has_mates and not self._options.maps_mates_alone
-        wants_inserts = library.has_pairs and not library.is_given
+    def _sample(self, stretch: Reads, wants_inserts: bool) -> list[tuple[Reads, Results]]:
+        """Some of a stretch, mapped in one round with no size called proper."""
+        quick = self._efforts[0]._replace(max_rescues=0, is_last=True)
         for spacing in SAMPLE_SPACINGS:
             sample = select(stretch, inserts.every_nth(stretch, 0, spacing))
             parts = self._map(self.devices[0], sample, inserts.NO_PAIRS, [quick])
             sizes = inserts.plausible(inserts.sizes_in(parts))
             if not wants_inserts or len(sizes) >= inserts.AMPLE_PAIRS:
+                break
+        return parts
+
+    def learn_library(self, stretches: Iterable[Reads]) -> None:
+        """From the first stretch, and from as many more as it takes to meet enough pairs."""
+        library, sizes = self.library, joined_integers([])
+        for stretch in itertools.islice(stretches, inserts.MOST_SAMPLED):
+            has_mates = bool(as_records(stretch.reads)["mate"].any())
+            library.has_pairs |= has_mates and not self._options.maps_mates_alone
+            wants_inserts = library.has_pairs and not library.is_given
+            parts = self._sample(stretch, wants_inserts)
+            sizes = joined_integers([sizes, inserts.plausible(inserts.sizes_in(parts))])
+            if not wants_inserts or len(sizes) >= inserts.ENOUGH_PAIRS:
                 break
         library.learn_error_rate(parts, tuning.scoring_for(self._options))
         if wants_inserts:
