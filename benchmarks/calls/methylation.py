@@ -15,7 +15,7 @@ from gpuseeds.exercises.sequences import Dice, reverse_complement
 
 REFERENCE, LETTERS = "rrbs.fa", 20_000_000
 FRAGMENTS, LENGTH, COPIES = range(50, 221), 50, 2
-"""Each end of each fragment is read so many times with its CpGs methylated, and as often without."""
+"""Each end of a fragment is read so many times with its CpGs methylated, and as often without."""
 
 
 def _reads(chromosome: str) -> Iterator[list[str]]:

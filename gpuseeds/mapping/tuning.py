@@ -33,8 +33,6 @@ DROP_MISMATCHES = 5
 """A gapless extension gives up after falling this far. Gapped extension can still go on."""
 MARGIN_MISMATCHES = 2.4
 """A rival further behind than this changes mapping quality only above 40."""
-HOPE_MISMATCHES = 1.2
-"""The same for a rival's promise, which is seldom kept in full."""
 SAMPLING_GAP = 12
 """Nearly every match has a sampled position this near its start."""
 SHORTEST_SEED = 10
@@ -102,9 +100,9 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
         min_score=min_score,
         end_credit=CLIP * match if options.min_score is None else 0,
         min_piece=min_piece,
+        rare_length=chance_length(letters, options) + 1,
         unpaired=UNPAIRED * match if options.unpaired is None else options.unpaired,
         margin=round(MARGIN_MISMATCHES * (match + mismatch)),
-        hope_margin=round(HOPE_MISMATCHES * (match + mismatch)),
         usual_rate=round(RATE_STEPS * error_rate),
         foreign_rate=round(RATE_STEPS * (2 * error_rate + FOREIGN_RATE)),
         seeks_rivals=_seeks_rivals(options),

@@ -77,8 +77,7 @@ def _is_worth_gaps(
         return False
     if is_among_few and 100 * placement.promise >= LISTED_PERCENT * leader.score:
         return True
-    is_behind = placement.hope < support - FINE * round.rules.hope_margin
-    is_behind &= placement.support < support - FINE * round.rules.margin
+    is_behind = placement.hope < support - FINE * round.rules.margin
     return not (is_behind and compete(placement, leader, round.reads[placement.read].length))
 
 

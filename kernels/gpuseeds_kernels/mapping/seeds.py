@@ -87,12 +87,13 @@ def _tally_strand(
     round: Round, seeds: Lists[Seed], strand: int, begin: int, end: int, rate: int
 ) -> tuple[int, int, int, int]:
     spoilt, taken_to = round.rules.odds.spoilt, begin
+    rare_length = max(round.effort.min_length, round.rules.rare_length)
     complete = phred = grown = count = 0
     for i in indices(seeds, strand):
         seed = seeds.items[i]
         if seed.is_mutant or not begin <= seed.position <= end - round.effort.min_length:
             continue
-        grown, count = grown + (seed.length > round.effort.min_length), count + 1
+        grown, count = grown + (seed.length > rare_length), count + 1
         if seed.position >= taken_to and seed.length <= min(seed.reach, end - seed.position):
             errors = seed.length * rate // (RATE_STEPS // ERROR_STEPS)
             phred += spoilt[min(errors, len(spoilt) - 1)]

@@ -7,6 +7,8 @@ from gpuseeds_kernels.language import Array, Int32
 
 SHORT_READ = 32
 """One mismatch can spoil every seed of a read up to this long. It also fits a word."""
+LONGEST_LOST = 40
+"""Up to this length it still does so now and then, by where the index has its samples."""
 NEVER = 1 << 16
 LISTED_PERCENT = 80
 """As in bwa, XA lists the rivals that have so much of a part's score."""
@@ -42,9 +44,9 @@ class Rules(NamedTuple):
     min_score: int
     end_credit: int
     min_piece: int
+    rare_length: int  # Only in a repeat does a seed have to grow longer.
     unpaired: int
     margin: int
-    hope_margin: int
     usual_rate: int  # Of errors in the run's reads, in `RATE_STEPS`.
     foreign_rate: int  # A read with more may be from a copy that the reference lacks.
     seeks_rivals: bool  # All the close ones, even if MAPQ is known without them.

@@ -4,9 +4,16 @@ from gpuseeds_kernels.language import inline
 from gpuseeds_kernels.language.lists import Lists, indices
 from gpuseeds_kernels.language.primitives import popcount
 from gpuseeds_kernels.mapping.pairing import SHORTEST_INSERT, insert_size
-from gpuseeds_kernels.mapping.quality import MAX_QUALITY, cap_for_unseen, chance_of_copy
-from gpuseeds_kernels.mapping.settings import RATE_STEPS, SHORT_READ
+from gpuseeds_kernels.mapping.quality import (
+    MAX_QUALITY,
+    cap_for_unseen,
+    chance_of_copy,
+    is_in_crowd,
+    lead_over,
+)
+from gpuseeds_kernels.mapping.settings import LONGEST_LOST, RATE_STEPS, SHORT_READ
 from gpuseeds_kernels.mapping.state import (
+    CANDIDATE,
     PRIMARY,
     SUPPLEMENTARY,
     Findings,
@@ -38,16 +45,19 @@ def _expected_letters(round: Round, slot: int, placements: Lists[Placement]) -> 
 
 @inline
 def _sum_up(round: Round, slot: int, placements: Lists[Placement]) -> tuple[int, int, int]:
-    """Of a read's parts: their letters, their raw score, and the least cap on their quality."""
+    """Of a read's parts: their letters, their raw score, and the least cap on their quality.
+
+    That takes no credit for a lead, which is worth something only once the search is done.
+    """
     findings, length = round.findings[slot], read_in(round, slot).length
     letters = score = 0
-    cap = 2 * MAX_QUALITY if findings.primary >= 0 else chance_of_copy(findings.repetitive)
+    cap = 2 * MAX_QUALITY if findings.primary >= 0 else chance_of_copy(findings.repetitive, 0)
     for i in indices(placements, slot):
         part = placements.items[i]
         if part.role == PRIMARY or (part.role == SUPPLEMENTARY and not is_aside(round, slot, part)):
             begin, end = query_range(part)
             letters, score = letters + end - begin, score + raw_score(round.rules, part, length)
-            cap = min(cap, cap_for_unseen(round, slot, placements, i))
+            cap = min(cap, cap_for_unseen(round, slot, placements, i, 0))
     return letters, score, cap
 
 
@@ -85,6 +95,19 @@ def _may_hide_more(round: Round, slot: int, placements: Lists[Placement]) -> boo
 
 
 @inline
+def _may_hide_crowd(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+    """Whether a read leads as many close rivals as a seed can show, so that there may be more."""
+    primary, crowd = placements.items[round.findings[slot].primary], 0
+    for i in indices(placements, slot):
+        rival = placements.items[i]
+        if rival.role == CANDIDATE and is_in_crowd(round, slot, primary, rival):
+            if lead_over(primary, rival) <= 0:
+                return False  # Its quality can fall no further.
+            crowd += 1
+    return crowd + 1 >= round.effort.max_hits
+
+
+@inline
 def note_short_insert(round: Round, slot: int) -> None:
     """Mates that soon end in adapter begin with each other's reverse complement. They are short
     reads, and the adapter's seeds say nothing of how well they were sought."""
@@ -101,9 +124,13 @@ def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     findings, effort, read = round.findings[slot], round.effort, read_in(round, slot)
     if effort.is_last:
         return True
-    if not effort.is_deep and findings.primary >= 0 and _may_hide_more(round, slot, placements):
+    can_dig = not effort.is_deep and findings.primary >= 0
+    if can_dig and (
+        _may_hide_more(round, slot, placements) or _may_hide_crowd(round, slot, placements)
+    ):
         return False
-    is_short = max(read.length, read_in(round, slot + read.mate).length) <= SHORT_READ
+    longer = max(read.length, read_in(round, slot + read.mate).length)
+    is_short = longer <= (SHORT_READ if findings.primary >= 0 else LONGEST_LOST)
     is_short |= findings.sought < read.length
     if _is_ample(round, findings) and not is_short:
         return True

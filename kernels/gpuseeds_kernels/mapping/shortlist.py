@@ -91,7 +91,7 @@ def _list_contenders(
     is_among_few = end - kept <= round.effort.max_placements
     for i in turns(kept, end):
         hit = hits.items[min(i, end - 1)]
-        is_close = (hit.score >= bar - rules.margin) | (hit.promise >= bar - rules.hope_margin)
+        is_close = hit.promise >= bar - rules.margin
         is_close |= is_among_few & (100 * hit.promise >= LISTED_PERCENT * best.score)
         is_elsewhere = not overlap_mostly((best.begin, best.end), (hit.begin, hit.end))
         is_kept = (i < end) & (hit.promise > NO_SCORE) & (is_close | is_elsewhere)
