@@ -1,5 +1,7 @@
 """Directional bisulfite libraries."""
 
+import re
+
 import pysam
 import pytest
 
@@ -7,7 +9,7 @@ import gpuseeds
 from gpuseeds import MapOptions
 from tests.mapping.helpers import aligned
 from tests.simulation import Random, is_at_origin, reverse_complement
-from tests.tools import records, run, write
+from tests.tools import fasta, records, run, write
 
 BISULFITE = MapOptions(bisulfite=True)
 
@@ -45,18 +47,42 @@ def test_pairs_map_to_their_origin_with_their_own_bases_and_their_strand(world):
 
 @pytest.mark.parametrize("is_reverse", [False, True])
 @pytest.mark.parametrize("gap", [0, 2])
-def test_t_matches_c_and_not_the_other_way_round(world, is_reverse, gap):
+def test_c_and_t_match_each_other_and_a_and_g_do_not(world, is_reverse, gap):
     letters = world.unique(3, 150)[0]
     letters = reverse_complement(letters) if is_reverse else letters
     letters = letters[:100] + letters[100 + gap :]
-    at = letters.index("T", 120)
-    wrong = letters[:at].replace("C", "T") + "C" + letters[at + 1 :].replace("C", "T")
-    scores = [
-        aligned(world.fasta, each, bisulfite=True)[0].score
-        for each in (letters, letters.replace("C", "T"), wrong)
-    ]
+    at = letters.index("G", 120)
+    reads = (
+        letters.replace("T", "C"),
+        letters.replace("C", "T"),
+        f"{letters[:at]}A{letters[at + 1 :]}",
+    )
+    scores = [aligned(world.fasta, each, bisulfite=True)[0].score for each in reads]
     best = 150 - gap - (6 + gap) * (gap > 0)
     assert scores == [best, best, best - 5]
+
+
+@pytest.mark.parametrize("mates", [1, 2])
+def test_places_and_qualities_do_not_depend_on_methylation(mates):
+    """The copies of a repeat have lost different CpGs."""
+    generator = Random(4)
+    unit = "CG".join(generator.letters(30) for _ in range(12))
+    copies = [
+        re.sub("CG", lambda _: generator.choice(["CG"] * 6 + ["TG", "CA"]), unit) for _ in range(8)
+    ]
+    reference = write("a.fa", fasta({f"c{i}": each for i, each in enumerate(copies)}))
+    fragments = [each[at : at + 200] for each in copies for at in range(0, 150, 30)]
+    fragments += map(reverse_complement, fragments[:])
+
+    def places(lost):
+        strands = (re.sub(lost, "T", each) for each in fragments)
+        reads = [("r", *(each[:80], reverse_complement(each)[:80])[:mates]) for each in strands]
+        results = gpuseeds.map_reads(reference, reads, options=BISULFITE)
+        found = (part for each in results for part in each.alignments + each.mate_alignments)
+        return [(each.reference, each.start, each.mapq) for each in found]
+
+    assert places("C(?!G)") == places("C")
+    assert len({quality for *_, quality in places("C")}) > 1
 
 
 def test_a_mate_with_no_seed_is_rescued(world):

@@ -85,6 +85,39 @@ def test_a_later_library_is_followed_alike_by_all_threads_and_shards(
     ]
 
 
+UNUSABLE = ("unusable", "N" * 80, "N" * 80)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [[UNUSABLE] * 2000, [UNUSABLE] * 4000, library(1000, 500, 100)],
+    ids=["unusable", "unusable for longer than is held back", "wider"],
+)
+def test_the_range_narrows_after_a_start_that_is(world, plain, stretches, monkeypatch, start):
+    stretches(2000)
+    monkeypatch.setattr("gpuseeds.mapping.inserts.MOST_SAMPLED", 3)
+    later = library(1000, 300, 12)
+    later[1::50] = [("deletion", *each[1:]) for each in library(20, 700, 12)]
+    mapped(world, plain, start + later, "whole.sam")
+    found = records("whole.sam")[2 * len(start) :]
+    assert [each.query_name for each in found if not each.is_proper_pair] == ["deletion"] * 40
+    parts = []
+    for shard in (1, 2):
+        mapped(
+            world, plain, start + later, shard=(shard, 2), threads=shard, batch_size=3000 * shard
+        )
+        parts += map(str, records("out.sam"))
+    assert sorted(parts) == sorted(map(str, records("whole.sam")))
+
+
+def test_scarce_pairs_add_up_to_an_estimate_that_holds_from_the_first(world, plain, stretches):
+    stretches(200)
+    usable = library(1, 700, 0) + library(79, 300, 12)
+    pairs = [each for pair in usable for each in (pair, *[UNUSABLE] * 9)]
+    assert mapped(world, plain, pairs).properly_paired == 2 * 79
+    assert sum(each.is_proper for each in gpuseeds.map_reads(plain, pairs)) == 79
+
+
 @pytest.fixture
 def family():
     """A reference with an old repeat family, and pairs from a copy that it lacks."""
