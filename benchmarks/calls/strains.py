@@ -15,6 +15,8 @@ PERCENTS = 1, 4, 8, 12
 REGIONS = {"pylori_g27.fa": range(300_000, 360_000), "chrX.fa": range(40_000_000, 40_060_000)}
 TITLES = {"pylori_g27.fa": "*H. pylori*", "chrX.fa": "Human"}
 STRAIN, STRAIN_REGION = "pylori_sjm180.fa", range(100_000, 200_000)
+BESIDE = 5
+"""So near an indel, one change can be spelt with different SNPs, which are then counted as false."""
 Snps = set[tuple[int, str]]
 """Positions from one, and the sample's bases."""
 
@@ -25,6 +27,7 @@ class Sample(NamedTuple):
     reference: str
     letters: str
     truth: Snps
+    indels: set[int]  # Their positions.
 
 
 def _variants(chromosome: str, region: range, rate: float, dice: Dice) -> Iterator[Variant]:
@@ -44,9 +47,10 @@ def _mutated(data: Data, reference: str, percent: int) -> Sample:
     chromosome, region = samples.letters_of(data[reference]), REGIONS[reference]
     variants = list(_variants(chromosome, region, percent / 100, Dice(percent)))
     truth = {(at + 1, new) for at, old, new in variants if len(old) == len(new)}
+    indels = {at + 1 for at, old, new in variants if len(old) != len(new)}
     letters = samples.with_variants(chromosome, region, variants)
     name, title = f"{data[reference].stem}_{percent}percent", f"{TITLES[reference]}, {percent} %"
-    return Sample(name, title, reference, letters, truth)
+    return Sample(name, title, reference, letters, truth, indels)
 
 
 def _real_strain(data: Data) -> Sample:
@@ -56,9 +60,10 @@ def _real_strain(data: Data) -> Sample:
     reference = data["pylori_g27.fa"].name
     measure(f"nucmer -p strain {reference} strain.fa", data.folder)
     (data.folder / "strain.best").write_bytes(data.run("delta-filter", "-1", "strain.delta"))
-    rows = samples.rows_of(data.run("show-snps", "-HIT", "strain.best").decode())
-    truth = {(int(row[0]), row[2]) for row in rows}
-    return Sample("strain", "*H. pylori* SJM180", reference, letters, truth)
+    rows = samples.rows_of(data.run("show-snps", "-HT", "strain.best").decode())
+    truth = {(int(row[0]), row[2]) for row in rows if "." not in row[1:3]}
+    indels = {int(row[0]) for row in rows if "." in row[1:3]}
+    return Sample("strain", "*H. pylori* SJM180", reference, letters, truth, indels)
 
 
 def _called(data: Data, name: str, reads: ReadSet, mapper: str) -> Snps:
@@ -88,12 +93,20 @@ def _rows(data: Data, sample: Sample, mappers: Sequence[str]) -> Iterator[list[o
         row: list[object] = [sample.title, kind]
         for mapper in mappers:
             snps = _called(data, name, reads, mapper)
-            row += len(snps & sample.truth), len(snps - sample.truth)
+            false = [at for at, _ in snps - sample.truth]
+            apart = sum(
+                sample.indels.isdisjoint(range(at - BESIDE, at + BESIDE + 1)) for at in false
+            )
+            row += len(snps & sample.truth), f"{len(false)} ({apart})"
         yield row
 
 
 def compare(data: Data, mappers: Sequence[str]) -> None:
     mutated = (_mutated(data, reference, percent) for reference in REGIONS for percent in PERCENTS)
     rows = (row for each in (_real_strain(data), *mutated) for row in _rows(data, each, mappers))
-    header = [f"{mapper}, {kind}" for mapper in mappers for kind in ("true", "false")]
+    header = [
+        f"{mapper}, {kind}"
+        for mapper in mappers
+        for kind in ("true", "false (not beside an indel)")
+    ]
     print_table(["SNPs at MAPQ 60", "Reads", *header], rows)

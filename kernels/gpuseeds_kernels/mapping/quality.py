@@ -48,7 +48,7 @@ It may well be from a copy that the reference lacks."""
 KINSHIP = 10
 """Phred-scaled: a close rival counts this much less in a read's *crowd* for each mismatch that it
 is behind. A sample's copies differ from each other far more often than a sequencer errs."""
-ABSENT_IF_PAIRED, ABSENT_IF_SINGLE, ABSENT_IF_BROKEN = 10, 40, 300
+ABSENT_IF_PAIRED, ABSENT_IF_SINGLE, ABSENT_IF_BROKEN = 5, 40, 300
 """In percent of the square of the crowd: the odds that a read which aligns well is from a copy that
 the reference lacks. A larger family has more such copies, and more places that one would fit as
 well as the best. A new copy breaks reads and pairs far more often than a rearrangement does."""

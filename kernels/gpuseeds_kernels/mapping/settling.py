@@ -124,11 +124,10 @@ def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     findings, effort, read = round.findings[slot], round.effort, read_in(round, slot)
     if effort.is_last:
         return True
-    can_dig = not effort.is_deep and findings.primary >= 0
-    if can_dig and (
-        _may_hide_more(round, slot, placements) or _may_hide_crowd(round, slot, placements)
-    ):
+    if not effort.is_deep and findings.primary >= 0 and _may_hide_more(round, slot, placements):
         return False
+    if effort.spacing > 1 and findings.primary >= 0 and _may_hide_crowd(round, slot, placements):
+        return False  # Dense seeds show enough of it to keep the quality low.
     longer = max(read.length, read_in(round, slot + read.mate).length)
     is_short = longer <= (SHORT_READ if findings.primary >= 0 else LONGEST_LOST)
     is_short |= findings.sought < read.length
