@@ -35,6 +35,9 @@ many standard deviations of the mean."""
 HEAVY_TAILS = 0.05
 """Size selection leaves a sharp peak with long tails. If they hold this share of the pairs, the
 fences stand twice as far out."""
+SHARP = 0.15
+"""Such a peak's quartiles are closer than this share of its median. What lies beyond the fences of
+a broader one is no tail, but a deletion."""
 QUARTILES_PER_DEVIATION = 1.349
 OTHER_LIBRARY = 0.1
 """A stretch holds another library if this share of it is improper, beyond twice the usual share."""
@@ -83,7 +86,7 @@ def estimate_inserts(sizes: Integers) -> Inserts | None:
     spread = max(third - first, QUARTILES_PER_DEVIATION * LEAST_DEVIATION)
     low, high = first - FENCE * spread, third + FENCE * spread
     inside = sizes[(sizes >= low) & (sizes <= high)]
-    if len(inside) < (1 - HEAVY_TAILS) * len(sizes):
+    if spread < SHARP * median and len(inside) < (1 - HEAVY_TAILS) * len(sizes):
         low, high = low - FENCE * spread, high + FENCE * spread
     reach = DEVIATIONS * inside.std()
     ends = max(round(min(low, inside.mean() - reach)), 1), round(max(high, inside.mean() + reach))

@@ -55,6 +55,11 @@ def test_long_tails_beside_a_sharp_peak_are_proper(world, plain):
     assert mapped(world, plain, pairs).properly_paired > 1990
 
 
+def test_a_second_peak_beside_a_broad_one_is_not(world, plain):
+    pairs = library(930, 400, 60) + library(70, 900, 40)
+    assert mapped(world, plain, pairs).properly_paired == 2 * 930
+
+
 def test_an_outward_library_is_proper_and_rescued(world, plain, caplog):
     caplog.set_level(logging.INFO)
     pairs = library(200, 3000, 300, faces_out=True)

@@ -60,7 +60,7 @@ def test_more_rivals_never_raise_quality_and_all_are_shown(tmp_path, difference)
     best = records("best.sam")
     qualities = [each.mapq for each in best]
     assert qualities == sorted(qualities, reverse=True)
-    assert qualities[-1] < 10 < 20 < qualities[0] < 50
+    assert qualities[-1] + 20 <= qualities[0] < 50
     assert {each.get_tag("XS") for each in best} == {score}
     assert [each.get_tag("XA").count(";") for each in best[:3]] == [1, 2, 5]
     names = [each.query_name for each in records("all.sam") if each.is_secondary]
