@@ -16,7 +16,7 @@ REGIONS = {"pylori_g27.fa": range(300_000, 360_000), "chrX.fa": range(40_000_000
 TITLES = {"pylori_g27.fa": "*H. pylori*", "chrX.fa": "Human"}
 STRAIN, STRAIN_REGION = "pylori_sjm180.fa", range(100_000, 200_000)
 BESIDE = 5
-"""So near an indel, one change can be spelt with different SNPs, which are then counted as false."""
+"""So near an indel, one change can be spelt with different SNPs, which then count as false."""
 Snps = set[tuple[int, str]]
 """Positions from one, and the sample's bases."""
 

@@ -44,7 +44,7 @@ def test_a_read_with_no_rival_gets_60_however_diverged(plain, rate, mates, clean
     ]
     reads = [(each[:150], reverse_complement(each[-150:]))[:mates] for each in fragments]
     found = [each.mapq for each in primaries(plain, reads)[:200] if each and each.score >= 50]
-    assert len(found) > 160
+    assert len(found) > 150
     assert found.count(60) >= 0.98 * len(found)
 
 

@@ -26,7 +26,7 @@ from gpuseeds_kernels.mapping.hits import (
     with_offset,
 )
 from gpuseeds_kernels.mapping.seeds import best_unseen, coverage_of
-from gpuseeds_kernels.mapping.settings import LISTED_PERCENT
+from gpuseeds_kernels.mapping.settings import LISTED_PERCENT, NEVER
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     GAPLESS,
@@ -50,6 +50,9 @@ RIVAL, ELSEWHERE, ON_ALT = range(3)
 """A hit competes with the best one, or aligns other letters, or is set aside on an ALT contig."""
 ELSEWHERE_SHARE = 2
 """Hits of the last two kinds each get this fraction of the room that rivals do."""
+LONG_SEED = 4
+"""Seeds that average so many times their least length have grown past close copies of a read. One
+that lies a gap away may then have a hit only on the shorter side of that gap."""
 
 
 @inline
@@ -82,6 +85,18 @@ def _hit_of(hits: Lists[Hit], contender: int) -> Hit:
 
 
 @inline
+def _hope_for(round: Round, slot: int, hit: Hit) -> int:
+    """A hit's promise, or more if a better stretch beside it may have no hit of its own."""
+    length, seeds = read_in(round, slot).length, round.findings[slot].complete_seeds
+    if seeds * LONG_SEED * round.effort.min_length >= length:
+        return hit.promise
+    clipped = length - hit.end + hit.begin
+    return max(
+        hit.promise, hit.score + recoverable(round.rules, clipped, round.rules.clip_3, NEVER)
+    )
+
+
+@inline
 def _list_contenders(
     round: Round, slot: int, hits: Lists[Hit], best: Hit, contenders: Array[Int64]
 ) -> int:
@@ -91,7 +106,7 @@ def _list_contenders(
     is_among_few = end - kept <= round.effort.max_placements
     for i in turns(kept, end):
         hit = hits.items[min(i, end - 1)]
-        is_close = hit.promise >= bar - rules.margin
+        is_close = _hope_for(round, slot, hit) >= bar - rules.margin
         is_close |= is_among_few & (100 * hit.promise >= LISTED_PERCENT * best.score)
         is_elsewhere = not overlap_mostly((best.begin, best.end), (hit.begin, hit.end))
         is_kept = (i < end) & (hit.promise > NO_SCORE) & (is_close | is_elsewhere)
@@ -245,7 +260,8 @@ def place(
 ) -> None:
     """Anchor on the diagonal's longest run of matches, and extend without gaps.
 
-    With no seed, even the longest run may be chance, so it is sought in the best stretch.
+    With no seed, even the longest run may be chance, so it is sought in the best stretch, and
+    gaps are taken to win back no more than that scores.
     """
     read, rules = round.reads[read_number], round.rules
     origin, is_reverse, offset = parts_of(locus)
@@ -264,9 +280,9 @@ def place(
     score = (end - begin) * rules.scoring.match + _place_side(round, placement, diagonal, LEFT)
     placement.score = score + _place_side(round, placement, diagonal, RIGHT)
     begin, end = query_range(placement)
-    raw = raw_score(rules, placement, read.length)
-    left = recoverable(rules, begin, clip_cost(rules, is_reverse, LEFT), raw)
-    right = recoverable(rules, read.length - end, clip_cost(rules, is_reverse, RIGHT), raw)
+    most = NEVER if is_seeded else raw_score(rules, placement, read.length)
+    left = recoverable(rules, begin, clip_cost(rules, is_reverse, LEFT), most)
+    right = recoverable(rules, read.length - end, clip_cost(rules, is_reverse, RIGHT), most)
     placement.promise = placement.score + left + right
 
 
