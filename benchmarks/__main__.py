@@ -14,6 +14,7 @@ from benchmarks import (
     long_reads,
     mapping,
     matches,
+    one_pass,
     paper,
     parts,
     pipeline,
@@ -158,6 +159,17 @@ def real_command(data: Data, folder: Path, names: tuple[str, ...], **settings: A
 def duplicates_command(data: Data, folder: Path, names: tuple[str, ...]) -> None:
     """Marked duplicates and their metrics beside Picard's, for the runs that `real` takes."""
     duplicates.compare(data, real.runs_in(folder, names))
+
+
+@command("one-pass")
+@click.argument(
+    "folder", type=click.Path(exists=True, file_okay=False, path_type=Path), required=False
+)
+@click.argument("names", nargs=-1)
+@repeats
+def one_pass_command(data: Data, folder: Path | None, names: tuple[str, ...], repeats: int) -> None:
+    """Trimming, quality control and depth. With a folder of real runs, calls after trimming."""
+    one_pass.report(data, real.runs_in(folder, names) if folder else [], repeats)
 
 
 @command("parts")

@@ -58,8 +58,8 @@ def _diploid_pairs(data: Data, trial: Trial, truth: Path) -> list[list[str]]:
     return pairs
 
 
-def _normalised(
-    data: Data, reference: Path, vcf: Path, regions: Path | None
+def sure_calls(
+    data: Data, reference: Path, vcf: Path, regions: Path | None = None
 ) -> set[tuple[str, ...]]:
     """A call with no quality, as in some truth sets, counts."""
     within = ["-T", regions] if regions else []
@@ -86,7 +86,7 @@ def figures(
     data: Data, reference: Path, truth: Path, vcf: Path, regions: Path | None = None
 ) -> list[object]:
     """F1, missed and false calls: for SNPs, then for indels. Genotypes are not compared."""
-    groups, row = [_normalised(data, reference, each, regions) for each in (truth, vcf)], []
+    groups, row = [sure_calls(data, reference, each, regions) for each in (truth, vcf)], []
     for is_snp in (True, False):
         real, found = ({x for x in group if (len(x[2]) == len(x[3])) == is_snp} for group in groups)
         f1 = f"{2 * len(real & found) / (len(real) + len(found)):.4f}" if real else ""

@@ -165,7 +165,8 @@ class CodeStore(Generic[Code]):
         return self._read(cache.INSTALLED, entry)
 
     def _path(self, entry: Entry) -> Path:
-        digest = _digest(self._variant, _compiler_digest(), _source_digest(entry.__module__))
+        module = entry.__module__  # The code's symbol holds it.
+        digest = _digest(self._variant, _compiler_digest(), module.encode(), _source_digest(module))
         return Path(self.target, f"{entry.__name__}-{digest.hex()}")
 
     def _read(self, folder: Path, entry: Entry) -> Code | None:

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -44,6 +45,14 @@ def test_several_first_runs_at_once_then_a_silent_one(tmp_path):
     assert first_runs(1, tmp_path) == [""]
     for path in tmp_path.glob("*/write_at-*"):
         path.write_bytes(path.read_bytes()[:-100])
+    assert "compiling kernels" in first_runs(1, tmp_path)[0]
+
+
+def test_a_module_that_has_moved_is_compiled_again(tmp_path, monkeypatch):
+    first_runs(1, tmp_path)
+    os.mkdir("moved")
+    shutil.copy(ROOT / "tests/language/probes.py", "moved")
+    monkeypatch.setitem(globals(), "FIRST_RUN", FIRST_RUN.replace("tests.language", "moved"))
     assert "compiling kernels" in first_runs(1, tmp_path)[0]
 
 
