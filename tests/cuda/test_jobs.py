@@ -15,6 +15,7 @@ from gpuseeds.devices.payoff import MAPPING, START_SECONDS, Load
 from gpuseeds.devices.selection import might_have_gpu, select_devices
 from gpuseeds.index.model import contents_of
 from gpuseeds.mapping.exercise import exercise_mapping
+from gpuseeds.mapping.requests import Request
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import ROOT, fasta, left_over, records, run, write
 
@@ -274,13 +275,11 @@ def test_the_doctors_self_check(any_gpu):
 def test_workers_on_one_machine_take_a_card_each(gpus, tmp_path):
     from gpuseeds.batching import tasks
 
-    setting, claims, chosen = (
-        tasks.Setting(("", 0), tmp_path, "auto", 1, gpuseeds.MapOptions()),
-        [],
-        [],
-    )
+    fields = dict.fromkeys(Request.__dataclass_fields__)
+    request = Request(**fields | {"shard": (1, 1), "sam": gpuseeds.SamOptions(), "device": "auto"})
+    setting, claims, chosen = tasks.Setting(("", 0), tmp_path, request), [], []
     for _ in range(3):
-        chosen.append(tasks.with_own_gpu(setting).device)
+        chosen.append(tasks.with_own_gpu(setting).request.device)
         claims.append(tasks._claim_slot(tmp_path))  # Held, as by a worker that lives on.
         tasks._claim_slot.cache_clear()
     assert chosen == ["auto:0", "auto:1", "auto:0"]
