@@ -15,6 +15,8 @@ from gpuseeds.files.bgzf import END_OF_FILE, HEAD
 from gpuseeds.files.streams import Chunks, Peeked
 
 GZIP = b"\x1f\x8b"
+GZIP_FORM = 31
+"""zlib's `wbits` for gzip members, of which `gunzipped` unpacks many to a call."""
 READ_BYTES = 1 << 18
 STORE_BYTES = 4 << 20
 LARGEST_BLOCK = 1 << 16

@@ -74,7 +74,7 @@ class Input:
             encoding or has_mark or isinstance(self._stream.stream, Bgzf)
         )
         if is_only_packed and isinstance(file, Descriptor) and file.is_file:
-            self._members = members if (members := Members(file, begin)).are_many else None
+            self._members = Members(file, begin)
 
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, MemoryError | InputError):
@@ -116,7 +116,7 @@ class Input:
         inner = self._stream.stream
         held = self._stream.held + (inner.held if isinstance(inner, Bgzf) else 0)
         with self._explaining():
-            if self._members and not self._stream.count:
+            if self._members and not self._stream.count and self._members.are_many:
                 unpack, self._raw.count = self._members.claim(size), self._members.offset
                 return unpack and self._explaining()(unpack)
             if not held and self.size and self._stream is self._raw:

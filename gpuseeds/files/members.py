@@ -8,21 +8,20 @@ has ended with a member. If that ends inside one, the thread goes on with that m
 import contextlib
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from isal import isal_zlib
 
 from gpuseeds.files.blocks import Block
 from gpuseeds.files.descriptors import Descriptor
-from gpuseeds.files.inflating import fill, gunzipped
+from gpuseeds.files.inflating import GZIP_FORM, fill, gunzipped
 
 START, HEADER_BYTES = b"\x1f\x8b\x08", 10
 LARGEST_MEMBER = 8 << 20
 """Packed. A thread holds a whole member, so larger ones are unpacked in turn."""
 WINDOW_BYTES = 1 << 16
 USUAL_RATIO = 4
-GZIP_FORM = 31
 
 Unfinished = Any
 """The unpacker of a member that goes on past a range, or None."""
@@ -70,8 +69,9 @@ class Members:
                     return at + found
         return None
 
-    @property
+    @cached_property
     def are_many(self) -> bool:
+        """To be asked before the first claim. It may read as far as `LARGEST_MEMBER`."""
         return self._header.startswith(START) and self._guess(self.offset + 1) is not None
 
     def claim(self, size: int) -> Callable[[], Block] | None:

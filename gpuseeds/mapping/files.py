@@ -61,6 +61,30 @@ def _check_files(
     return reads
 
 
+def _map_and_report(
+    reference: ReferenceLike,
+    request: Request,
+    reports: Reports,
+    inputs: Sequence[PathLike],
+    progress: Progress | None,
+) -> MapStats:
+    """Reports are named after the sample, which the reads' own header may give. So their names
+    are checked against the inputs only once the reads are open."""
+    shard, shards = request.shard
+    suffix = f".shard{shard}of{shards}" if shards > 1 else ""
+    names: list[str] = []
+
+    def check_reports(header: Header) -> None:
+        names.append(sample_name(header, request.output, request.paths[0]) + suffix)
+        check_job_files(reads=inputs, writes=(), may_replace=reports.files_of(names))
+
+    stats, depth = run_mapping(reference, request, progress, check_reports)
+    (name,) = names
+    reports.write_depth(reports.labels(names)[name], depth.files if depth else {})
+    reports.write({name: stats}, names)
+    return stats
+
+
 @takes_numpy
 def map_files(
     reference: ReferenceLike,
@@ -112,18 +136,7 @@ def map_files(
     reports = Reports(duplicate_metrics, qc, sam.mark_duplicates)
     inputs = _check_files(reference, request, reports, stats_file, targets)
     request = replace(request, targets=None if targets is None else TargetFile(targets))
-    names: list[str] = []
-
-    def check_reports(header: Header) -> None:
-        """They are named after the sample, which the reads' own header may give."""
-        names.append(
-            sample_name(header, output, reads) + f".shard{shard[0]}of{shard[1]}" * (shard[1] > 1)
-        )
-        check_job_files(reads=inputs, writes=(), may_replace=reports.files_of(names))
-
-    stats, depth = run_mapping(reference, request, progress, check_reports)
-    reports.write_depth(reports.labels(names)[names[0]], depth.files if depth else {})
-    reports.write({names[0]: stats}, names)
+    stats = _map_and_report(reference, request, reports, inputs, progress)
     if stats_file is not None:
         write_file(stats_file, json.dumps(dataclasses.asdict(stats), indent=1).encode() + b"\n")
     return stats

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from gpuseeds.coverage.depths import DepthFigures
 from gpuseeds.mapping.stats import MapStats
+from gpuseeds_kernels.mapping.cycles import KINDS
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
 
 Section = dict[str, object]
@@ -95,7 +96,7 @@ def _figures(stats: MapStats) -> dict[str, float]:
         "mismatches": (100 * sum(map(sum, stats.mismatches_by_cycle)), aligned),
         "depth": (aligned, stats.reference_length),
         "q30": (100 * stats.q30_bases, sum(letters) * any(map(any, stats.quality_by_cycle))),
-        "gc": (100 * sum(letters[1::5] + letters[2::5]), sum(letters)),
+        "gc": (100 * sum(letters[1::KINDS] + letters[2::KINDS]), sum(letters)),
         "adapter": (100 * sum(map(sum, stats.adapter_by_cycle)), stats.reads * any(letters)),
         "on_target": (100 * depth.get("on_target", 0), depth["bases"] * ("on_target" in depth)),
     }
@@ -144,11 +145,14 @@ def _by_cycle(
 
 def _read_sections(sample: str, stats: MapStats) -> Iterator[tuple[str, Section | None]]:
     rows = stats.bases_by_cycle
-    bases = [list(map(sum, zip(*rows[at : at + 5], strict=True))) for at in range(0, len(rows), 5)]
+    bases = [
+        list(map(sum, zip(*rows[at : at + KINDS], strict=True)))
+        for at in range(0, len(rows), KINDS)
+    ]
     reads = [row[:1] * len(row) for row in bases]
     letters, ends, colours = dict[str, Points](), dict[str, Points](), dict[str, str]()
     for i, letter in enumerate(COLOURS):
-        letters |= (lines := _by_cycle(sample, letter, rows[i::5], bases))
+        letters |= (lines := _by_cycle(sample, letter, rows[i::KINDS], bases))
         colours |= dict.fromkeys(lines, COLOURS[letter])
     for kind, starts in ("adapter", stats.adapter_by_cycle), ("poly-G", stats.poly_g_by_cycle):
         ends |= _by_cycle(sample, kind, [list(itertools.accumulate(row)) for row in starts], reads)

@@ -24,15 +24,12 @@ from gpuseeds.arrays import (
 )
 from gpuseeds.devices.host import call
 from gpuseeds.files.descriptors import Descriptor
-from gpuseeds.files.inflating import gunzipped
+from gpuseeds.files.inflating import GZIP_FORM, gunzipped
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import Output, explaining
 from gpuseeds_kernels.language import Array
 from gpuseeds_kernels.sorting.frames import FRAME, Item, Listed, cut_blocks, gather_records
 from gpuseeds_kernels.sorting.ordering import DIGIT_BITS, sort_items
-
-GZIP_FORM = 31
-"""Such blocks can be unpacked many to a call."""
 
 
 def _own_pages(size: int) -> Bytes:
