@@ -27,6 +27,8 @@ def _print_cubins(target: str) -> None:
 
     check_packages("numba_cuda")
     cubins = compile_for_gpu(target)
+    if not all(cubin.is_assembled for cubin in cubins.values()):
+        return click.echo(f"this CUDA compiler does not know {target}; its driver will get PTX")
     click.echo(f"{target:<20} registers  spilled bytes  stack bytes")
     for name, cubin in sorted(cubins.items()):
         figures = f"{cubin.registers:>10}{cubin.spilled_bytes:>15}{cubin.stack_bytes:>13}"

@@ -160,8 +160,10 @@ class Card:
         """This card must be current."""
         with self._loading:
             if kernel not in self._functions:
-                with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-                    file.write(self._store.get(kernel).image)
+                code = self._store.get(kernel)
+                suffix = ".cubin" if code.is_assembled else ".ptx"
+                with tempfile.NamedTemporaryFile(suffix=suffix) as file:
+                    file.write(code.image)
                     file.flush()
                     module = cupy.RawModule(path=file.name)
                     self._functions[kernel] = module.get_function(kernel.__name__)

@@ -204,7 +204,7 @@ class CodeStore(Generic[Code]):
 def cuda_toolchain() -> str:
     from importlib import metadata
 
-    toolchain = re.compile(r"numba.cuda|nvidia.(nvvm|nvjitlink|cuda.nvcc)", re.IGNORECASE)
+    toolchain = re.compile(r"numba.cuda|nvidia.(nvvm|cuda.nvcc)", re.IGNORECASE)
     versions = {f"{each.name} {each.version}" for each in metadata.distributions()}
     return " ".join(sorted(filter(toolchain.match, versions)))
 

@@ -221,8 +221,12 @@ class RawModule:
 
     @mirrors("RawModule.get_function")
     def get_function(self, name: str) -> RawKernel:
-        code = code_of(name)
-        require(Path(self._path).read_bytes() == code.cubin.image, "the cubin differs")
+        code, path = code_of(name), Path(self._path)
+        if path.suffix == ".ptx":
+            require(path.read_text() == code.cubin.ptx, "the PTX differs")
+            hardware.counts["assembled by the driver"] += 1
+        else:
+            require(path.read_bytes() == code.cubin.image, "the cubin differs")
         return RawKernel(code)
 
 

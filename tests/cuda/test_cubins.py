@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from gpuseeds.devices import compilation
@@ -5,6 +6,7 @@ from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.compiler.cubins import assemble
 from gpuseeds_kernels.language.layout import gpu_parameters_of, word_count
 from simulator.card.code import code_of
+from simulator.ptx.timing import resident_warps
 from tests.language import probes
 
 pytestmark = [pytest.mark.cuda, pytest.mark.usefixtures("compiled_for_gpus")]
@@ -25,6 +27,30 @@ def test_every_kernel_compiles_without_spills(architecture):
         kernel.__name__: cubin.spilled_bytes for kernel, cubin in zip(kernels, cubins, strict=True)
     }
     assert {name: size for name, size in spills.items() if size} == {}
+
+
+def test_an_a100_holds_as_many_warps_of_every_kernel_as_launches_count_on():
+    from gpuseeds.devices.cuda import RESIDENT_WARPS
+
+    for kernel in compilation.declared_kernels():
+        registers = code_of(kernel.__name__).cubin.registers
+        assert registers <= 128, kernel.__name__
+        assert resident_warps(registers, 1) >= RESIDENT_WARPS
+
+
+def test_a_card_that_is_newer_than_the_compiler_gets_ptx(gpus):
+    from gpuseeds.devices.cuda import open_queues
+
+    gpus.capabilities[0] = 990
+    [device, *_] = open_queues([0], 1)
+    with device.batch():
+        assert device.count_heavy(device.upload(np.zeros(5, np.uint16)), 0) == 5
+    assert gpus.counts["assembled by the driver"] == 1
+
+
+def test_what_the_assembler_refuses_is_an_error():
+    with pytest.raises(RuntimeError, match=r"(?s)ptxas failed.*version"):
+        assemble("nonsense", "sm_80")
 
 
 def test_parameters_are_words_within_the_limit_of_4_kb():

@@ -1,36 +1,59 @@
-"""Assembles PTX with nvJitLink. A system `ptxas` may be older than the NVVM that pip installs."""
+"""Assembles PTX with `ptxas`, as a whole program.
+
+nvJitLink would make relocatable code, in which a kernel that shuffles takes twice the registers.
+"""
 
 import re
+import subprocess
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
+
+UNKNOWN_CARD = "is not defined for option 'gpu-name'"
 
 
 class Cubin(NamedTuple):
+    """For a card that is newer than the assembler, the image is the PTX, and the figures are zero.
+
+    The card's driver then assembles it.
+    """
+
     image: bytes
     ptx: str
-    registers: int
-    spilled_bytes: int
-    stack_bytes: int
+    registers: int = 0
+    spilled_bytes: int = 0
+    stack_bytes: int = 0
+
+    @property
+    def is_assembled(self) -> bool:
+        return self.registers > 0
+
+
+def _assembler() -> str:
+    """The wheel's comes first. That of a system's toolkit may be older than pip's NVVM."""
+    from cuda.pathfinder import find_nvidia_binary_utility
+
+    if path := find_nvidia_binary_utility("ptxas"):
+        return str(path)
+    raise FileNotFoundError(
+        "ptxas is missing; install gpuseeds with the extra [cuda13] or [cuda12]"
+    )
 
 
 def assemble(ptx: str, architecture: str) -> Cubin:
-    from cuda.bindings import nvjitlink
-
-    options = [f"-arch={architecture}", "-verbose", "-Xptxas=-v", "-no-cache"]
-    linker = nvjitlink.create(len(options), options)
-    try:
-        source = ptx.encode()
-        nvjitlink.add_data(linker, nvjitlink.InputType.PTX, source, len(source), "kernel")
-        nvjitlink.complete(linker)
-        log = bytearray(nvjitlink.get_info_log_size(linker))
-        nvjitlink.get_info_log(linker, log)
-        image = bytearray(nvjitlink.get_linked_cubin_size(linker))
-        nvjitlink.get_linked_cubin(linker, image)
-    finally:
-        nvjitlink.destroy(linker)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "kernel.ptx").write_text(ptx)
+        command = [_assembler(), f"-arch={architecture}", "-v", "kernel.ptx", "-o", "kernel.cubin"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if UNKNOWN_CARD in done.stderr:
+            return Cubin(ptx.encode(), ptx)
+        if done.returncode:
+            raise RuntimeError(f"{command[0]} failed: {done.stderr}")
+        image = Path(folder, "kernel.cubin").read_bytes()
 
     def figure(pattern: str) -> int:
-        return max(map(int, re.findall(pattern, log.decode(), re.IGNORECASE)))
+        return max(map(int, re.findall(pattern, done.stderr, re.IGNORECASE)))
 
     spills = figure(r"(\d+) bytes spill")
     registers, stack = figure(r"used (\d+) registers"), figure(r"(\d+) bytes stack frame")
-    return Cubin(bytes(image), ptx, registers, spills, stack)
+    return Cubin(image, ptx, registers, spills, stack)

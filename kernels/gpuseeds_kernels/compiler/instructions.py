@@ -218,6 +218,11 @@ class Emitter:
     def bytes_below(self, data: Memory, at: Any, limit: Any) -> Any:
         return self.compare_bytes("<", data, at, limit)
 
+    def bytes_alike(self, data: Memory, at: Any, other: Any) -> Any:
+        pointers = (data.pointer(each, WORD(64), ir.VectorType(BYTE, 64)) for each in (at, other))
+        runs = (self.ir.load(pointer, align=1) for pointer in pointers)
+        return self.ir.bitcast(self.ir.icmp_unsigned("==", *runs), WORD)
+
     def load_word(self, data: Memory, at: Any) -> Any:
         return self.ir.load(data.pointer(at, WORD(8), WORD), align=1)
 

@@ -28,7 +28,7 @@ TEAM = 32
 
 LANE_MIN, LANE_MAX = -(1 << 15), (1 << 15) - 1
 BYTE_RUN = 32
-"""How many bytes the `bytes_*` primitives look at. Buffers are padded by at least this."""
+"""How many bytes `bytes_equal` and `bytes_below` look at. Buffers are padded by at least this."""
 
 
 def _unsigned(word: int) -> int:
@@ -195,6 +195,11 @@ def bytes_equal(data: Bytes, at: int, value: int) -> int:
 
 def bytes_below(data: Bytes, at: int, limit: int) -> int:
     return sum(int(data[at + i] < limit) << BYTE_RUN - 1 - i for i in range(BYTE_RUN))
+
+
+def bytes_alike(data: Bytes, at: int, other: int) -> int:
+    """One bit for each of 64 bytes that equals its like at another place, the first one lowest."""
+    return _signed(sum(int(data[at + i] == data[other + i]) << i for i in range(64)))
 
 
 def load_word(data: Bytes, at: int) -> int:
