@@ -112,7 +112,7 @@ def align_files(
         reference, threads, repeats=options.repeats, is_for_sam=kind == "sam"
     )
     aligner, held = Aligner.of(index, options), list[Group]()
-    load = Load(ALIGNING, bytes_in_files(files.paths), index.tables, index.has_volumes)
+    load = Load(ALIGNING, bytes_in_files(files.paths), index)
     work = aligner.preparation, aligner.results, exercise_alignment, load
     comparing = Comparing(_pieces_in(aligner, files, kind), *work, device, threads, batch_size)
 
@@ -151,9 +151,7 @@ def align(
     if aligner.options.uses_qualities:
         raise OptionError("base qualities can be scored only in files; see align_files")
     pieces = pieces_in_memory(queries, aligner.preparation.alphabet)
-    load = Load(
-        ALIGNING, bytes_in_records(queries), aligner.index.tables, aligner.index.has_volumes
-    )
+    load = Load(ALIGNING, bytes_in_records(queries), aligner.index)
     work = aligner.preparation, aligner.results, exercise_alignment, load
     groups: Iterable[Group] = Comparing(checked(aligner, pieces), *work, device, threads)
     if options.one_to_one:

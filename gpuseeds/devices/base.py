@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar, TypeVarTuple, cast, overload
 
+import numpy as np
+
 from gpuseeds.arrays import (
     AnyArray,
     Dtype,
@@ -76,6 +78,11 @@ class Device(ABC):
         return 1
 
     @property
+    def batch_memory(self) -> int:
+        """The bytes that one batch may take, on a device that has memory of its own."""
+        return 0
+
+    @property
     def room_to_keep(self) -> int:
         """How many bytes of an index it can hold, apart from the host's copy, for a whole job."""
         return 0
@@ -87,6 +94,10 @@ class Device(ABC):
     @abstractmethod
     def keep(self, tree: Tree) -> Tree:
         """Host arrays that serve a whole job. All queues on one GPU share one copy."""
+
+    def staging(self, count: int, item: type[Item]) -> Array[Item]:
+        """An uninitialised array on the host, which `upload` need not copy before it sends it."""
+        return cast(Array[Item], np.empty(count, dtype_of(item)))
 
     @abstractmethod
     def upload(self, tree: Tree) -> Tree: ...
@@ -128,7 +139,7 @@ class Device(ABC):
         """Surrounds the work on one batch. No array but the kept ones outlives it."""
 
     def stage(self, name: str) -> AbstractContextManager[None]:
-        """Have the stopwatch count the work that is asked for inside."""
+        """Time the work that is asked for inside. A GPU's counts where the host waits for it."""
         return self.stopwatch.timing(name)
 
     def empty(self, count: int, item: type[Item]) -> Array[Item]:

@@ -4,7 +4,6 @@ CuPy's current device and current stream belong to the calling thread, so nothin
 them. docs/gpu.md lists the other behaviour of CuPy that this relies on.
 """
 
-import logging
 import os
 import queue
 import tempfile
@@ -26,10 +25,10 @@ from gpuseeds.arrays import (
     Dtype,
 )
 from gpuseeds.devices.compilation import CodeStore, Entry, cubin_store, declared_kernels
+from gpuseeds.devices.leaving_out import where_possible
 from gpuseeds.errors import DeviceError, OutOfMemoryError
 from gpuseeds_kernels.compiler.cubins import Cubin
 
-log = logging.getLogger(__name__)
 Opened = TypeVar("Opened")
 
 OLDEST_CAPABILITY = 75
@@ -270,14 +269,4 @@ def on_cards(numbers: Sequence[int] | None, open_one: Callable[[Card], Opened]) 
     for number in numbers or ():
         if number >= count:
             raise DeviceError(f"there is no card {number}: {count} can be seen, numbered from 0")
-    opened, faults = [], []
-    for number in numbers or range(count):
-        try:
-            opened.append(open_one(card(number)))
-        except DeviceError as fault:
-            faults.append(fault)
-    if faults and (numbers or not opened):
-        raise faults[0]
-    for each in faults:
-        log.warning("leaving out a GPU: %s", each)
-    return opened
+    return where_possible(lambda each: open_one(card(each)), numbers or range(count), bool(numbers))

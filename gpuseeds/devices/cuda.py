@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, cast
+from weakref import WeakValueDictionary
 
 import cupy
 import numpy as np
+from cupy.cuda import cub, thrust
 
 from gpuseeds.arrays import (
     AnyArray,
@@ -24,7 +26,9 @@ from gpuseeds.devices.cards import (
     translating,
 )
 from gpuseeds.devices.compilation import Entry
+from gpuseeds.errors import OutOfMemoryError
 from gpuseeds_kernels.language import TEAMING, Array, Int64, Teaming, takes_order
+from gpuseeds_kernels.language.layout import dtype_of
 from gpuseeds_kernels.language.primitives import TEAM
 
 BLOCK_THREADS = 128
@@ -37,6 +41,8 @@ USUAL_BATCH_BYTES = 256 << 20
 """A generous allowance for one of a job's usual batches. If it is too little, they are halved."""
 LARGEST_SCALE = 8
 """Usual batches in one of a GPU's. More would only take host memory."""
+MOST_ITEMS = (1 << 31) - 1
+"""CUB's scan counts in 32 bits, and so do some kernels' records."""
 
 
 def _address_of(array: object, dtype: Dtype) -> int:
@@ -62,10 +68,6 @@ def _part_of(order: Array[Int64] | None, part: range) -> list[int]:
     return [int(_own(order).memory.ptr) + part.start * _own(order).dtype.itemsize, len(part)]
 
 
-def _view(array: DeviceArray) -> Any:
-    return cupy.ndarray((array.count,), array.dtype, array.memory)
-
-
 class CudaDevice(Gpu):
     def __init__(self, streams: Streams) -> None:
         super().__init__()
@@ -77,7 +79,7 @@ class CudaDevice(Gpu):
             self._done = cupy.cuda.Event(block=True, disable_timing=True)
         self._flattener = Flattener(_address_of)
         self._in_transit: list[AnyArray] = []
-        self._stages: list[tuple[str, Any, Any]] = []
+        self._staged = WeakValueDictionary[int, AnyArray]()
         self.room_for_teams = RESIDENT_WARPS * card.multiprocessors
 
     def configuration(self) -> bytes:
@@ -92,11 +94,15 @@ class CudaDevice(Gpu):
         return self._card.room_to_keep
 
     @property
+    def batch_memory(self) -> int:
+        return self._streams.memory_share
+
+    @property
     def batch_scale(self) -> int:
-        return max(min(LARGEST_SCALE, self._streams.memory_share // USUAL_BATCH_BYTES), 1)
+        return max(min(LARGEST_SCALE, self.batch_memory // USUAL_BATCH_BYTES), 1)
 
     def resident_tiles(self, tile_bytes: int) -> int:
-        affordable = self._streams.memory_share // 4 // tile_bytes
+        affordable = self.batch_memory // 4 // tile_bytes
         return max(min(RESIDENT_WARPS * self._card.multiprocessors, affordable), 1)
 
     def allocate(self, count: int, dtype: Dtype) -> Array[object]:
@@ -107,12 +113,23 @@ class CudaDevice(Gpu):
         copies = self._card.keep(arrays_in(tree))
         return map_arrays(lambda array: copies[id(array)], tree)
 
+    def staging(self, count: int, item: type[Item]) -> Array[Item]:
+        try:
+            with self._card.selected():
+                pinned = pinned_array(count, dtype_of(item))
+        except OutOfMemoryError:
+            return super().staging(count, item)
+        self._staged[id(pinned)] = pinned
+        return cast(Array[Item], pinned)
+
     def upload(self, tree: Tree) -> Tree:
         return map_arrays(self._upload, tree)
 
     def _upload(self, array: AnyArray) -> DeviceArray:
-        copy, pinned = allocate_array(len(array), array.dtype), pinned_array(array.nbytes, np.uint8)
-        pinned[:] = array.view(np.uint8)
+        copy, pinned = allocate_array(len(array), array.dtype), self._staged.get(id(array))
+        if pinned is None:
+            pinned = pinned_array(array.nbytes, np.uint8)
+            pinned[:] = array.view(np.uint8)
         self._in_transit.append(pinned)
         copy.memory.copy_from_host_async(pinned.ctypes.data, array.nbytes, self._stream)
         return copy
@@ -151,18 +168,23 @@ class CudaDevice(Gpu):
         self._card.function(kernel)((blocks,), (threads,), parameters)
 
     def accumulate(self, starts: Array[int]) -> int:
+        """This and `order` call CUB and Thrust themselves. `cupy.cumsum` and `cupy.argsort` copy
+        their arrays with kernels that they compile at first use."""
         array = _own(starts)
-        size, view = array.dtype.itemsize, _view(array)
+        size, view = array.dtype.itemsize, cupy.ndarray((array.count,), array.dtype, array.memory)
         array.memory.memset_async(0, size, self._stream)
-        cupy.cumsum(view, out=view)
+        cub.device_scan(view, cub.CUPY_CUB_CUMSUM)
         last = DeviceArray(array.memory + (array.nbytes - size), 1, array.dtype)
-        return int(self.download(_opaque(last))[0])
+        if (total := int(self.download(_opaque(last))[0])) >= MOST_ITEMS:
+            raise OutOfMemoryError(f"{self.name} cannot list {total:,} items at once")
+        return total
 
     def order(self, keys: Array[int]) -> Array[int]:
-        if not len(keys):
-            return self.empty(0, Int64)
-        indices = cupy.argsort(_view(_own(keys)))  # Always stable.
-        return _opaque(DeviceArray(indices.data, len(keys), indices.dtype))
+        order = self.empty(len(keys), Int64)
+        if len(keys):
+            copy = _own(self.join([keys]))  # Thrust sorts the keys too. Its sort is stable.
+            thrust.argsort(copy.dtype, _own(order).memory.ptr, copy.memory.ptr, 0, [len(keys)])
+        return order
 
     def join(self, arrays: Sequence[Array[Item]]) -> Array[Item]:
         joined, at = allocate_array(sum(map(len, arrays)), _own(arrays[0]).dtype), 0
@@ -172,28 +194,13 @@ class CudaDevice(Gpu):
         return _opaque(joined)
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """The host runs ahead of the card, so events take the time."""
-        began, ended = cupy.cuda.Event(), cupy.cuda.Event()
-        began.record(self._stream)
-        yield
-        ended.record(self._stream)
-        self._stages.append((name, began, ended))
-
-    @contextmanager
     def batch(self, needs_all_memory: bool = False) -> Iterator[None]:
         with self._card.shared(needs_all_memory), self._streams.borrowed() as self._stream:
             try:
                 yield
             finally:
-                self._finish_batch()
-
-    def _finish_batch(self) -> None:
-        self._wait()
-        self._flattener.forget()
-        for name, began, ended in self._stages:
-            self.stopwatch.seconds[name] += cupy.cuda.get_elapsed_time(began, ended) / 1000
-        self._stages.clear()
+                self._flattener.forget()
+                self._wait()
 
 
 def _in_use(card: Card) -> Card:

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from gpuseeds.devices.base import arrays_in
 
@@ -26,11 +26,20 @@ MAPPING, ALIGNING = Pace(2e-8, 128), Pace(2e-6, 64)
 MATCHING, COUNTING, TRAINING = Pace(6e-8, 64), Pace(5e-7, 64), Pace(5e-6, 64)
 
 
+class Searched(Protocol):
+    @property
+    def tables(self) -> object:
+        """The arrays that would go up to a card."""
+
+    @property
+    def has_volumes(self) -> bool:
+        """If so they go up part by part, and need not fit it at once."""
+
+
 class Load(NamedTuple):
     pace: Pace
     input_bytes: int | None  # Uncompressed. None if they cannot be known beforehand.
-    kept: object = ()  # The arrays that would go up to a card.
-    takes_turns: bool = False  # Whether they go up part by part, and need not fit it at once.
+    searched: Searched | None = None
 
 
 def _plain_size(path: str) -> int | None:
@@ -64,7 +73,9 @@ def why_not_gpu(load: Load, threads: int, cards: int | None = None) -> str | Non
     if load.input_bytes is None:
         return None
     saved = load.input_bytes * load.pace.core_seconds * (1 / threads - 1 / card_cores)
-    index_bytes = sum(array.nbytes for array in arrays_in(load.kept))
+    index_bytes = (
+        sum(array.nbytes for array in arrays_in(load.searched.tables)) if load.searched else 0
+    )
     start = START_SECONDS + index_bytes / UPLOAD_BYTES_PER_SECOND
     if saved > start:
         return None

@@ -13,6 +13,7 @@ from gpuseeds.devices.base import Device, Gpu
 from gpuseeds.devices.cache import cache_folder, takes_files
 from gpuseeds.devices.checking import Exercise, certify
 from gpuseeds.devices.cpu import CpuDevice
+from gpuseeds.devices.leaving_out import where_possible
 from gpuseeds.devices.payoff import Load, why_not_gpu
 from gpuseeds.errors import DeviceError, OptionError
 
@@ -70,18 +71,13 @@ def load_cuda() -> ModuleType:
 
 def _holding(gpus: list[Gpu], index: object, needs_all: bool) -> list[Gpu]:
     """Those with room for the index. It goes up now, so that batches are sized to what is left."""
-    faults = {}
-    for name, gpu in {each.name: each for each in gpus}.items():
-        try:
-            gpu.keep(index)
-        except DeviceError as fault:
-            faults[name] = fault
-    holding = [each for each in gpus if each.name not in faults]
-    for each in faults.values():
-        if needs_all or not holding:
-            raise each
-        log.warning("leaving out a GPU: %s", each)
-    return holding
+
+    def hold(gpu: Gpu) -> str:
+        gpu.keep(index)
+        return gpu.name
+
+    names = where_possible(hold, {each.name: each for each in gpus}.values(), needs_all)
+    return [each for each in gpus if each.name in names]
 
 
 def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -> list[Device]:
@@ -94,7 +90,8 @@ def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -
         try:
             gpus = load_cuda().open_queues(numbers, threads)
             certify(gpus, exercise)
-            gpus = gpus if load.takes_turns else _holding(gpus, load.kept, bool(numbers))
+            if load.searched and not load.searched.has_volumes:
+                gpus = _holding(gpus, load.searched.tables, bool(numbers))
         except DeviceError as error:
             if kind == "cuda":
                 raise DeviceError(f"cannot use CUDA: {error}") from None

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuseeds.arrays import Bytes, Flags, as_records
-from gpuseeds.devices.base import Device
 from gpuseeds.devices.host import call
 from gpuseeds.formats.header import Header
 from gpuseeds.mapping import inserts
@@ -39,7 +38,16 @@ class Prepared(NamedTuple):
     original: Bytes | None  # Its data as it came, if that is wanted.
 
 
+class Worker(NamedTuple):
+    """What one thread adds up."""
+
+    stopwatch: Stopwatch
+    tally: Tally
+
+
 class Course:
+    """It takes the first stretch at once."""
+
     def __init__(
         self, request: Request, files: ReadFiles, formatter: Formatter, header: Header
     ) -> None:
@@ -47,9 +55,14 @@ class Course:
         self.stopwatch, self.done = Stopwatch(), 0
         self.cycles = CycleTally() if request.measures else None
         self._trimmer = Trimmer(request.options)
-        self._sampled: list[Prepared] = []
         keeps_groups = (request.sam.comments or files.has_tags) and not request.sam.read_group
         self._groups = GroupCheck(files.name, header, files.has_tags) if keeps_groups else None
+        self._sampled = [self.prepare(self.take(inserts.STRETCH_READS) or RawBatch([], 0))]
+
+    @property
+    def first_reads(self) -> Reads:
+        """Until it has set off."""
+        return self._sampled[0].batch
 
     def take(self, size: int) -> RawBatch | None:
         with self.stopwatch.timing("reading"):
@@ -82,10 +95,9 @@ class Course:
             self.cycles.add(select(batch, own), ends[own])
         return Prepared(self._trimmer.trim(batch, ends), raw.first_number, share, original)
 
-    def samples(self, first: Prepared) -> Iterator[Reads]:
+    def samples(self) -> Iterator[Reads]:
         """The first stretch, and more on demand. They are kept to be mapped."""
-        self._sampled.append(first)
-        yield first.batch
+        yield self.first_reads
         while raw := self.take((len(self._sampled) + 1) * inserts.STRETCH_READS - self.files.count):
             self._sampled.append(self.prepare(raw))
             yield self._sampled[-1].batch
@@ -101,9 +113,11 @@ class Course:
 
     def go(
         self, mapper: Mapper, sink: Sink, unmapped: UnmappedFiles, progress: Progress | None
-    ) -> list[Tally]:
+    ) -> list[Worker]:
         longest_insert = max(inserts.LONGEST_SAMPLED, *mapper.library.proper_range or (0,))
-        tallies = {device: empty_tally(longest_insert) for device in mapper.devices}
+        workers = [
+            Worker(Stopwatch(), empty_tally(longest_insert)) for _ in range(mapper.pool.threads)
+        ]
 
         def batches() -> Iterator[Prepared | RawBatch]:
             ends = mapper.batch_ends(len(self._sampled))
@@ -111,20 +125,21 @@ class Course:
                 yield self._sampled.pop(0)
             yield from iter(lambda: self.take(next(ends) - self.files.count), None)
 
-        def look_ahead(device: Device) -> None:
-            with device.stopwatch.timing("scanning"):
+        def look_ahead(worker: Worker) -> None:
+            with worker.stopwatch.timing("scanning"):
                 self.files.look_ahead()
 
-        def work(device: Device, taken: Prepared | RawBatch) -> tuple[int, Delivery]:
-            with device.stopwatch.timing("packing"):
+        def work(worker: Worker, taken: Prepared | RawBatch) -> tuple[int, Delivery]:
+            stopwatch, tally = worker
+            with stopwatch.timing("packing"):
                 prepared = self.prepare(taken) if isinstance(taken, RawBatch) else taken
-            (batch, first_number, share, original), tally = prepared, tallies[device]
-            parts, texts = mapper.map(device, batch, first_number, share), list[Bytes]()
-            with device.stopwatch.timing("formatting"):
+            batch, first_number, share, original = prepared
+            parts, texts = mapper.map(batch, first_number, share), list[Bytes]()
+            with stopwatch.timing("formatting"):
                 for part, results in parts:
                     call(tally_batch, part, results, tally)
                     texts += self.formatter.format(part, results, tally.mismatches)
-            with device.stopwatch.timing("encoding"):
+            with stopwatch.timing("encoding"):
                 numbers = np.arange(first_number, first_number + len(batch.reads))
                 numbers = numbers if share is None else numbers[share]
                 rest = [] if original is None else unmapped.take(original, parts)
@@ -138,6 +153,6 @@ class Course:
                 progress(self.done, self.files.share_read)
 
         started = time.perf_counter()
-        in_order(mapper.devices, batches(), work, deliver, prepare=look_ahead)
+        in_order(workers, batches(), work, deliver, prepare=look_ahead, turn=mapper.pool.turn)
         self.files.say_if_limiting(time.perf_counter() - started, self.request.threads)
-        return list(tallies.values())
+        return workers

@@ -95,7 +95,8 @@ def _mapped(
         np.array([name == "alt" for name in sequences], np.uint8) if "alt" in sequences else NO_ALTS
     )
     mapper = Mapper(index_of(sequences, parameters), options, [device], alts=alts)
-    return [found for _, found in mapper.map(device, batch_of(templates))]
+    with mapper.pool.turn():
+        return [found for _, found in mapper.map(batch_of(templates))]
 
 
 def exercise_mapping(device: Device) -> list[object]:

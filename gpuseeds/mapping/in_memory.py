@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gpuseeds.devices.base import Device
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_records
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.formats.sam import SamOptions
@@ -122,9 +121,9 @@ def map_reads(
     alts = find_alts(index := index_for_reads(reference, options, threads), options)
     templates = itertools.starmap(Read, named_sequences(reads, "read", most=2))
     stretches, done = _stretches(templates), 0
-    load = Load(MAPPING, bytes_in_records(reads), index.tables, index.has_volumes)
+    load = Load(MAPPING, bytes_in_records(reads), index)
     devices = select_devices(device, threads, exercise_mapping, load)
-    mapper, trimmer = Mapper(index, options, devices, alts=alts), Trimmer(options)
+    mapper, trimmer = Mapper(index, options, devices, alts=alts, threads=threads), Trimmer(options)
     formatter = Formatter(
         index.sequences.targets, SamOptions(soft_clip_supplementary=True), alts, options.bisulfite
     )
@@ -138,9 +137,9 @@ def map_reads(
             done += len(stretch)
         return taken
 
-    def work(each: Device, item: tuple[int, list[Read], Reads]) -> tuple[list[Read], bytes]:
+    def work(_: int, item: tuple[int, list[Read], Reads]) -> tuple[list[Read], bytes]:
         first_number, stretch, batch = item
-        parts, unused = mapper.map(each, batch, first_number), empty_tally(0).mismatches
+        parts, unused = mapper.map(batch, first_number), empty_tally(0).mismatches
         return stretch, b"".join(
             text.data for part in parts for text in formatter.format(*part, unused)
         )
@@ -149,7 +148,7 @@ def map_reads(
         while taken:
             texts: list[tuple[list[Read], bytes]] = []
             index.check_intact()
-            in_order(mapper.devices, taken, work, texts.append)
+            in_order(range(len(taken)), taken, work, texts.append, turn=mapper.pool.turn)
             index.check_intact()
             yield from itertools.chain.from_iterable(itertools.starmap(_results, texts))
             taken = take(len(mapper.devices))

@@ -15,7 +15,6 @@ from gpuseeds.formats.header import Header, header_for
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.index.storage import mapped_bytes
-from gpuseeds.mapping import inserts
 from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.course import Course
 from gpuseeds.mapping.exercise import exercise_mapping
@@ -25,23 +24,32 @@ from gpuseeds.mapping.requests import Request
 from gpuseeds.mapping.stats import MapStats, summarise
 from gpuseeds.mapping.unmapped import open_unmapped
 from gpuseeds.reading.long_reads import warn_of_long
-from gpuseeds.reading.read_files import RawBatch, ReadFiles
+from gpuseeds.reading.read_files import ReadFiles
 from gpuseeds.reading.umis import hint_at_umis
 from gpuseeds.running.stopwatch import total_seconds
 from gpuseeds.running.threads import Progress
 from gpuseeds.writing.destination import Destination, needs_binary
 from gpuseeds.writing.formatter import Formatter
 from gpuseeds.writing.sinks import open_alignments
+from gpuseeds_kernels.mapping.batch import Reads
 
 log = logging.getLogger(__name__)
 
 WORK_BYTES, COPIES = 1500, 6
 """While a read is being mapped it takes about so many bytes, and so many copies of its text."""
+WAITING_COPIES = 3
+"""The same for one that waits for its pool."""
 
 
 class Mapped(NamedTuple):
     stats: MapStats
     depth: Depth | None
+
+
+def _thread_bytes(mapper: Mapper, sample: Reads, cores: int) -> int:
+    """For each core."""
+    text, waiting = len(sample.data) // max(len(sample.reads), 1), mapper.pool.threads / cores - 1
+    return int(mapper.most_reads * (WORK_BYTES + text * (COPIES + WAITING_COPIES * waiting)))
 
 
 class _Job:
@@ -60,26 +68,25 @@ class _Job:
         style = options.bisulfite, self._is_binary, files.has_tags
         formatter = Formatter(sequences.targets, sam, self._alts, *style)
         course = self._course = Course(request, files, formatter, self.header)
-        self._sample = course.prepare(course.take(inserts.STRETCH_READS) or RawBatch([], 0))
-        if not len(self._sample.batch.reads):
+        if not len(course.first_reads.reads):
             log.warning("%s holds no reads", files.name)
         if sam.mark_duplicates and not sam.marking_tag:
-            hint_at_umis(files.name, self._sample.batch)
+            hint_at_umis(files.name, course.first_reads)
 
     def _mapper(self) -> Mapper:
         request, size = self._request, bytes_in_files(self._request.paths)
-        work = Load(
-            MAPPING, size and size // request.shard[1], self._index.tables, self._index.has_volumes
-        )
+        work = Load(MAPPING, size and size // request.shard[1], self._index)
         devices = select_devices(request.device, request.threads, exercise_mapping, work)
-        mapper = Mapper(self._index, request.options, devices, request.batch_size, self._alts)
-        mapper.learn_library(self._course.samples(self._sample))
+        mapper = Mapper(
+            self._index, request.options, devices, request.batch_size, self._alts, request.threads
+        )
+        mapper.learn_library(self._course.samples())
         return mapper
 
     def run(self, progress: Progress | None, started: float) -> Mapped:
-        mapper, course, sample = self._mapper(), self._course, self._sample.batch
-        read_bytes = WORK_BYTES + COPIES * len(sample.data) // max(len(sample.reads), 1)
-        destination = replace(self._destination, thread_bytes=mapper.most_reads * read_bytes)
+        mapper, course = self._mapper(), self._course
+        thread_bytes = _thread_bytes(mapper, course.first_reads, self._request.threads)
+        destination = replace(self._destination, thread_bytes=thread_bytes)
         with contextlib.ExitStack() as finishing:
             unmapped = finishing.enter_context(
                 open_unmapped(self._request.unmapped, not course.files.has_tags)
@@ -87,18 +94,20 @@ class _Job:
             sink = finishing.enter_context(
                 open_alignments(destination, self.header, self._is_binary)
             )
-            tallies = course.go(mapper, sink, unmapped, progress)
+            workers = course.go(mapper, sink, unmapped, progress)
             self._index.check_intact()
             with course.stopwatch.timing("finishing"):
                 finishing.close()
-        stopwatches = course.stopwatch, *(each.stopwatch for each in mapper.devices)
+        stopwatches = [each.stopwatch for each in workers] + [
+            each.stopwatch for each in mapper.devices
+        ]
         stats = summarise(
-            tallies,
+            [each.tally for each in workers],
             proper_range=mapper.library.proper_range,
             device=describe(mapper.devices),
             threads=destination.threads,
             seconds=time.perf_counter() - started,
-            stage_seconds=total_seconds(stopwatches),
+            stage_seconds=total_seconds([course.stopwatch, *stopwatches]),
         )
         duplication, depth = sink.findings
         stats = replace(

@@ -18,6 +18,7 @@ from gpuseeds.mapping import inserts, tuning
 from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.library import Library
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.pooling import ReadPool
 from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.spot_check import check_sample
 from gpuseeds.mapping.target import target_of
@@ -27,6 +28,8 @@ from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
 BATCH_READS = 20_000
 """For a CPU thread."""
+POOLED_SCALE = 2
+"""A GPU's are so many times as large, because each takes a thread while its pool is mapped."""
 THREADS_PER_STEP, MOST_STEPS = 8, 4
 """For every so many threads, batches grow by as much again, so that fewer steps need the GIL."""
 LEAST_TURNS = 8
@@ -68,13 +71,15 @@ class Mapper:
         devices: list[Device],
         batch_size: int | None = None,
         alts: Bytes = NO_ALTS,
+        threads: int | None = None,
     ) -> None:
         self.devices, self._options, self._letters = devices, options, index.sequences.letter_count
         self._target = target_of(index, alts, len(devices))
         self._spot_checks = SpotChecks()
-        scale = min(device.batch_scale for device in devices)
+        scale = min(POOLED_SCALE, *(device.batch_scale for device in devices))
         scale = max(scale, min(len(devices) // THREADS_PER_STEP, MOST_STEPS))
         self.most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
+        self.pool = ReadPool(devices, threads or len(devices), self.most_reads, not batch_size)
         self.library = Library(options.insert_size)
 
     def batch_ends(self, sampled: int) -> Iterator[int]:
@@ -122,14 +127,15 @@ class Mapper:
             library.learn_inserts(sizes)
 
     def map(
-        self, device: Device, batch: Reads, first_number: int = 0, share: Flags | None = None
+        self, batch: Reads, first_number: int = 0, share: Flags | None = None
     ) -> list[tuple[Reads, Results]]:
-        """Map whole stretches, or only a share of their reads."""
+        """Map whole stretches, or only a share of their reads. Call it in a `pool.turn`."""
         library, mates = self.library, as_records(batch.reads)["mate"]
 
         def map_some(reads: Integers | None, sizes: Inserts) -> list[tuple[Reads, Results]]:
             chosen = batch if reads is None else select(batch, reads)
-            return self._map(device, chosen, sizes, self._efforts)
+            work = functools.partial(self._map, sizes=sizes, efforts=self._efforts)
+            return self.pool.map(chosen, sizes, work)
 
         if library.is_given or self._options.maps_mates_alone or not mates.any():
             return map_some(None if share is None else np.flatnonzero(share), library.usual)
@@ -161,7 +167,7 @@ class Mapper:
             reads = _unlinked(part) if self._options.maps_mates_alone else part
             return part, BatchMapping(device, target, kept, reads, efforts[0]).map(efforts)
 
-        pieces = split(batch, self.most_reads)
+        pieces = split(batch, self.pool.most_reads)
         parts = [part for piece in pieces for part in in_parts(device, piece, attempt, halve)]
         for part in parts:
             with self._spot_checks.turn(device) as is_due:

@@ -103,7 +103,7 @@ def find_mems_files(
         return found.size, format_matches_as_paf(index.sequences, group, found)
 
     pieces = files.pieces(index.sequences.alphabet, keeps_empty=True)
-    load = Load(MATCHING, bytes_in_files(files.paths), index.tables, index.has_volumes)
+    load = Load(MATCHING, bytes_in_files(files.paths), index)
     comparing = Comparing(
         pieces,
         matcher.preparation,
@@ -132,7 +132,7 @@ def find_mems(
     threads, options = thread_count(threads), options or MemOptions()
     matcher = Matcher(index := index_for_matches(reference, options, threads), options)
     pieces = pieces_in_memory(queries, index.sequences.alphabet)
-    load = Load(MATCHING, bytes_in_records(queries), index.tables, index.has_volumes)
+    load = Load(MATCHING, bytes_in_records(queries), index)
     comparing = Comparing(
         pieces, matcher.preparation, matcher.results, exercise_matching, load, device, threads
     )

@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Worker = TypeVar("Worker")
 
+Turn = Callable[[], AbstractContextManager[object]]
 Progress = Callable[[int, float | None], object]
 """Takes how much is done, and the share of the input that has been read if that is known."""
 
@@ -27,8 +29,9 @@ class _Pipeline(Generic[Worker, Item, Result]):
         deliver: Callable[[Result], object],
         backlog: int,
         prepare: Callable[[Worker], object],
+        turn: Turn,
     ) -> None:
-        self.prepare = prepare
+        self.prepare, self.turn = prepare, turn
         self.items, self.work, self.deliver = iter(items), work, deliver
         self.taking, self.delivering = threading.Lock(), threading.Lock()
         self.room = threading.Semaphore(backlog)
@@ -39,13 +42,17 @@ class _Pipeline(Generic[Worker, Item, Result]):
         self.over = threading.Event()
 
     def serve(self, worker: Worker) -> None:
-        while self._serve_one(worker):
+        while self._take_turn(worker):
             self._deliver_ready()
         self.room.release()  # The next thread in line finds the items gone too.
         self._deliver_ready()
 
-    def _serve_one(self, worker: Worker) -> bool:
+    def _take_turn(self, worker: Worker) -> bool:
         self.room.acquire()
+        with self.turn():
+            return self._serve_one(worker)
+
+    def _serve_one(self, worker: Worker) -> bool:
         self.prepare(worker)
         with self.taking:
             if self.is_dry or self.over.is_set():
@@ -96,21 +103,23 @@ def in_order(
     deliver: Callable[[Result], object],
     backlog: int = 0,
     prepare: Callable[[Worker], object] = lambda _: None,
+    turn: Turn = nullcontext,
 ) -> None:
     """Call `deliver(work(worker, item))` for each item, in order, with one thread per worker.
 
     The same threads draw the items and deliver the results, one at a time, so N workers keep just N
     cores busy. At most `backlog` items are in hand at once, by default two for each worker.
     The first failure in the items' order is raised. A thread calls `prepare`, which must not fail,
-    before it waits to draw an item.
+    before it waits to draw an item. All from there to the end of `work` happens inside a `turn`.
     """
-    pipeline = _Pipeline(items, work, deliver, backlog or 2 * len(workers), prepare)
+    pipeline = _Pipeline(items, work, deliver, backlog or 2 * len(workers), prepare, turn)
     threads = [
         threading.Thread(target=pipeline.serve, args=(each,), daemon=True) for each in workers
     ]
     try:
-        for thread in threads:
-            thread.start()
+        with turn():  # A pool must not take the first thread for the only one.
+            for thread in threads:
+                thread.start()
         pipeline.over.wait()
     finally:
         pipeline.over.set()

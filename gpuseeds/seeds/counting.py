@@ -56,7 +56,7 @@ def _scan(
 
     preparation = Preparation.like(index, options.query_step)
     pieces = files.pieces(preparation.alphabet)
-    load = Load(COUNTING, bytes_in_files(files.paths), index.tables, index.has_volumes)
+    load = Load(COUNTING, bytes_in_files(files.paths), index)
     return iter(Comparing(pieces, preparation, results, exercise_seeds, load, device, threads))
 
 
@@ -122,7 +122,7 @@ def write_match_counts(
         preparation = replace(preparation, seeded_strands=options.strand)
     results = functools.partial(_counts_by_query, index, lengths)
     work = preparation, results, exercise_seeds
-    load = Load(COUNTING, bytes_in_files(files.paths), index.tables, index.has_volumes)
+    load = Load(COUNTING, bytes_in_files(files.paths), index)
     pieces = files.pieces(preparation.alphabet)
     with open_text(output) as sink:
         sink.write(b"# length\tcount\n")

@@ -150,7 +150,7 @@ def train_scores(
     sample = sample_of(checked(aligner, pieces), training.sample_number, training.sample_length)
     if sample is None:
         raise InputError("there are no queries to learn from")
-    load = Load(ALIGNING, MOST_ROUNDS * len(sample.letters) // 2, index.tables, index.has_volumes)
+    load = Load(ALIGNING, MOST_ROUNDS * len(sample.letters) // 2, index)
     crew = Crew(select_devices(device, threads, exercise_alignment, load))
     rates, count = _learn(
         index, first, crew, aligner.preparation.apply(sample, threads), training, threads

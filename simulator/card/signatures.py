@@ -22,7 +22,7 @@ def signature_of(path: str) -> inspect.Signature:
     if not documented:
         return inspect.signature(real)
     parameters = [
-        re.sub(r"^[\w. ]+ (?=\w+(=|$))", "", each.strip()) for each in documented[1].split(",")
+        re.sub(r"^[\w. \[\]]+ (?=\w+(=|$))", "", each.strip()) for each in documented[1].split(",")
     ]
     return inspect.signature(
         eval(f"lambda {', '.join(re.sub('=.*', '=0', each) for each in parameters)}: 0")

@@ -10,6 +10,7 @@ from unittest import mock
 
 import cupy
 import numpy as np
+from cupy.cuda import cub
 
 from gpuseeds.devices import cards as cards_module
 from gpuseeds.devices import cuda as cuda_module
@@ -96,19 +97,25 @@ def _items(array: Array) -> tuple[Allocation, Any]:
     return allocation, data.view(array.dtype)
 
 
-@mirrors("cumsum")
-def cumsum(a: Array, out: Array) -> Array:
-    (source, items), (target, sums) = _items(a), _items(out)
-    hardware.queue.put(lambda: np.copyto(sums, items.cumsum(dtype=sums.dtype)), source, target)
-    return out
+@mirrors("cuda.cub.device_scan")
+def device_scan(x: Array, op: int) -> Array:
+    require(op == cub.CUPY_CUB_CUMSUM, "only sums are known")
+    allocation, items = _items(x)
+    hardware.queue.put(lambda: np.copyto(items, items.cumsum(dtype=items.dtype)), allocation)
+    return x
 
 
-@mirrors("argsort")
-def argsort(a: Array) -> Array:
-    out = Array((a.size,), np.intp, alloc(8 * a.size))
-    (source, items), (target, order) = _items(a), _items(out)
-    hardware.queue.put(lambda: np.copyto(order, items.argsort(kind="stable")), source, target)
-    return out
+@mirrors("cuda.thrust.argsort")
+def argsort(dtype: Any, idx_start: int, data_start: int, keys_start: int, shape: list[int]) -> None:
+    require(len(shape) == 1 and not keys_start, "only one row is known")
+    source, keys = _items(Array((shape[0],), dtype, MemoryPointer(None, data_start)))
+    target, order = _items(Array((shape[0],), np.intp, MemoryPointer(None, idx_start)))
+
+    def run() -> None:
+        order[:] = keys.argsort(kind="stable")
+        keys.sort()
+
+    hardware.queue.put(run, source, target)
 
 
 def _select(card: int) -> None:
@@ -166,7 +173,8 @@ class Stream:
 class Event:
     @mirrors("cuda.Event")
     def __init__(self, block: bool = False, disable_timing: bool = False) -> None:
-        self._card, self.is_timed = hardware.current.card, not disable_timing
+        require(block and disable_timing, "an event would spin a core, or take the time")
+        self._card = hardware.current.card
 
     @mirrors("cuda.Event.record")
     def record(self, stream: Stream) -> None:
@@ -176,13 +184,6 @@ class Event:
     @mirrors("cuda.Event.synchronize")
     def synchronize(self) -> None:
         self.queue.wait(self.place)
-
-
-@mirrors("cuda.get_elapsed_time")
-def get_elapsed_time(start_event: Event, end_event: Event) -> float:
-    for event in (start_event, end_event):
-        require(event.is_timed and event.queue.done >= event.place, "an event is not ready")
-    return float(end_event.place - start_event.place)
 
 
 class RawKernel:
@@ -278,17 +279,15 @@ CUDA = SimpleNamespace(
     runtime=RUNTIME,
     alloc=alloc,
     alloc_pinned_memory=alloc_pinned_memory,
-    get_elapsed_time=get_elapsed_time,
     Device=Device,
     Event=Event,
     Stream=Stream,
 )
+CUB = SimpleNamespace(device_scan=device_scan, CUPY_CUB_CUMSUM=cub.CUPY_CUB_CUMSUM)
 CUPY = SimpleNamespace(
     __version__=cupy.__version__,
     cuda=CUDA,
     ndarray=Array,
-    cumsum=cumsum,
-    argsort=argsort,
     RawModule=RawModule,
     get_default_memory_pool=memory_pool,
 )
@@ -312,6 +311,8 @@ def installed(cards: int, capacity: int = 2 << 30, multiprocessors: int = 1) -> 
     with (
         mock.patch.object(cards_module, "cupy", CUPY),
         mock.patch.object(cuda_module, "cupy", CUPY),
+        mock.patch.object(cuda_module, "cub", CUB),
+        mock.patch.object(cuda_module, "thrust", SimpleNamespace(argsort=argsort)),
         mock.patch.object(cuda_module, "CudaDevice", MarkedDevice),
         mock.patch.object(selection, "DRIVER_FILES", ["/"]),
     ):

@@ -13,9 +13,12 @@ from gpuseeds import doctor as checkup
 from gpuseeds.alignment.rounds import GRIDS
 from gpuseeds.devices.payoff import MAPPING, START_SECONDS, Load
 from gpuseeds.devices.selection import might_have_gpu, select_devices
+from gpuseeds.errors import OutOfMemoryError
 from gpuseeds.index.model import contents_of
+from gpuseeds.mapping import pooling
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.requests import Request
+from gpuseeds.mapping.rounds import BatchMapping
 from tests.simulation import AMINO_ACIDS, Random, reverse_complement
 from tests.tools import ROOT, fasta, left_over, records, run, write
 
@@ -65,6 +68,48 @@ def test_two_cards_share_the_batches_and_keep_the_order(gpus, world, few, stretc
     assert (sam, stats.device) == (mapped(world, few[0], device="cpu")[0], "cuda:0, cuda:1")
     assert min(gpus.counts[f"launches on {card}"] for card in (0, 1)) > 50
     assert min(gpus.counts[f"streams on {card}"] for card in (0, 1)) >= 2
+
+
+@cuda
+@pytest.mark.parametrize(
+    ("settings", "refusals"),
+    [({}, 0), ({}, 2), ({"shard": (2, 3), "options": gpuseeds.MapOptions(trim=True)}, 0)],
+)
+def test_batches_are_pooled_on_a_card(gpus, world, few, stretches, monkeypatch, settings, refusals):
+    stretches(50)
+    monkeypatch.setattr("gpuseeds.mapping.mapper.BATCH_READS", 50)
+    monkeypatch.setattr("gpuseeds.mapping.pooling.POOL_READS", 400)
+    monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
+    sizes, start = [], BatchMapping.__init__
+
+    def watched(self, device, target, rules, batch, *rest):
+        if device.hides_latency:
+            sizes.append(len(batch.reads))
+            if len(batch.reads) > 100 and sum(size > 100 for size in sizes) <= refusals:
+                raise OutOfMemoryError("as the test wishes")
+        start(self, device, target, rules, batch, *rest)
+
+    monkeypatch.setattr(BatchMapping, "__init__", watched)
+    on_cpu = mapped(world, few[0], device="cpu", **settings)[0]
+    assert mapped(world, few[0], device="cuda:0", **settings)[0] == on_cpu
+    assert 100 < max(sizes) <= 400
+
+
+@cuda
+def test_a_pool_is_capped_by_the_cards_memory(gpus, world, few, stretches, monkeypatch):
+    stretches(50)
+    monkeypatch.setattr("gpuseeds.mapping.mapper.BATCH_READS", 50)
+    monkeypatch.setattr("gpuseeds.mapping.pooling.POOL_READS", 1000)
+    monkeypatch.setattr("gpuseeds.mapping.pooling.LETTER_BYTES", gpus.capacity // 200_000)
+    letters, join = [], pooling._joined
+
+    def watched(*arguments):
+        letters.append(32 * len((whole := join(*arguments)).text.letters))
+        return whole
+
+    monkeypatch.setattr(pooling, "_joined", watched)
+    mapped(world, few[0], device="cuda:0")
+    assert 50_000 < max(letters) <= 100_000
 
 
 @cuda
@@ -121,7 +166,7 @@ def test_auto_takes_the_cpu_if_the_index_does_not_fit(gpus, world, few, monkeypa
 def test_a_full_card_is_left_out_and_batches_get_what_the_index_leaves(gpus, world, monkeypatch):
     monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
     gpus.capacity, gpus.used[0] = 4_000_000, 3_900_000
-    load = Load(MAPPING, None, contents_of(world.index).tables)
+    load = Load(MAPPING, None, contents_of(world.index))
     devices = select_devices("cuda", 1, exercise_mapping, load)
     assert {each.name for each in devices} == {"cuda:1"}
     streams = devices[0]._streams
