@@ -14,7 +14,7 @@ from gpuseeds.batching.lanes import lanes_of, warn_of_pooling
 from gpuseeds.batching.recipes import FileIdentity, Recipe, common_recipe, identity_of
 from gpuseeds.batching.runners import Runner, open_runner
 from gpuseeds.batching.sheet import Sample, read_sheet
-from gpuseeds.batching.tasks import MapTask, MergeTask, Setting, SharedIndex, Task
+from gpuseeds.batching.tasks import Lane, MapTask, MergeTask, Setting, SharedIndex, Task
 from gpuseeds.coverage.targets import TargetFile
 from gpuseeds.devices.selection import parse_device
 from gpuseeds.errors import GpuseedsError, InputError, OptionError, check_ranges
@@ -122,24 +122,30 @@ def _unfinished(
 
 
 def _plan(pending: list[_Pending], folder: Folder, shards: int | None, workers: int) -> None:
-    """The order of a lane's unmapped reads would depend on its shards, so then it has none."""
+    """Without workers, a sample is one task.
+
+    The order of a lane's unmapped reads would depend on its shards, so then it has none.
+    """
     work, shards = folder.work, 1 if folder.unmapped else shards
     sizes = {
         lane: sum(file.size for file in files)
         for each in pending
         for lane, files in zip(each.sample.lanes, each.inputs, strict=True)
     }
-    share = max(sum(sizes.values()) // workers, LEAST_SHARD_BYTES)
+    share = max(sum(sizes.values()) // max(workers, 1), LEAST_SHARD_BYTES)
     for number, each in enumerate(pending):
-        whole = work / f"{number}.{folder.format}"
-        for lane_number, lane in enumerate(each.sample.lanes):
-            count = shards or max(round(sizes[lane] / share), 1)
-            options = each.options[lane_number]
-            unmapped = tuple(work / f"{number}.{lane_number}.{end}" for end in folder.unmapped)
+        lanes = [
+            Lane(files, sam, tuple(work / f"{number}.{k}.{end}" for end in folder.unmapped))
+            for k, (files, sam) in enumerate(zip(each.sample.lanes, each.options, strict=True))
+        ]
+        counts = [shards or max(round(sizes[lane.files] / share), 1) for lane in lanes]
+        if max(counts) == 1 and not (workers and lanes[1:]):
+            each.tasks = [MapTask(tuple(lanes), (1, 1), work / f"{number}.{folder.format}")]
+            continue
+        for k, (lane, count) in enumerate(zip(lanes, counts, strict=True)):
             for shard in range(1, count + 1):
-                part = Part(work / f"{number}.{lane_number}.{shard}.part", lane_number)
-                output = whole if count == len(each.sample.lanes) == 1 else part
-                each.tasks.append(MapTask(lane, (shard, count), options, output, unmapped))
+                part = Part(work / f"{number}.{k}.{shard}.part", k)
+                each.tasks.append(MapTask((lane,), (shard, count), part))
 
 
 def _publish(folder: Folder, owner: _Pending, output: Path, findings: Findings) -> MapStats:
@@ -147,9 +153,8 @@ def _publish(folder: Folder, owner: _Pending, output: Path, findings: Findings) 
     by_task = [owner.stats[each] for each in owner.tasks]
     stats = combine(by_task, duplication, depth.figures if depth else None)
     owner.check_inputs()
-    made = Made(
-        output, [each.unmapped for each in owner.tasks], stats, depth.files if depth else {}
-    )
+    unmapped = [lane.unmapped for task in owner.tasks for lane in task.lanes]
+    made = Made(output, unmapped, stats, depth.files if depth else {})
     folder.publish(owner.sample.name, made, owner.recipe)
     return stats
 
@@ -175,7 +180,7 @@ def _run(
             if isinstance(task.output, Part):
                 parts = tuple(each.output for each in owner.tasks if isinstance(each.output, Part))
                 whole = task.output.path.with_suffix(f".{folder.format}")
-                owners[merge := MergeTask(parts, task.sam, whole)] = owner
+                owners[merge := MergeTask(parts, owner.options[0], whole)] = owner
                 runner.submit(merge, setting)
                 continue
             stats = _publish(folder, owner, task.output, result)

@@ -29,17 +29,21 @@ class Lanes(NamedTuple):
     names: set[str]  # The samples that their read groups name.
 
 
-def _platform_unit(path: str) -> dict[str, str]:
-    """From the first read's name. If the file cannot be read, mapping it will say why."""
+def _look_into(path: str, wants_groups: bool) -> tuple[list[str], dict[str, str]]:
+    """Its own read groups, and what its first read's name tells.
+
+    If the file cannot be read, mapping it will say why.
+    """
     with contextlib.suppress(InputError), contextlib.closing(Input(path)) as source:
         if match := ILLUMINA_NAME.match(source.head):
-            return {"PU": b".".join(match.groups()).decode()}
-    return {}
+            return [], {"PU": b".".join(match.groups()).decode()}
+        return read_groups_in(source) if wants_groups else [], {}
+    return [], {}
 
 
-def _our_group(sample: str, number: int, path: str, given: dict[str, str]) -> str:
+def _our_group(sample: str, number: int, given: dict[str, str]) -> str:
     ours = {"ID": f"{sample}.{number}", "SM": sample}
-    fields = ours | {"LB": sample, "PL": "ILLUMINA"} | _platform_unit(path) | given | ours
+    fields = ours | {"LB": sample, "PL": "ILLUMINA"} | given | ours
     return "\t".join(["@RG", *(f"{tag}:{value}" for tag, value in fields.items())])
 
 
@@ -70,8 +74,8 @@ def lanes_of(sam: SamOptions, sample: Sample) -> Lanes:
     given = read_group_fields(sam.read_group) if sam.read_group else {}
     for number, (lane, listed) in enumerate(zip(sample.lanes, sample.groups, strict=True), 1):
         fields = *_sheet_fields(listed, given), *sam.group_fields
-        theirs = [] if sam.read_group else read_groups_in(lane[0])
-        ours = None if theirs else _our_group(sample.name, number, lane[0], given)
+        theirs, unit = _look_into(lane[0], not sam.read_group)
+        ours = None if theirs else _our_group(sample.name, number, unit | given)
         options.append(replace(sam, read_group=ours, group_fields=fields))
         groups.append([with_fields(line, fields) for line in ([ours] if ours else theirs)])
     return Lanes(options, _samples_in(sample.name, groups))

@@ -27,7 +27,9 @@ Outcome = Mapped | Findings | GpuseedsError
 
 
 class Runner(Protocol):
-    def workers(self) -> int: ...
+    def workers(self) -> int:
+        """Zero if tasks run in this process."""
+
     def submit(self, task: Task, setting: Setting) -> None: ...
     def results(self) -> Iterator[tuple[Task, Outcome]]:
         """Each task with its result or error, until none is left. More may come meanwhile."""
@@ -49,7 +51,7 @@ class LocalRunner:
         self._waiting: deque[tuple[Task, Setting]] = deque()
 
     def workers(self) -> int:
-        return 1
+        return 0
 
     def submit(self, task: Task, setting: Setting) -> None:
         add = self._waiting.appendleft if isinstance(task, MergeTask) else self._waiting.append

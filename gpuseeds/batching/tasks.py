@@ -15,6 +15,7 @@ from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import Index, contents_of
 from gpuseeds.index.storage import fingerprint, load_index
 from gpuseeds.mapping.job import Mapped, destination_for, run_mapping
+from gpuseeds.mapping.lanes import map_lanes
 from gpuseeds.mapping.requests import Request
 from gpuseeds.sorting.collection import Part
 from gpuseeds.writing.sinks import Findings, merge_parts
@@ -43,25 +44,35 @@ class Setting:
         return self.index if isinstance(self.index, Index) else _load(self.index, self.work)
 
 
-@dataclass(frozen=True)
-class MapTask:
+class Lane(NamedTuple):
     files: tuple[str, ...]
-    shard: tuple[int, int]
     sam: SamOptions
-    output: Path | Part
     unmapped: tuple[Path, ...]
 
+
+@dataclass(frozen=True)
+class MapTask:
+    """A shard of one lane, or else whole lanes into a finished file."""
+
+    lanes: tuple[Lane, ...]
+    shard: tuple[int, int]
+    output: Path | Part
+
     def run(self, setting: Setting) -> Mapped:
-        request = replace(
-            setting.request,
-            paths=self.files,
-            output=self.output,
-            sam=self.sam,
-            interleaved=setting.request.interleaved and len(self.files) == 1,
-            shard=self.shard,
-            unmapped=self.unmapped,
-        )
-        return run_mapping(setting.loaded_index(), request)
+        index, common = setting.loaded_index(), setting.request
+        requests = [
+            replace(
+                common,
+                paths=lane.files,
+                output=self.output,
+                sam=lane.sam,
+                interleaved=common.interleaved and len(lane.files) == 1,
+                shard=self.shard,
+                unmapped=lane.unmapped,
+            )
+            for lane in self.lanes
+        ]
+        return map_lanes(index, requests) if requests[1:] else run_mapping(index, requests[0])
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,7 @@ class Course:
             if progress:
                 progress(self.done, self.files.share_read)
 
-        started = time.perf_counter()
-        in_order(workers, batches(), work, deliver, prepare=look_ahead, turn=mapper.pool.turn)
+        started, backlog = time.perf_counter(), 2 * len(workers) - mapper.pool.waiting
+        in_order(workers, batches(), work, deliver, backlog, look_ahead, mapper.pool.turn)
         self.files.say_if_limiting(time.perf_counter() - started, self.request.threads)
         return workers

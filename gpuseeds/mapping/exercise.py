@@ -12,6 +12,7 @@ from gpuseeds.index.parameters import PRESETS, IndexParameters
 from gpuseeds.mapping.alts import NO_ALTS
 from gpuseeds.mapping.mapper import Mapper
 from gpuseeds.mapping.options import InsertSize, MapOptions
+from gpuseeds.mapping.pooling import ReadPool
 from gpuseeds.reading.batches import batch_of
 
 LENGTH, INSERT = 100, 240
@@ -94,7 +95,7 @@ def _mapped(
     alts = (
         np.array([name == "alt" for name in sequences], np.uint8) if "alt" in sequences else NO_ALTS
     )
-    mapper = Mapper(index_of(sequences, parameters), options, [device], alts=alts)
+    mapper = Mapper(index_of(sequences, parameters), options, ReadPool([device], 1), alts)
     with mapper.pool.turn():
         return [found for _, found in mapper.map(batch_of(templates))]
 

@@ -14,6 +14,7 @@ from gpuseeds.mapping.alts import find_alts
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
 from gpuseeds.mapping.options import MapOptions
+from gpuseeds.mapping.pooling import ReadPool
 from gpuseeds.mapping.stats import empty_tally
 from gpuseeds.mapping.trimming import Trimmer
 from gpuseeds.reading.batches import batch_of
@@ -123,7 +124,7 @@ def map_reads(
     stretches, done = _stretches(templates), 0
     load = Load(MAPPING, bytes_in_records(reads), index)
     devices = select_devices(device, threads, exercise_mapping, load)
-    mapper, trimmer = Mapper(index, options, devices, alts=alts, threads=threads), Trimmer(options)
+    mapper, trimmer = Mapper(index, options, ReadPool(devices, threads), alts), Trimmer(options)
     formatter = Formatter(
         index.sequences.targets, SamOptions(soft_clip_supplementary=True), alts, options.bisulfite
     )
@@ -151,7 +152,7 @@ def map_reads(
             in_order(range(len(taken)), taken, work, texts.append, turn=mapper.pool.turn)
             index.check_intact()
             yield from itertools.chain.from_iterable(itertools.starmap(_results, texts))
-            taken = take(len(mapper.devices))
+            taken = take(len(devices))
 
     def samples() -> Iterator[Reads]:
         while taken := take(1):

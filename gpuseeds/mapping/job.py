@@ -5,6 +5,7 @@ import functools
 import logging
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from gpuseeds.mapping.course import Course
 from gpuseeds.mapping.exercise import exercise_mapping
 from gpuseeds.mapping.foresight import foresee_kernels
 from gpuseeds.mapping.mapper import Mapper, index_for_reads
+from gpuseeds.mapping.pooling import ReadPool
 from gpuseeds.mapping.requests import Request
 from gpuseeds.mapping.stats import MapStats, summarise
 from gpuseeds.mapping.unmapped import open_unmapped
@@ -30,7 +32,7 @@ from gpuseeds.running.stopwatch import total_seconds
 from gpuseeds.running.threads import Progress
 from gpuseeds.writing.destination import Destination, needs_binary
 from gpuseeds.writing.formatter import Formatter
-from gpuseeds.writing.sinks import open_alignments
+from gpuseeds.writing.sinks import Sink, open_alignments
 from gpuseeds_kernels.mapping.batch import Reads
 
 log = logging.getLogger(__name__)
@@ -46,10 +48,24 @@ class Mapped(NamedTuple):
     depth: Depth | None
 
 
-def _thread_bytes(mapper: Mapper, sample: Reads, cores: int) -> int:
-    """For each core."""
-    text, waiting = len(sample.data) // max(len(sample.reads), 1), mapper.pool.threads / cores - 1
-    return int(mapper.most_reads * (WORK_BYTES + text * (COPIES + WAITING_COPIES * waiting)))
+class Shared(NamedTuple):
+    """What the lanes of a sample have in common."""
+
+    pool: ReadPool
+    open_sink: Callable[[Destination, Header, bool], AbstractContextManager[Sink]]
+
+
+def pool_for(request: Request, index: IndexContents, jobs: int = 1) -> ReadPool:
+    size = bytes_in_files(request.paths)
+    load = Load(MAPPING, size and size // request.shard[1], index)
+    devices = select_devices(request.device, request.threads, exercise_mapping, load)
+    return ReadPool(devices, request.threads, request.batch_size, jobs)
+
+
+def _core_bytes(pool: ReadPool, sample: Reads) -> int:
+    text, waiting = len(sample.data) // max(len(sample.reads), 1), pool.jobs * pool.waiting
+    copies = COPIES + WAITING_COPIES * waiting / pool.cores
+    return int(pool.batch_reads * (WORK_BYTES + copies * text))
 
 
 class _Job:
@@ -73,41 +89,29 @@ class _Job:
         if sam.mark_duplicates and not sam.marking_tag:
             hint_at_umis(files.name, course.first_reads)
 
-    def _mapper(self) -> Mapper:
-        request, size = self._request, bytes_in_files(self._request.paths)
-        work = Load(MAPPING, size and size // request.shard[1], self._index)
-        devices = select_devices(request.device, request.threads, exercise_mapping, work)
-        mapper = Mapper(
-            self._index, request.options, devices, request.batch_size, self._alts, request.threads
-        )
-        mapper.learn_library(self._course.samples())
-        return mapper
-
-    def run(self, progress: Progress | None, started: float) -> Mapped:
-        mapper, course = self._mapper(), self._course
-        thread_bytes = _thread_bytes(mapper, course.first_reads, self._request.threads)
-        destination = replace(self._destination, thread_bytes=thread_bytes)
+    def run(self, shared: Shared | None, progress: Progress | None, started: float) -> Mapped:
+        pool, open_sink = shared or (pool_for(self._request, self._index), open_alignments)
+        mapper, course = Mapper(self._index, self._request.options, pool, self._alts), self._course
+        mapper.learn_library(course.samples())
+        destination = replace(self._destination, thread_bytes=_core_bytes(pool, course.first_reads))
         with contextlib.ExitStack() as finishing:
             unmapped = finishing.enter_context(
                 open_unmapped(self._request.unmapped, not course.files.has_tags)
             )
-            sink = finishing.enter_context(
-                open_alignments(destination, self.header, self._is_binary)
-            )
+            sink = finishing.enter_context(open_sink(destination, self.header, self._is_binary))
             workers = course.go(mapper, sink, unmapped, progress)
             self._index.check_intact()
             with course.stopwatch.timing("finishing"):
                 finishing.close()
-        stopwatches = [each.stopwatch for each in workers] + [
-            each.stopwatch for each in mapper.devices
-        ]
+        stopwatches = [course.stopwatch, *(each.stopwatch for each in workers)]
+        stopwatches += [device.stopwatch.lap() for device in pool.devices]
         stats = summarise(
             [each.tally for each in workers],
             proper_range=mapper.library.proper_range,
-            device=describe(mapper.devices),
+            device=describe(pool.devices),
             threads=destination.threads,
             seconds=time.perf_counter() - started,
-            stage_seconds=total_seconds([course.stopwatch, *stopwatches]),
+            stage_seconds=total_seconds(stopwatches),
         )
         duplication, depth = sink.findings
         stats = replace(
@@ -140,6 +144,7 @@ def run_mapping(
     request: Request,
     progress: Progress | None = None,
     approve: Callable[[Header], object] = lambda _: None,
+    shared: Shared | None = None,
 ) -> Mapped:
     """`approve` is shown the header before any read is mapped."""
     started = time.perf_counter()
@@ -149,6 +154,6 @@ def run_mapping(
         request.check_umis(files.has_tags)
         load = functools.cache(lambda: index_for_reads(reference, request.options, request.threads))
         approve((job := _Job(request, files, load)).header)
-        mapped = job.run(progress, started)
+        mapped = job.run(shared, progress, started)
     warn_of_long(files.name, mapped.stats.too_long)
     return mapped

@@ -26,16 +26,8 @@ from gpuseeds.reading.batches import halve, select, split
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
-BATCH_READS = 20_000
-"""For a CPU thread."""
-POOLED_SCALE = 2
-"""A GPU's are so many times as large, because each takes a thread while its pool is mapped."""
-THREADS_PER_STEP, MOST_STEPS = 8, 4
-"""For every so many threads, batches grow by as much again, so that fewer steps need the GIL."""
 LEAST_TURNS = 8
 """A batch is no larger than would have given each thread so many turns by then."""
-MAX_BATCH_READS = 1 << 18
-"""Both strands of so many of the longest reads still have 32-bit positions."""
 SAMPLE_SPACINGS = 2, 1
 """Half of a sampled stretch tells of the library, or all of it if few pairs are clear."""
 
@@ -65,21 +57,11 @@ def _unlinked(batch: Reads) -> Reads:
 
 class Mapper:
     def __init__(
-        self,
-        index: IndexContents,
-        options: MapOptions,
-        devices: list[Device],
-        batch_size: int | None = None,
-        alts: Bytes = NO_ALTS,
-        threads: int | None = None,
+        self, index: IndexContents, options: MapOptions, pool: ReadPool, alts: Bytes = NO_ALTS
     ) -> None:
-        self.devices, self._options, self._letters = devices, options, index.sequences.letter_count
-        self._target = target_of(index, alts, len(devices))
+        self.pool, self._options, self._letters = pool, options, index.sequences.letter_count
+        self._target = target_of(index, alts, pool.cores)
         self._spot_checks = SpotChecks()
-        scale = min(POOLED_SCALE, *(device.batch_scale for device in devices))
-        scale = max(scale, min(len(devices) // THREADS_PER_STEP, MOST_STEPS))
-        self.most_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
-        self.pool = ReadPool(devices, threads or len(devices), self.most_reads, not batch_size)
         self.library = Library(options.insert_size)
 
     def batch_ends(self, sampled: int) -> Iterator[int]:
@@ -90,9 +72,9 @@ class Mapper:
         stretch = inserts.STRETCH_READS
         end = sampled * stretch
         while True:
-            size = self.most_reads
-            if not self.devices[0].hides_latency:
-                size = min(size, end // (LEAST_TURNS * len(self.devices)))
+            size = self.pool.batch_reads
+            if not self.pool.devices[0].hides_latency:
+                size = min(size, end // (LEAST_TURNS * self.pool.threads))
             yield (end := end + max(size // stretch, 1) * stretch)
 
     @property
@@ -105,7 +87,8 @@ class Mapper:
         quick = self._efforts[0]._replace(max_rescues=0, is_last=True)
         for spacing in SAMPLE_SPACINGS:
             sample = select(stretch, inserts.every_nth(stretch, 0, spacing))
-            parts = self._map(self.devices[0], sample, inserts.NO_PAIRS, [quick])
+            with self.pool.borrowed() as device:
+                parts = self._map(device, sample, inserts.NO_PAIRS, [quick])
             sizes = inserts.plausible(inserts.sizes_in(parts))
             if not wants_inserts or len(sizes) >= inserts.AMPLE_PAIRS:
                 break
@@ -135,7 +118,7 @@ class Mapper:
         def map_some(reads: Integers | None, sizes: Inserts) -> list[tuple[Reads, Results]]:
             chosen = batch if reads is None else select(batch, reads)
             work = functools.partial(self._map, sizes=sizes, efforts=self._efforts)
-            return self.pool.map(chosen, sizes, work)
+            return self.pool.map(chosen, (self, sizes), work)
 
         if library.is_given or self._options.maps_mates_alone or not mates.any():
             return map_some(None if share is None else np.flatnonzero(share), library.usual)

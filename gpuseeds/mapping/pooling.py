@@ -8,6 +8,7 @@ import itertools
 import math
 import queue
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -26,6 +27,14 @@ from gpuseeds_kernels.sequences.text import BLOCK_LETTERS, WORD_LETTERS, Text
 Parts = list[tuple[Reads, Results]]
 """Consecutive reads of a batch, and what was found for them."""
 
+BATCH_READS = 20_000
+"""For a CPU thread."""
+POOLED_SCALE = 2
+"""A GPU's are so many times as large, because each takes a thread while its pool is mapped."""
+CORES_PER_STEP, MOST_STEPS = 8, 4
+"""For every so many cores, batches grow by as much again, so that fewer steps need the GIL."""
+MAX_BATCH_READS = 1 << 18
+"""Both strands of so many of the longest reads still have 32-bit positions."""
 POOL_READS, POOL_LETTERS = 1 << 20, 1 << 29
 """The most. Letters are those of the packed text, which has both strands."""
 LETTER_BYTES = 12
@@ -66,39 +75,52 @@ def _own_parts(batch: Reads, first: int, pooled: Parts) -> Iterator[tuple[Reads,
 
 class ReadPool:
     def __init__(
-        self, devices: Sequence[Device], cores: int, batch_reads: int, may_pool: bool
+        self, devices: Sequence[Device], cores: int, batch_size: int | None = None, jobs: int = 1
     ) -> None:
-        memory = min(device.batch_memory for device in devices) * may_pool
+        """So many jobs share it at once. Batches of a size that is given are not pooled."""
+        self.devices, self.cores, self.jobs = devices, cores, jobs
+        scale = min(POOLED_SCALE, *(device.batch_scale for device in devices))
+        scale = max(scale, min(cores // CORES_PER_STEP, MOST_STEPS))
+        self.batch_reads = min(batch_size or scale * BATCH_READS, MAX_BATCH_READS)
+        """The most that a thread takes."""
+        memory = 0 if batch_size else min(device.batch_memory for device in devices)
         self._most_letters = min(memory // LETTER_BYTES, POOL_LETTERS)
-        self.most_reads, self.threads = batch_reads, len(devices)
-        """For a device to get at once, and how many threads it takes to keep all busy."""
-        if memory:
-            pools = POOLS_PER_CARD * len({device.name for device in devices})
-            self.most_reads = POOL_READS
-            self.threads = cores + pools * math.ceil(POOL_READS / batch_reads)
-        self._pool = Pool[Reads, Iterable[tuple[Reads, Results]]](cores)
+        self.most_reads = POOL_READS if self._most_letters else self.batch_reads
+        """That a device gets at once."""
+        busy, self.waiting = len(devices), 0
+        if self._most_letters:
+            pools = POOLS_PER_CARD * len({device.name for device in devices}) / jobs
+            busy, self.waiting = cores, math.ceil(max(pools, 1) * POOL_READS / self.batch_reads)
+        self.threads = min(math.ceil(2 * busy / jobs), busy) + self.waiting
+        """Of each job. That is enough for it to go on at some speed when others have ended."""
+        self._pool = Pool[Reads, Iterable[tuple[Reads, Results]]](busy)
         self.turn, self._idle = self._pool.turn, queue.SimpleQueue[Device]()
         for device in devices:
             self._idle.put(device)
 
-    def _size_of(self, batch: Reads) -> float:
-        letters = len(batch.text.blocks) * BLOCK_LETTERS
-        return max(len(batch.reads) / POOL_READS, letters / max(self._most_letters, 1))
+    @contextmanager
+    def borrowed(self) -> Iterator[Device]:
+        device = self._idle.get()
+        try:
+            yield device
+        finally:
+            self._idle.put(device)
 
     def map(self, batch: Reads, kind: Hashable, work: Callable[[Device, Reads], Parts]) -> Parts:
         """In a `turn`. For batches of one kind, `work` must be the same."""
 
-        def map_all(batches: list[Reads]) -> list[Iterable[tuple[Reads, Results]]]:
-            device = self._idle.get()
-            try:
+        def map_all(batches: list[Reads]) -> Sequence[Iterable[tuple[Reads, Results]]]:
+            with self.borrowed() as device:
                 if len(batches) == 1:
                     return [work(device, batch)]
-                with device.stopwatch.timing("transfer"):
+                with device.stage("transfer"):
                     whole = _joined(device, batches)
                 parts = work(device, whole)
-            finally:
-                self._idle.put(device)
             firsts = starts_of([len(each.reads) for each in batches]).tolist()
             return [_own_parts(each, firsts[i], parts) for i, each in enumerate(batches)]
 
-        return list(self._pool.share(kind, batch, self._size_of(batch), map_all))
+        if not self._most_letters:
+            return list(*map_all([batch]))
+        letters = len(batch.text.blocks) * BLOCK_LETTERS
+        size = max(len(batch.reads) / POOL_READS, letters / self._most_letters)
+        return list(self._pool.share(kind, batch, size, map_all))

@@ -36,17 +36,12 @@ def holds_records(head: bytes) -> bool:
     return head.startswith((BAM_MAGIC, CRAM_MAGIC))
 
 
-def read_groups_in(path: str) -> list[str]:
-    """There are none in a file that cannot be read, since mapping it will say why."""
-    with (
-        contextlib.suppress(InputError),
-        contextlib.ExitStack() as stack,
-        contextlib.closing(Input(path)) as source,
-    ):
-        if holds_records(source.head):
-            source, header, _ = _past_header(source, lambda: None, stack)
-            return [line for line in _carried_lines(source, header) if line.startswith("@RG")]
-    return []
+def read_groups_in(source: Input) -> list[str]:
+    if not holds_records(source.head):
+        return []
+    with contextlib.ExitStack() as stack:
+        source, header, _ = _past_header(source, lambda: None, stack)
+        return [line for line in _carried_lines(source, header) if line.startswith("@RG")]
 
 
 def _past_header(

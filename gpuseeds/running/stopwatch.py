@@ -18,10 +18,16 @@ class Stopwatch:
         yield
         self.seconds[stage] += perf_counter() - started
 
+    def lap(self) -> "Stopwatch":
+        """Hand over what has been counted, and start again."""
+        lap = Stopwatch()
+        lap.seconds, self.seconds = self.seconds, lap.seconds
+        return lap
+
 
 def total_seconds(stopwatches: Iterable[Stopwatch]) -> dict[str, float]:
     total: defaultdict[str, float] = defaultdict(float)
     for stopwatch in stopwatches:
-        for stage, seconds in stopwatch.seconds.items():
+        for stage, seconds in list(stopwatch.seconds.items()):
             total[stage] += seconds
     return dict(total)

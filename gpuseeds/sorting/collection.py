@@ -7,8 +7,9 @@ same order, as one collection of all their lanes would.
 import json
 import os
 import tempfile
+import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -76,39 +77,46 @@ def _temporary_folder(output: PathLike, folder: PathLike | None) -> PathLike:
 
 
 class Collection:
-    def __init__(
-        self, output: PathLike, header: Header, options: SamOptions, threads: int, memory: int
-    ) -> None:
-        self._header = header
-        share = int(SIGNATURE_SHARE * memory) * options.mark_duplicates
+    """Several lanes may fill it at once."""
+
+    def __init__(self, output: PathLike, options: SamOptions, threads: int, memory: int) -> None:
+        self._options, share = options, int(SIGNATURE_SHARE * memory) * options.mark_duplicates
         place = threads, _temporary_folder(output, options.temp_dir)
         self._sorters = [Sorter(each, *place) for each in (memory - share, share) if each]
-        self._marker = None
-        if options.mark_duplicates:
-            settings = options.marking_tag, options.optical_distance
-            self._marker = Marker(header, self._sorters[1], *settings)
-        self._lane = output.lane if isinstance(output, Part) else 0
         self._reads = Counter[int]()  # By lane: more than any read's number.
+        self._counts: list[dict[str, Counter[str]]] = []  # Each intake's or part's, by library.
+        self._adding = threading.Lock()
 
-    def take(self, data: Bytes, numbers: Integers) -> Delivery:
-        """On any thread: the records of the reads that have these numbers."""
-        items, sequences = empty_records(len(data) // NAME, Item), len(self._header.names)
-        count = call(
-            list_records, Listed(data, items), sequences, numbers | self._lane << LANE_SHIFT
-        )
-        records = Listed(data, items[:count])
-        add_signed = (
-            partial(marker.add, *marker.sign(records)) if (marker := self._marker) else None
-        )
-        return partial(self._add, HeldRun(records), add_signed, int(numbers.max(initial=0)) + 1)
+    def _marker(self, header: Header) -> Marker | None:
+        if not self._options.mark_duplicates:
+            return None
+        settings = self._options.marking_tag, self._options.optical_distance
+        return Marker(header, self._sorters[1], *settings)
 
-    def _add(self, run: HeldRun, add_signed: Delivery | None, reads: int) -> None:
-        self._sorters[0].add(run)
-        self._reads |= Counter({self._lane: reads})
-        if add_signed:
-            add_signed()
+    def intake(self, header: Header, lane: int) -> Callable[[Bytes, Integers], Delivery]:
+        """Any thread may give it the records of the reads that have some numbers."""
+        if marker := self._marker(header):
+            self._counts.append(marker.counts)
 
-    def save(self, part: Part) -> None:
+        def take(data: Bytes, numbers: Integers) -> Delivery:
+            items, ties = empty_records(len(data) // NAME, Item), numbers | lane << LANE_SHIFT
+            count = call(list_records, Listed(data, items), len(header.names), ties)
+            records = Listed(data, items[:count])
+            add_signed = partial(marker.add, *marker.sign(records)) if marker else None
+            reads = Counter({lane: int(numbers.max(initial=0)) + 1})
+            return partial(self._add, HeldRun(records), add_signed, reads)
+
+        return take
+
+    def _add(self, run: HeldRun, add_signed: Delivery | None, reads: Counter[int]) -> None:
+        with self._adding:
+            self._sorters[0].add(run)
+            self._reads |= reads
+            if add_signed:
+                add_signed()
+
+    def save(self, part: Part, header: Header) -> None:
+        """What its one intake has been given."""
         with open_output(part, is_shared=True) as output:
             writer, runs = RunWriter(output), []
             for sorter in self._sorters:
@@ -116,31 +124,33 @@ class Collection:
                 blocks, end = writer.end_run()
                 runs.append((end, len(blocks)))
                 writer.write(bytes_of(blocks))
-            counts = self._marker.counts if self._marker else {}
-            text = json.dumps(Contents(self._header.lines, self._reads[self._lane], counts, runs))
+            counts = self._counts[0] if self._counts else {}
+            text = json.dumps(Contents(header.lines, self._reads[part.lane], counts, runs))
             writer.write(text.encode() + len(text).to_bytes(8, "little"))
 
     def load(self, part: Part) -> None:
         contents = contents_of(part)
         self._reads |= Counter({part.lane: contents.reads})
+        self._counts.append(contents.counts)
         for sorter, (end, count) in zip(self._sorters, contents.runs, strict=True):
             with explaining(part, "read"):
                 blocks = np.fromfile(part, dtype_of(Item), count, offset=end)
                 file = Descriptor.to_read(part)
             sorter.add_stored(StoredRun(file, part, as_records(blocks), end))
-        if self._marker:
-            for name, counts in contents.counts.items():
-                self._marker.counts[name].update(counts)
 
-    def finish(self, encode: Callable[[Listed], Delivery]) -> Duplication | None:
-        """Have all threads encode the records, piece by piece."""
-        lanes: Sequence[int] = range(max(self._reads, default=0) + 1)
-        found = self._marker.find([self._reads[lane] for lane in lanes]) if self._marker else None
+    def finish(self, header: Header, encode: Callable[[Listed], Delivery]) -> Duplication | None:
+        """Have all threads encode the records, piece by piece. The header has every read group."""
+        found = None
+        if marker := self._marker(header):
+            for name, counts in (row for each in self._counts for row in each.items()):
+                marker.counts[name].update(counts)
+            lanes = range(max(self._reads, default=0) + 1)
+            found = marker.find([self._reads[lane] for lane in lanes])
 
         def work(piece: Listed) -> Delivery:
             records = gathered(piece, 0)
-            if self._marker:
-                self._marker.flag(records)
+            if marker:
+                marker.flag(records)
             return encode(records)
 
         self._sorters[0].finish(work, lambda delivery: delivery())

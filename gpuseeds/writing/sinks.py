@@ -1,6 +1,7 @@
 """Takes formatted records from many threads to a file, through a sort on request."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -43,19 +44,24 @@ def _joined(pages: Sequence[Bytes]) -> Bytes:
     return pages[0] if len(pages) == 1 else np.concatenate([np.empty(0, np.uint8), *pages])
 
 
-def _collecting(destination: Destination, header: Header) -> contextlib.closing[Collection]:
+def _collecting(destination: Destination) -> contextlib.closing[Collection]:
     means = destination.threads, destination.sort_memory
-    return contextlib.closing(Collection(destination.path, header, destination.options, *means))
+    return contextlib.closing(Collection(destination.path, destination.options, *means))
+
+
+def _sink_into(collection: Collection, header: Header, lane: int) -> Sink:
+    take = collection.intake(header, lane)
+    return Sink(lambda pages, numbers: take(_joined(pages), numbers))
 
 
 def _finish(
     collection: Collection, file: AlignmentFile, destination: Destination, header: Header
 ) -> Findings:
     if not destination.counts_depth:
-        return Findings(collection.finish(file.take_sorted))
+        return Findings(collection.finish(header, file.take_sorted))
     coverage = Coverage(header.lengths, destination.targets)
     duplication = collection.finish(
-        lambda piece: in_turn(file.take_sorted(piece), coverage.take(piece))
+        header, lambda piece: in_turn(file.take_sorted(piece), coverage.take(piece))
     )
     return Findings(duplication, report_depth(coverage, header.names))
 
@@ -69,14 +75,13 @@ def open_alignments(destination: Destination, header: Header, is_binary: bool) -
                 lambda pages, _: (file.take_records if is_binary else file.take_lines)(pages)
             )
         return
-    with _collecting(destination, header) as collection:
-        sink = Sink(lambda pages, numbers: collection.take(_joined(pages), numbers))
-        if isinstance(destination.path, Part):
-            yield sink
-            collection.save(destination.path)
+    with _collecting(destination) as collection:
+        if isinstance(part := destination.path, Part):
+            yield _sink_into(collection, header, part.lane)
+            collection.save(part, header)
             return
         with open_alignment_file(destination, header) as file:
-            yield sink
+            yield (sink := _sink_into(collection, header, 0))
             sink.findings = _finish(collection, file, destination, header)
 
 
@@ -85,9 +90,39 @@ def merge_parts(
 ) -> Findings:
     header = Header(names, lengths, True, list(united([contents_of(each).lines for each in parts])))
     with (
-        _collecting(destination, header) as collection,
+        _collecting(destination) as collection,
         open_alignment_file(destination, header) as file,
     ):
         for part in parts:
             collection.load(part)
         return _finish(collection, file, destination, header)
+
+
+class SharedSort:
+    """Of the lanes that one process maps. It gives the file that `merge_parts` would."""
+
+    def __init__(self) -> None:
+        self._headers: dict[int, Header] = {}
+        self._collection: Collection | None = None
+        self._opening, self._opened = threading.Lock(), contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def open_lane(
+        self, lane: int, destination: Destination, header: Header, is_binary: bool
+    ) -> Iterator[Sink]:
+        """As `open_alignments`. The first lane's needs decide how much memory is left."""
+        with self._opening:
+            self._headers[lane] = header
+            if self._collection is None:
+                self._collection = self._opened.enter_context(_collecting(destination))
+        yield _sink_into(self._collection, header, lane)
+
+    def finish(self, destination: Destination) -> Findings:
+        assert self._collection
+        lines = united([self._headers[lane].lines for lane in sorted(self._headers)])
+        header = Header(self._headers[0].names, self._headers[0].lengths, True, list(lines))
+        with open_alignment_file(destination, header) as file:
+            return _finish(self._collection, file, destination, header)
+
+    def close(self) -> None:
+        self._opened.close()

@@ -18,13 +18,15 @@ import pytest
 import gpuseeds
 from gpuseeds.batching import job, runners
 from gpuseeds.batching.folder import open_folder
+from gpuseeds.mapping import lanes
+from gpuseeds.mapping.course import Course
 from tests.tools import PATIENCE, fasta, fastq, left_over, records, run, start, wait_for, write
 
 
-def sheet_of(world, lanes):
+def sheet_of(world, reads):
     rows = [
         [name, *world.write_pairs(f"{Path.cwd().name}{i}", pairs)]
-        for i, (name, pairs) in enumerate(lanes)
+        for i, (name, pairs) in enumerate(reads)
     ]
     return write(
         "sheet.csv",
@@ -123,6 +125,43 @@ def test_duplicates_and_order_hold_across_lanes_and_shards(world, monkeypatch):
     assert Path("m.txt").read_text() == Path("shards/qc/s.duplicate_metrics.txt").read_text()
     [again] = gpuseeds.map_batch(world.index, sheet, "shards", sam=sam)
     assert (again.status, again.stats) == ("skipped", shared.stats)
+
+
+def test_lanes_are_read_at_once_and_give_what_they_would_apart(world, monkeypatch, stretches):
+    stretches(20)
+    pairs = world.pairs[:150]
+    sheet = sheet_of(world, [("s", pairs), ("s", pairs[:90]), ("s", pairs[50:])])
+    sam = gpuseeds.SamOptions(mark_duplicates=True, sort_memory=1 << 20)
+    settings = {"sam": sam, "threads": 3, "batch_size": 20}
+    cluster = gpuseeds.Cluster(shards=2)
+    [apart] = gpuseeds.map_batch(world.index, sheet, "apart", cluster=cluster, **settings)
+    together, go = threading.Barrier(3, timeout=PATIENCE), Course.go
+    monkeypatch.setattr(Course, "go", lambda *given: (together.wait(), go(*given))[1])
+    monkeypatch.setattr("gpuseeds.sorting.sorter.MERGING_SHARE", 0.95)
+    [at_once] = gpuseeds.map_batch(world.index, sheet, "at_once", **settings)
+    assert contents("at_once") == contents("apart")
+    assert (at_once.stats.reads, at_once.stats.duplication) == (680, apart.stats.duplication)
+    assert at_once.stats.depth == apart.stats.depth
+
+
+def test_a_bad_lane_stops_the_others_of_its_sample(world, monkeypatch, stretches):
+    stretches(20)
+    sheet = sheet_of(world, [("s", world.pairs[:400]), ("s", world.pairs[:5])])
+    bad = write(Path(sheet).read_text().split(",")[-1].strip(), "@read\nACGT\n+\nII\n@more\n")
+    taken, failed, take = [], threading.Event(), Course.take
+
+    def bad_one_first(index, request, *rest, run=lanes.run_mapping, **more):
+        assert Path(request.paths[1]) == Path(bad) or failed.wait(PATIENCE)
+        try:
+            return run(index, request, *rest, **more)
+        finally:
+            failed.set()
+
+    monkeypatch.setattr(lanes, "run_mapping", bad_one_first)
+    monkeypatch.setattr(Course, "take", lambda *given: taken.append(1) or take(*given))
+    [result] = gpuseeds.map_batch(world.index, sheet, "out", threads=2, batch_size=20)
+    assert (result.status, Path(bad).name in result.error) == ("failed", True)
+    assert 2 < len(taken) < 20
 
 
 def test_lanes_of_bam_keep_their_read_groups_unless_those_clash(world):

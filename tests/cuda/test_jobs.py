@@ -77,7 +77,7 @@ def test_two_cards_share_the_batches_and_keep_the_order(gpus, world, few, stretc
 )
 def test_batches_are_pooled_on_a_card(gpus, world, few, stretches, monkeypatch, settings, refusals):
     stretches(50)
-    monkeypatch.setattr("gpuseeds.mapping.mapper.BATCH_READS", 50)
+    monkeypatch.setattr("gpuseeds.mapping.pooling.BATCH_READS", 50)
     monkeypatch.setattr("gpuseeds.mapping.pooling.POOL_READS", 400)
     monkeypatch.setattr("gpuseeds.devices.selection.certify", lambda *_: None)
     sizes, start = [], BatchMapping.__init__
@@ -98,7 +98,7 @@ def test_batches_are_pooled_on_a_card(gpus, world, few, stretches, monkeypatch, 
 @cuda
 def test_a_pool_is_capped_by_the_cards_memory(gpus, world, few, stretches, monkeypatch):
     stretches(50)
-    monkeypatch.setattr("gpuseeds.mapping.mapper.BATCH_READS", 50)
+    monkeypatch.setattr("gpuseeds.mapping.pooling.BATCH_READS", 50)
     monkeypatch.setattr("gpuseeds.mapping.pooling.POOL_READS", 1000)
     monkeypatch.setattr("gpuseeds.mapping.pooling.LETTER_BYTES", gpus.capacity // 200_000)
     letters, join = [], pooling._joined

@@ -126,9 +126,10 @@ def test_an_amplicon_of_any_depth_is_judged_in_bounded_memory(monkeypatch):
     data = b"".join(bam_records(gzip.decompress(Path("in.bam").read_bytes()))) * 10_000
     header = Header([b"a", b"b"], np.array([9999, 9999]), True, [])
     options = SamOptions(mark_duplicates=True, sort_memory=8 << 20)
-    collection = Collection("out.bam", header, options, 2, options.sort_memory)
+    collection = Collection("out.bam", options, 2, options.sort_memory)
+    take = collection.intake(header, 0)
     for first in range(0, 2_400_000, 20_000):
-        collection.take(np.frombuffer(data, np.uint8), np.arange(first, first + 20_000))()
+        take(np.frombuffer(data, np.uint8), np.arange(first, first + 20_000))()
     kept = []
 
     def encode(piece):
@@ -136,7 +137,7 @@ def test_an_amplicon_of_any_depth_is_judged_in_bounded_memory(monkeypatch):
         return lambda: kept.extend(piece.items["tie"][flags & 4 == 0])
 
     tracemalloc.start()
-    found = collection.finish(encode)
+    found = collection.finish(header, encode)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (kept, found["sets"]) == ([0, 0], [[1_200_000, 0, 1]])
