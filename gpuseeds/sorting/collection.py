@@ -82,7 +82,8 @@ class Collection:
     def __init__(self, output: PathLike, options: SamOptions, threads: int, memory: int) -> None:
         self._options, share = options, int(SIGNATURE_SHARE * memory) * options.mark_duplicates
         place = threads, _temporary_folder(output, options.temp_dir)
-        self._sorters = [Sorter(each, *place) for each in (memory - share, share) if each]
+        self._sorters = [Sorter(memory - share, *place, is_bam=True)]
+        self._sorters += [Sorter(share, *place, is_bam=False)] if share else []
         self._reads = Counter[int]()  # By lane: more than any read's number.
         self._counts: list[dict[str, Counter[str]]] = []  # Each intake's or part's, by library.
         self._adding = threading.Lock()

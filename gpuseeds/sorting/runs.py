@@ -5,12 +5,11 @@ offset, and its size unpacked. So any range of the order can be read from it wit
 """
 
 import contextlib
-import itertools
+import errno
 import mmap
 from typing import NamedTuple
 
 import numpy as np
-from isal import isal_zlib
 
 from gpuseeds.arrays import (
     Bytes,
@@ -20,24 +19,23 @@ from gpuseeds.arrays import (
     bytes_of,
     empty_records,
     joined,
-    starts_of,
 )
 from gpuseeds.devices.host import call
 from gpuseeds.files.descriptors import Descriptor
-from gpuseeds.files.inflating import GZIP_FORM, gunzipped
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import Output, explaining
 from gpuseeds_kernels.language import Array
 from gpuseeds_kernels.sorting.frames import FRAME, Item, Listed, cut_blocks, gather_records
 from gpuseeds_kernels.sorting.ordering import DIGIT_BITS, sort_items
+from gpuseeds_kernels.sorting.squeezing import DAMAGED, WINDOW, restore_records, squeeze_records
 
 
 def _own_pages(size: int) -> Bytes:
     """They go back to the system when they are freed. malloc would keep them for one thread."""
-    pages = mmap.mmap(-1, size + 1, access=mmap.ACCESS_COPY)
+    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     with contextlib.suppress(AttributeError, OSError):
         pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, np.uint8)[:size]
+    return np.frombuffer(pages, np.uint8)
 
 
 def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
@@ -51,14 +49,9 @@ def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
 def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
     """End to end in the order of their items. `frame` is `FRAME` to frame them, or zero."""
     size = int(as_records(records.items)["size"].sum()) + frame * len(records.items)
-    out = _own_pages(size) if is_kept else np.empty(size, np.uint8)
+    out = _own_pages(size + WINDOW) if is_kept else np.empty(size, np.uint8)
     call(gather_records, records, frame, out)
     return Listed(out, records.items)
-
-
-def _cut(framed: Listed, block_bytes: int) -> Records[Item]:
-    blocks = empty_records(len(framed.data) // block_bytes + 1, Item)
-    return blocks[: call(cut_blocks, framed, block_bytes, blocks)]
 
 
 class HeldRun:
@@ -69,43 +62,45 @@ class HeldRun:
         """On any thread. The records may be in any order."""
         ordered = Listed(records.data, sorted_items(records.items)[0])
         framed = gathered(ordered, FRAME, is_kept=True)
-        self.data, self.blocks = bytes_of(framed.data), _cut(framed, self.block_bytes)
+        self.data = bytes_of(framed.data)  # With `WINDOW` bytes to spare.
+        blocks = empty_records(len(self.data) // self.block_bytes + 1, Item)
+        self.blocks = blocks[: call(cut_blocks, framed, self.block_bytes, blocks)]
 
 
 class Packed(NamedTuple):
     """Some blocks of a `StoredRun`, with their offsets in this data."""
 
     blocks: Records[Item]
-    data: bytes
+    data: Bytes
 
 
 class StoredRun:
     """A stretch of a file."""
 
-    block_bytes = 64 << 10
+    block_bytes = 32 << 10
     merges = 0
 
     def __init__(self, file: Descriptor, name: PathLike, blocks: Records[Item], end: int) -> None:
         self.file, self._name, self.blocks, self._end = file, name, blocks, end
 
     @classmethod
-    def pack(cls, records: Listed) -> Packed:
-        """On any thread."""
-        framed = gathered(records, FRAME)
-        blocks, data = _cut(framed, cls.block_bytes), bytes_of(framed.data).data
-        bounds = itertools.pairwise(starts_of(blocks["size"]).tolist())
-        packed = [isal_zlib.compress(data[begin:end], 1, GZIP_FORM) for begin, end in bounds]
-        blocks["offset"] = starts_of(list(map(len, packed)))[:-1]
-        return Packed(blocks, b"".join(packed))
+    def pack(cls, records: Listed, is_bam: bool) -> Packed:
+        """On any thread. The records have their frames."""
+        size = int(as_records(records.items)["size"].sum()) + FRAME * len(records.items)
+        blocks = empty_records(size // cls.block_bytes + 2, Item)
+        out = np.empty(size + size // 4 + 16 * len(blocks) + WINDOW, np.uint8)
+        count = call(squeeze_records, records, is_bam, cls.block_bytes, blocks, out)
+        return Packed(blocks[:count], out[: blocks[count]["offset"]])
 
     def read_into(self, out: Bytes, begin: int, end: int) -> None:
-        """A range of blocks, on any thread."""
+        """A range of blocks, on any thread. It may write `WINDOW` bytes past them."""
         offsets = self.blocks["offset"]
         start, stop = offsets[begin], offsets[end] if end < len(offsets) else self._end
-        packed = np.empty(stop - start, np.uint8)
+        packed = np.empty(stop - start + WINDOW, np.uint8)
         with explaining(self._name, "read"):
-            self.file.read_at(packed.data, start)
-        gunzipped(packed.data).readinto(out.data)
+            self.file.read_at(packed[:-WINDOW].data, start)
+            if call(restore_records, packed, self.blocks[begin:end], out) == DAMAGED:
+                raise OSError(errno.EIO, "temporary data came back changed")
 
 
 class RunWriter:

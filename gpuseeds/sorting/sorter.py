@@ -25,6 +25,7 @@ from gpuseeds.sorting.runs import (
 )
 from gpuseeds_kernels.formats.bam import NAME
 from gpuseeds_kernels.sorting.frames import FRAME, LAST_KEY, Item, Listed, Slice, list_frames
+from gpuseeds_kernels.sorting.squeezing import WINDOW
 
 Result = TypeVar("Result")
 
@@ -90,9 +91,9 @@ class _Merge:
         firsts, count = self._firsts[:-1], len(self._stored)
         sizes = self._starts[firsts + ends] - self._starts[firsts + begins]
         places = starts_of(sizes[:count])
-        read = np.empty(places[-1] + 1, np.uint8)
+        read = np.empty(places[-1] + WINDOW, np.uint8)
         for k in np.flatnonzero(sizes[:count]).tolist():
-            self._stored[k].read_into(read[places[k] : places[k + 1]], begins[k], ends[k])
+            self._stored[k].read_into(read[places[k] :], begins[k], ends[k])
         addresses = np.append(read.ctypes.data, self._addresses)
         span = _Span([read, *self._arrays], addresses)
         within = (self._starts[firsts + begins] - self._starts[firsts])[count:]
@@ -112,7 +113,8 @@ class _Merge:
 
 
 class Sorter:
-    def __init__(self, memory: int, threads: int, folder: PathLike) -> None:
+    def __init__(self, memory: int, threads: int, folder: PathLike, is_bam: bool) -> None:
+        self._is_bam = is_bam
         self._memory, self._threads, self._folder = memory, threads, folder
         self._held: list[HeldRun] = []
         self._held_bytes = 0
@@ -161,7 +163,7 @@ class Sorter:
     def _store(self, merge: _Merge, writer: RunWriter) -> None:
         def pack(records: Listed) -> Packed:
             writer.output.catch_up()
-            return StoredRun.pack(records)
+            return StoredRun.pack(records, self._is_bam)
 
         self._run(merge, pack, writer.append)
         writer.output.catch_up()
