@@ -33,7 +33,7 @@ LAYERS = {
     ],
     "kernels/gpuseeds_kernels": [
         "language __init__",
-        "compiler sequences scoring",
+        "compiler files sequences scoring",
         "formats index extension",
         "reading sorting",
         "writing coverage",

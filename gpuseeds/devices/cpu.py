@@ -19,6 +19,7 @@ from gpuseeds.devices.base import Device, Item, Tasks, Tree, count_of
 from gpuseeds.devices.compilation import Entry
 from gpuseeds.errors import OutOfMemoryError
 from gpuseeds_kernels.language import Array
+from gpuseeds_kernels.language.sums import sum_lengths
 
 LINE_BYTES = 64
 LARGEST_ARRAY = 64 << 20
@@ -55,8 +56,7 @@ class CpuDevice(Device):
             host.run(kernel, count, self._flattener.flatten(kernel, arguments))
 
     def accumulate(self, starts: Array[int]) -> int:
-        starts[0], sums = 0, as_integers(starts)
-        return int(np.add.accumulate(sums, out=sums)[-1])
+        return host.run(sum_lengths, 1, self._flattener.flatten(sum_lengths, [starts]))
 
     def order(self, keys: Array[int]) -> Integers:
         return as_integers(keys).argsort(kind="stable")

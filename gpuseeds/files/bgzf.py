@@ -2,11 +2,12 @@
 
 import struct
 import zlib
+from itertools import chain
 from typing import NamedTuple
 
 import deflate
 import numpy as np
-from isal import isal_zlib
+from isal import igzip_lib, isal_zlib
 
 from gpuseeds.arrays import Buffer, Integers, starts_of
 
@@ -14,8 +15,9 @@ BLOCK_BYTES = 0xFF00
 """Even if they do not compress, so many fit a block."""
 HEAD = bytes.fromhex("1f8b08040000000000ff060042430200")
 END_OF_FILE = HEAD + bytes.fromhex("1b0003000000000000000000")
-RAW = -15
-Plain = bytes | bytearray | memoryview
+RAW, GZIP_HEAD_BYTES = -15, 10
+ISAL_LEVEL = 2
+"""Its level 1 is hardly quicker."""
 
 
 class Blocks(NamedTuple):
@@ -23,21 +25,21 @@ class Blocks(NamedTuple):
     starts: Integers  # Of each block, and then the end.
 
 
-def _deflated(data: memoryview, level: int) -> Plain:
-    """ISA-L is the fastest at level 1, and libdeflate makes smaller files."""
+def _deflated(block: memoryview, level: int) -> bytes:
+    """With gzip's trailer. ISA-L is the fastest, and libdeflate makes smaller files."""
     if level == 1:
-        packed: Plain = isal_zlib.compress(data, 1, RAW)
-    else:
-        packed = deflate.deflate_compress(data, level) if level else data
-    return packed if len(packed) < len(data) else zlib.compress(data, 0, RAW)
+        packed: bytes = igzip_lib.compress(block, ISAL_LEVEL, igzip_lib.COMP_GZIP_NO_HDR)
+    elif level:
+        packed = bytes(deflate.gzip_compress(block, level)[GZIP_HEAD_BYTES:])
+    if level and len(packed) < len(block):
+        return packed
+    return zlib.compress(block, 0, RAW) + struct.pack("<II", isal_zlib.crc32(block), len(block))
 
 
 def compress(data: Buffer, level: int) -> Blocks:
-    whole, parts, sizes = np.frombuffer(data, np.uint8).data, list[Plain](), []
-    for begin in range(0, len(whole), BLOCK_BYTES):
-        block = whole[begin : begin + BLOCK_BYTES]
-        packed = _deflated(block, level)
-        sizes.append(len(HEAD) + 2 + len(packed) + 8)
-        tail = struct.pack("<II", isal_zlib.crc32(block), len(block))
-        parts += HEAD, struct.pack("<H", sizes[-1] - 1), packed, tail
-    return Blocks(b"".join(parts), starts_of(sizes))
+    whole = np.frombuffer(data, np.uint8).data
+    begins = range(0, len(whole), BLOCK_BYTES)
+    bodies = [_deflated(whole[begin : begin + BLOCK_BYTES], level) for begin in begins]
+    sizes = [len(HEAD) + 2 + len(body) for body in bodies]
+    heads = [HEAD + (size - 1).to_bytes(2, "little") for size in sizes]
+    return Blocks(b"".join(chain.from_iterable(zip(heads, bodies, strict=True))), starts_of(sizes))

@@ -11,27 +11,31 @@ from concurrent.futures import Future
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from isal import isal_zlib
 
+from gpuseeds.arrays import Bytes
+from gpuseeds.devices.host import call
 from gpuseeds.files.blocks import Block
 from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inflating import GZIP_FORM, fill, gunzipped
+from gpuseeds_kernels.files.members import SPARE_BYTES, find_header
 
 START, HEADER_BYTES = b"\x1f\x8b\x08", 10
 LARGEST_MEMBER = 8 << 20
 """Packed. A thread holds a whole member, so larger ones are unpacked in turn."""
-WINDOW_BYTES = 1 << 16
+WINDOW_BYTES = 1 << 18
 USUAL_RATIO = 4
 
 Unfinished = Any
 """The unpacker of a member that goes on past a range, or None."""
 
 
-def _whole_members(packed: bytearray) -> Block | None:
+def _whole_members(packed: Bytes) -> Block | None:
     """None unless the bytes are just that."""
     block = Block(2 * USUAL_RATIO * len(packed))
     with contextlib.suppress(Exception):  # True damage is met again by `_continued`.
-        reader = gunzipped(memoryview(packed))
+        reader = gunzipped(packed.data)
         while count := fill(reader, block.room(USUAL_RATIO * len(packed))):
             block.end += count
         return block
@@ -50,29 +54,30 @@ def _continued(unpacker: Unfinished, packed: bytes) -> tuple[Block, Unfinished]:
 class Members:
     def __init__(self, file: Descriptor, begin: int) -> None:
         self._file, self.offset, self._size = file, begin, file.size
-        self._header = self._read(begin, begin + HEADER_BYTES)
+        self._header = self._read(begin, begin + HEADER_BYTES, HEADER_BYTES)
         self._before = Future[Unfinished]()
         self._before.set_result(None)
 
-    def _read(self, begin: int, end: int) -> bytearray:
-        self._file.read_at(
-            memoryview(data := bytearray(max(min(end, self._size) - begin, 0))), begin
-        )
+    def _read(self, begin: int, end: int, spare: int = 0) -> Bytes:
+        """With so many zeros after them."""
+        size = max(min(end, self._size) - begin, 0)
+        self._file.read_at((data := np.empty(size + spare, np.uint8))[:size].data, begin)
+        data[size:] = 0
         return data
 
     def _guess(self, begin: int) -> int | None:
         """The next header that is like the first, but for its time."""
         for at in range(begin, min(begin + LARGEST_MEMBER, self._size), WINDOW_BYTES):
-            window, found = self._read(at, at + WINDOW_BYTES + HEADER_BYTES), -1
-            while (found := window.find(self._header[:4], found + 1)) >= 0:
-                if window[found + 8 : found + HEADER_BYTES] == self._header[8:]:
-                    return at + found
+            window = self._read(at, at + WINDOW_BYTES + HEADER_BYTES, SPARE_BYTES)
+            if 0 <= (found := call(find_header, window, self._header)) < WINDOW_BYTES:
+                return at + found
         return None
 
     @cached_property
     def are_many(self) -> bool:
         """To be asked before the first claim. It may read as far as `LARGEST_MEMBER`."""
-        return self._header.startswith(START) and self._guess(self.offset + 1) is not None
+        is_gzip = self._header.tobytes().startswith(START)
+        return is_gzip and self._guess(self.offset + 1) is not None
 
     def claim(self, size: int) -> Callable[[], Block] | None:
         """In turn, as `Input.claim`. Each call that it returns must be made, or later ones wait."""

@@ -139,6 +139,8 @@ class ReadFiles:
         """About `size` more reads."""
         streams, first_number = self._streams, self.count
         wanted = self._last_size = -(-size // len(streams))
+        for stream in streams:
+            stream.expect(wanted)
         while behind := [each for each in streams if each.ready < wanted and not each.has_ended]:
             min(behind, key=lambda each: each.ready).advance()
         counts = [min(each.ready, wanted) for each in streams]

@@ -21,6 +21,8 @@ from gpuseeds_kernels.sequences import records
 from gpuseeds_kernels.sequences.records import Buffer, Cursor, Entry
 
 CHUNK_BYTES = 2 << 20
+RECORDS_PER_STEP, MOST_STEPS = 10_000, 4
+"""For every so many records in a batch, chunks grow by as much again. Each takes some Python."""
 LONGEST_RECORD = 16 << 20
 USUAL_RECORD = 128
 """A low guess at one's bytes."""
@@ -72,7 +74,7 @@ class _Chunk(NamedTuple):
 class RecordStream:
     def __init__(self, source: Input, scanner: Scanner, chunk_bytes: int | None = None) -> None:
         self.input, self.name, self._scanner = source, source.name, scanner
-        self._chunk_bytes = chunk_bytes or CHUNK_BYTES
+        self._chunk_bytes, self._may_grow = chunk_bytes or CHUNK_BYTES, not chunk_bytes
         self.count = 0  # Of the records taken.
         self.ready = 0  # Of those found and not yet taken.
         self.has_ended = False
@@ -80,6 +82,13 @@ class RecordStream:
         self._rest, self._status = Block(), records.NEEDS_MORE
         self._per_chunk, self._is_dry = self._chunk_bytes // USUAL_RECORD + 1, False
         self.claiming = threading.Lock()
+
+    def expect(self, count: int) -> None:
+        """That batches take about so many records."""
+        if self._may_grow:
+            size = CHUNK_BYTES * min(max(count // RECORDS_PER_STEP, 1), MOST_STEPS)
+            self._per_chunk = max(self._per_chunk * size // self._chunk_bytes, 1)
+            self._chunk_bytes = size
 
     def lacks(self, count: int) -> int:
         """About how many of so many more records no thread has begun to look for."""

@@ -1,8 +1,10 @@
 """How many cores this process may use, and how it uses them."""
 
 import ctypes
+import gc
 import math
 import os
+import resource
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +21,7 @@ GRANTS = (
     ("NCPUS", "PBS_NUM_PPN"),
 )
 """For each scheduler, the variables that tell a job its cores. The first that is set counts."""
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD = -1, -2, -3
 
 
 def _cgroup_limits(root: Path, membership: Path) -> Iterator[int]:
@@ -57,7 +59,12 @@ def tune_process() -> None:
     """For a process that is ours alone."""
     # NumPy's linear algebra is hardly used, and would start a thread for each core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # Little of our garbage is in cycles, and each search holds the GIL.
     # Each batch frees what the next will allocate. glibc would hand it back to the system between.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(M_MMAP_THRESHOLD, 32 << 20)
         mallopt(M_TRIM_THRESHOLD, 128 << 20)
+        # A thread's heaps are given back whatever the threshold. The pad counts against a limit.
+        limits = map(resource.getrlimit, (resource.RLIMIT_DATA, resource.RLIMIT_AS))
+        if all(soft == resource.RLIM_INFINITY for soft, _ in limits):
+            mallopt(M_TOP_PAD, 64 << 20)

@@ -105,7 +105,7 @@ class Collection:
             records = Listed(data, items[:count])
             add_signed = partial(marker.add, *marker.sign(records)) if marker else None
             reads = Counter({lane: int(numbers.max(initial=0)) + 1})
-            return partial(self._add, HeldRun(records), add_signed, reads)
+            return partial(self._add, self._sorters[0].run_of(records), add_signed, reads)
 
         return take
 

@@ -94,7 +94,7 @@ class Marker:
         items["key"], items["tie"] = signatures["key"], signatures["tie"]
         items["offset"] = np.arange(FRAME, SIGNATURE_BYTES * len(items), SIGNATURE_BYTES)
         items["size"] = SIGNATURE_BYTES - FRAME
-        return HeldRun(Listed(bytes_of(signatures), items)), as_records(libraries.counts)
+        return self.sorter.run_of(Listed(bytes_of(signatures), items)), as_records(libraries.counts)
 
     def add(self, run: HeldRun, counts: Records[Counts]) -> None:
         self.sorter.add(run)

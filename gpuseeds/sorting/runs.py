@@ -4,9 +4,7 @@ A run is cut into blocks of whole records, and has an item for each: its first k
 offset, and its size unpacked. So any range of the order can be read from it without the rest.
 """
 
-import contextlib
 import errno
-import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +14,6 @@ from gpuseeds.arrays import (
     Integers,
     Records,
     as_records,
-    bytes_of,
     empty_records,
     joined,
 )
@@ -24,18 +21,11 @@ from gpuseeds.devices.host import call
 from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import Output, explaining
+from gpuseeds.sorting.pages import Pages
 from gpuseeds_kernels.language import Array
 from gpuseeds_kernels.sorting.frames import FRAME, Item, Listed, cut_blocks, gather_records
 from gpuseeds_kernels.sorting.ordering import DIGIT_BITS, sort_items
 from gpuseeds_kernels.sorting.squeezing import DAMAGED, WINDOW, restore_records, squeeze_records
-
-
-def _own_pages(size: int) -> Bytes:
-    """They go back to the system when they are freed. malloc would keep them for one thread."""
-    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
-    with contextlib.suppress(AttributeError, OSError):
-        pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, np.uint8)
 
 
 def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
@@ -46,11 +36,13 @@ def sorted_items(items: Array[Item]) -> tuple[Records[Item], Integers]:
     return out, order[: len(items)]
 
 
-def gathered(records: Listed, frame: int, is_kept: bool = False) -> Listed:
+def _size_of(records: Listed, frame: int) -> int:
+    return int(as_records(records.items)["size"].sum()) + frame * len(records.items)
+
+
+def gathered(records: Listed, frame: int) -> Listed:
     """End to end in the order of their items. `frame` is `FRAME` to frame them, or zero."""
-    size = int(as_records(records.items)["size"].sum()) + frame * len(records.items)
-    out = _own_pages(size + WINDOW) if is_kept else np.empty(size, np.uint8)
-    call(gather_records, records, frame, out)
+    call(gather_records, records, frame, out := np.empty(_size_of(records, frame), np.uint8))
     return Listed(out, records.items)
 
 
@@ -58,13 +50,15 @@ class HeldRun:
     block_bytes = 4 << 10
     merges = 0  # That its records have been through.
 
-    def __init__(self, records: Listed) -> None:
+    def __init__(self, records: Listed, pages: Pages) -> None:
         """On any thread. The records may be in any order."""
-        ordered = Listed(records.data, sorted_items(records.items)[0])
-        framed = gathered(ordered, FRAME, is_kept=True)
-        self.data = bytes_of(framed.data)  # With `WINDOW` bytes to spare.
+        self.data, items = (
+            pages.take(_size_of(records, FRAME) + WINDOW),
+            sorted_items(records.items)[0],
+        )
+        call(gather_records, Listed(records.data, items), FRAME, self.data)
         blocks = empty_records(len(self.data) // self.block_bytes + 1, Item)
-        self.blocks = blocks[: call(cut_blocks, framed, self.block_bytes, blocks)]
+        self.blocks = blocks[: call(cut_blocks, Listed(self.data, items), self.block_bytes, blocks)]
 
 
 class Packed(NamedTuple):
@@ -86,7 +80,7 @@ class StoredRun:
     @classmethod
     def pack(cls, records: Listed, is_bam: bool) -> Packed:
         """On any thread. The records have their frames."""
-        size = int(as_records(records.items)["size"].sum()) + FRAME * len(records.items)
+        size = _size_of(records, FRAME)
         blocks = empty_records(size // cls.block_bytes + 2, Item)
         out = np.empty(size + size // 4 + 16 * len(blocks) + WINDOW, np.uint8)
         count = call(squeeze_records, records, is_bam, cls.block_bytes, blocks, out)

@@ -16,6 +16,7 @@ from gpuseeds.files.descriptors import Descriptor
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.outputs import FileOutput, explaining
 from gpuseeds.running.threads import in_order
+from gpuseeds.sorting.pages import Pages
 from gpuseeds.sorting.runs import (
     HeldRun,
     Packed,
@@ -120,13 +121,19 @@ class Sorter:
         self._held_bytes = 0
         self._stored: list[StoredRun] = []
         self._spilling: Descriptor | None = None
-        self._is_closed = False
+        self._is_closed, self._pages = False, Pages()
+
+    def run_of(self, records: Listed) -> HeldRun:
+        """On any thread, for `add`."""
+        return HeldRun(records, self._pages)
 
     def add(self, run: HeldRun) -> None:
         self._held.append(run)
         self._held_bytes += len(run.data)
         if self._held_bytes >= (1 - MERGING_SHARE) * self._memory:
             spilled = self._spill(_Merge([], self._held))
+            for each in self._held:
+                self._pages.give_back(each.data)
             self._held, self._held_bytes = [], 0
             self.add_stored(spilled)
 
@@ -145,6 +152,7 @@ class Sorter:
 
         A piece's items are sorted, but its data is not.
         """
+        self._pages = Pages()
         self._run(_Merge(self._stored, self._held), work, deliver)
         self.close()
 
@@ -158,7 +166,7 @@ class Sorter:
         self._is_closed = True
         for file in filter(None, [self._spilling, *(run.file for run in self._stored)]):
             file.close()
-        self._held, self._stored = [], []
+        self._held, self._stored, self._pages = [], [], Pages()
 
     def _store(self, merge: _Merge, writer: RunWriter) -> None:
         def pack(records: Listed) -> Packed:

@@ -18,7 +18,11 @@ from gpuseeds_kernels.sequences.comments import first_bad_comment
 from gpuseeds_kernels.sequences.spelling import Targets
 
 BYTES_PER_RECORD = 160
-"""A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer."""
+"""A guess at what a record adds to its read's FASTQ text. Too low a guess costs one more buffer.
+BAM takes three quarters of the bytes."""
+PAIR_CODES = np.ravel(
+    [each << 4 | each[:, np.newaxis] for each in (BAM_CODES, BAM_CODES[COMPLEMENT])]
+)
 REAL = re.compile(rb"[-+]?[\d.]+([eE][-+]?\d+)?")
 
 
@@ -46,7 +50,7 @@ class Formatter:
         self._targets = targets
         self._style = Style(
             complement=COMPLEMENT,
-            codes=np.concatenate([BAM_CODES, BAM_CODES[COMPLEMENT]]),
+            codes=PAIR_CODES,
             read_group=np.frombuffer(group.encode(), np.uint8),
             alts=alts,
             thousandths=(np.arange(1001) / 1000).astype("<f4").view(np.uint32),
@@ -72,8 +76,9 @@ class Formatter:
         """Mismatches are added to those of a `Tally`."""
         progress, style = zero_records(1, Progress), self._style
         entries = as_records(batch.entries)
-        guess = int(2 * entries["length"].sum() + entries["name_length"].sum())
-        guess += len(entries) * (BYTES_PER_RECORD + len(style.read_group))
+        letters = int(entries["length"].sum())
+        guess = (2 * letters + len(entries) * BYTES_PER_RECORD) * (3 if style.is_binary else 4) // 4
+        guess += int(entries["name_length"].sum()) + len(entries) * len(style.read_group)
         guess += int(entries["title_length"].sum()) if style.keeps_comments else 0
         has_reals = style.is_binary and style.keeps_comments and not style.copies_tags
         while progress["read"][0] < len(entries):

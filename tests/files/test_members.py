@@ -65,6 +65,7 @@ def test_damage_is_refused_where_gzip_refuses_it(drawn, size, edits):
 
 
 def test_reads_map_alike_and_a_cut_file_is_an_error(world, monkeypatch):
+    monkeypatch.setattr("gpuseeds.reading.scanning.RECORDS_PER_STEP", 100)
     monkeypatch.setattr("gpuseeds.reading.scanning.CHUNK_BYTES", 20_000)
     empty = gzip.compress(b"") * 600
     for name, path in zip(("1.gz", "2.gz"), world.files, strict=True):

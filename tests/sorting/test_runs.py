@@ -1,6 +1,7 @@
 """Records come back from a temporary file as they went in, or not at all."""
 
 import struct
+import weakref
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from gpuseeds import OutputError
 from gpuseeds.arrays import zero_records
 from gpuseeds.files.descriptors import Descriptor
+from gpuseeds.sorting.pages import Pages
 from gpuseeds.sorting.runs import StoredRun
 from gpuseeds_kernels.sorting.frames import FRAME, Item, Listed
 from tests.tools import write
@@ -84,3 +86,17 @@ def test_every_changed_byte_and_a_zeroed_file_are_noticed():
     for content in [*changed, bytes(len(data)), data[:-1]]:
         with pytest.raises(OutputError, match="cannot read run"):
             read(content)
+
+
+def test_pages_are_used_again_and_spare_ones_make_way_for_new():
+    pages = Pages()
+    first, second = pages.take(5_000_000), pages.take(5_000_000)
+    assert 5_000_000 <= len(first) <= 5_625_000
+    assert not np.shares_memory(first, second)
+    pages.give_back(first)
+    assert pages.take(4_990_000) is first
+    pages.give_back(first)
+    gone = weakref.ref(first)
+    del first
+    pages.take(100)
+    assert gone() is None

@@ -62,19 +62,20 @@ def _put_letters(page: Page, at: int, read: int, line: Line) -> int:
     """SEQ at two letters a byte, and QUAL. Each runs over by less than a word, which is spare."""
     out, data, entry, codes = page.out, page.reads.data, page.reads.entries[read], page.style.codes
     count, is_reverse = line.end - line.begin, line.flags & REVERSE != 0
+    sequence, quality, length = entry.sequence, entry.quality, entry.length
     for done in range(0, count, 8):
-        word = _eight_letters(data, entry.sequence, entry.length, line.begin + done, is_reverse)
+        word = _eight_letters(data, sequence, length, line.begin + done, is_reverse)
         packed = 0
-        for k in range(8):
-            packed |= codes[is_reverse << 8 | word >> 8 * k & 255] << 4 * (k ^ 1)
+        for k in range(4):
+            packed |= codes[is_reverse << 16 | word >> 16 * k & 0xFFFF] << 8 * k
         store_word(out, at + (done >> 1), packed)
     at += count >> 1
     out[at] &= 0xF0
     at += count & 1
     for done in range(0, count, 8):
         word = NO_QUALITIES
-        if entry.quality >= 0:
-            word = _eight_letters(data, entry.quality, entry.length, line.begin + done, is_reverse)
+        if quality >= 0:
+            word = _eight_letters(data, quality, length, line.begin + done, is_reverse)
             word -= PHRED_33
         store_word(out, at + done, word)
     return at + count

@@ -37,7 +37,7 @@ from gpuseeds_kernels.sequences.spelling import Targets
 
 class Style(NamedTuple):
     complement: Array[UInt8]
-    codes: Array[UInt8]  # BAM's for each letter, then for each letter's complement.
+    codes: Array[UInt8]  # BAM's byte for each two letters, and then for their complements.
     read_group: Array[UInt8]  # Its ID, or nothing.
     alts: Array[UInt8]  # As in `Round`.
     thousandths: Array[UInt32]  # From 0 to 1, as the bits of floats.
