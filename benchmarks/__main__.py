@@ -14,6 +14,7 @@ from benchmarks import (
     long_reads,
     mapping,
     matches,
+    novaseq,
     one_pass,
     paper,
     parts,
@@ -24,6 +25,7 @@ from benchmarks import (
     traffic,
 )
 from benchmarks.calls import ancient, methylation, strains, structure, variants
+from benchmarks.timing import GPUSEEDS
 from benchmarks.workloads import HELD_OUT_READ_SETS, MAIN_READ_SETS, READ_SETS, Data
 
 ROOT = Path(__file__).parent.parent
@@ -89,6 +91,18 @@ def mapping_command(
 def pipeline_command(data: Data, names: tuple[str, ...], repeats: int) -> None:
     """Start-up, indexing, threads, memory, sorting, and many samples."""
     pipeline.report(data, names or tuple(pipeline.PARTS), repeats)
+
+
+@command("novaseq")
+@click.argument("millions", type=click.IntRange(1, 20), default=20)
+@click.option("--sort-memory", "memories", multiple=True, default=["14G", "1G"], show_default=True)
+@click.option("--program", default=GPUSEEDS, help="Another installation's command, to time that.")
+@threads
+def novaseq_command(
+    data: Data, millions: int, memories: tuple[str, ...], program: str, threads: int
+) -> None:
+    """From four lanes of a NovaSeq at 30x to a marked BAM, with so many million reads."""
+    novaseq.report(data, millions, program, threads, memories)
 
 
 @command("calls")

@@ -17,13 +17,10 @@ from gpuseeds_kernels.extension import banded
 from gpuseeds_kernels.index import seed_search
 from gpuseeds_kernels.mapping import hits
 
-BATCH_READS = 160_000
-"""The largest that a GPU takes by default."""
-
 
 class Meter(CpuDevice):
     hides_latency = True  # As a GPU does, which decides the size of batches and rounds.
-    room_for_teams = 1728  # An A100's.
+    room_for_teams, batch_scale, batch_memory = 1728, 8, 8 << 30  # An A100's.
 
     def __init__(self) -> None:
         super().__init__()
@@ -76,9 +73,7 @@ def report(data: Data, workload: str) -> None:
     gpuseeds.map_files(index, *files, output=os.devnull, shard=(1, 100), device="cpu")  # Compiles.
     with mock.patch("gpuseeds.mapping.job.select_devices", return_value=[meter]):
         started = time.process_time()
-        stats = gpuseeds.map_files(
-            index, *files, output=data.folder / "traffic.sam", threads=1, batch_size=BATCH_READS
-        )
+        stats = gpuseeds.map_files(index, *files, output=data.folder / "traffic.sam", threads=1)
     on_host = time.process_time() - started - meter.counts.pop("kernel ns") / 1e9
     batches = meter.counts.pop("Batches")
     per_read = ("Bytes up", "Bytes down", "Seeds", "Hits", "Band cells")

@@ -73,9 +73,9 @@ def test_workers_share_it(monkeypatch):
 
 
 def test_a_job_gives_its_sort_less_for_each_thread(world, monkeypatch):
-    def note(sorter, size, *more, original=Sorter.__init__):
+    def note(sorter, size, *more, original=Sorter.__init__, **named):
         sizes.append(size)
-        original(sorter, size, *more)
+        original(sorter, size, *more, **named)
 
     sizes = []
     monkeypatch.setattr(Sorter, "__init__", note)
