@@ -52,11 +52,11 @@ def interrupted(monkeypatch):
 
 @pytest.mark.parametrize("name", ["out.sam", "out.bam", "out.cram"])
 def test_a_late_thread_writes_into_no_other_file(world, stretches, monkeypatch, interrupted, name):
-    def slowly(mapper, device, batch, first_number, *more, original=Mapper.map):
+    def slowly(mapper, batch, first_number, *more, original=Mapper.map):
         if first_number >= 1000:
             is_held.set()
             may_go.wait(PATIENCE)
-        return original(mapper, device, batch, first_number, *more)
+        return original(mapper, batch, first_number, *more)
 
     is_held, may_go = threading.Event(), threading.Event()
     stretches(500)
