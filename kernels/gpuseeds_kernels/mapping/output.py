@@ -17,8 +17,7 @@ from gpuseeds_kernels.sequences.printing import (
     NEWLINE,
     put_byte,
 )
-
-AHEAD = 8
+from gpuseeds_kernels.sorting.frames import AHEAD, prefetch_bytes
 
 
 @inline
@@ -57,6 +56,9 @@ def format_records(page: Page) -> int:
         ahead = primary_of(page, min(read + AHEAD, len(spans) - 1))
         if ahead >= 0:
             prefetch_read(page.targets.spelling.text, placement_of(page, ahead).diagonal)
+        entry = page.reads.entries[min(read + AHEAD, len(spans) - 1)]
+        prefetch_bytes(page.reads.data, entry.title, entry.title_length + 2 * entry.length)
+        prefetch_bytes(page.out, at + 2048, 2 * entry.length + entry.title_length)
         progress[0].needed = _room_needed(page, read)
         if at + progress[0].needed > len(page.out):
             break

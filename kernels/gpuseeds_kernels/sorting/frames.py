@@ -12,6 +12,8 @@ from gpuseeds_kernels.language.primitives import copy_bytes, load_word, prefetch
 FRAME = 16
 LAST_KEY = 1 << 62
 AHEAD = 8
+"""Records. A walk from one to the next is too uneven for the processor to foresee."""
+LINE_BYTES = 64
 
 
 class Item(Record):
@@ -44,6 +46,19 @@ def precedes(item: Item, key: int, tie: int) -> bool:
     return item.key < key or (item.key == key and item.tie < tie)
 
 
+@inline
+def prefetch_bytes(data: Array[UInt8], begin: int, size: int) -> None:
+    for at in range(begin, begin + size, LINE_BYTES):
+        prefetch(data, at)
+
+
+@inline
+def prefetch_record(records: Listed, i: int) -> None:
+    """The one that comes `AHEAD` after this item."""
+    item = records.items[min(i + AHEAD, len(records.items) - 1)]
+    prefetch_bytes(records.data, item.offset - FRAME, item.size + FRAME + LINE_BYTES)
+
+
 @routine
 def list_frames(data: Array[UInt8], slices: Array[Slice], items: Array[Item]) -> int:
     """Returns how many are wanted."""
@@ -57,6 +72,7 @@ def list_frames(data: Array[UInt8], slices: Array[Slice], items: Array[Item]) ->
             is_early = precedes(item, wanted.low_key, wanted.low_tie)
             count += not is_early and precedes(item, wanted.high_key, wanted.high_tie)
             at = item.offset + item.size
+            prefetch_bytes(data, min(at + AHEAD * item.size, wanted.end), item.size)
     return count
 
 
@@ -68,7 +84,7 @@ def gather_records(records: Listed, frame: int, out: Array[UInt8]) -> int:
     """
     items, at = records.items, 0
     for i in range(len(items)):
-        prefetch(records.data, items[min(i + AHEAD, len(items) - 1)].offset)
+        prefetch_record(records, i)
         if frame:
             store_word(out, at, items[i].key)
             store_word(out, at + 8, items[i].tie)

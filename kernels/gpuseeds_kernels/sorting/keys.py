@@ -12,7 +12,7 @@ from gpuseeds_kernels.formats.bam import (
 )
 from gpuseeds_kernels.language import Array, Int64, routine
 from gpuseeds_kernels.language.words import low_bits
-from gpuseeds_kernels.sorting.frames import Listed
+from gpuseeds_kernels.sorting.frames import AHEAD, Listed, prefetch_bytes
 
 
 @routine
@@ -31,4 +31,5 @@ def list_records(records: Listed, sequences: int, numbers: Array[Int64]) -> int:
         item.key = sequence << 32 | field_at(data, at + POSITION) + 1 << 1 | (flags & REVERSE != 0)
         item.tie, item.offset, item.size = template, at, size_at(data, at)
         at, count = at + item.size, count + 1
+        prefetch_bytes(data, at + AHEAD * item.size, item.size)
     return count

@@ -33,7 +33,7 @@ from gpuseeds_kernels.language import Array, Int32, Int64, Record, UInt8, inline
 from gpuseeds_kernels.language.primitives import load_word, shift_right
 from gpuseeds_kernels.language.words import first_at_least, scramble
 from gpuseeds_kernels.sequences.printing import short
-from gpuseeds_kernels.sorting.frames import FRAME, LAST_KEY, Listed
+from gpuseeds_kernels.sorting.frames import FRAME, LAST_KEY, Listed, prefetch_record
 
 WITNESS, LONE = 0, LAST_KEY  # Ties. That of a pair is its higher end.
 NO_TILE = 0
@@ -170,6 +170,8 @@ def sign_templates(
     data, begin, count = records.data, 0, 0
     while begin < len(records.items):
         item, signature = records.items[begin], signatures[count]
+        prefetch_record(records, begin)
+        prefetch_record(records, begin + 1)
         group, library = _group_of(data, item.offset, groups)
         counts = counts_of(libraries, library)
         first, second, begin = _mapped_primaries(records, begin, counts)

@@ -16,13 +16,12 @@ from gpuseeds_kernels.language.primitives import (
     copy_bytes,
     load_word,
     popcount,
-    prefetch,
     shift_right,
     store_word,
     trailing_zeros,
 )
 from gpuseeds_kernels.language.words import low_bits, scramble
-from gpuseeds_kernels.sorting.frames import AHEAD, FRAME, Item, Listed
+from gpuseeds_kernels.sorting.frames import FRAME, Item, Listed, prefetch_record
 
 WINDOW = 64
 """Both forms need so many bytes to spare at their ends."""
@@ -162,9 +161,7 @@ def squeeze_records(
         block, count = blocks[count], count + 1
         block.offset, block.size, at = at, 0, at + 8
         while i < len(items) and block.size < block_bytes:
-            ahead = items[min(i + AHEAD, len(items) - 1)]
-            for line in range(ahead.offset - FRAME, ahead.offset + ahead.size, WINDOW):
-                prefetch(records.data, line)
+            prefetch_record(records, i)
             at, last = _code_record(coder, at, items[i].offset - FRAME, last, is_bam)
             block.size, i = block.size + FRAME + items[i].size, i + 1
         store_word(out, at, 0)

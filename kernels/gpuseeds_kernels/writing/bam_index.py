@@ -14,7 +14,7 @@ from gpuseeds_kernels.formats.bam import (
 )
 from gpuseeds_kernels.language import Array, Int64, Record, inline, routine
 from gpuseeds_kernels.language.primitives import quotient
-from gpuseeds_kernels.sorting.frames import Listed
+from gpuseeds_kernels.sorting.frames import AHEAD, LINE_BYTES, Listed, prefetch_bytes
 
 KEY_BITS = 32
 """A span's key is a sequence, and then in so many bits a bin, a window or whether it is mapped."""
@@ -73,6 +73,8 @@ def locate_records(
     new.end, new.count = 0, 1
     for i in range(len(records.items)):
         item = records.items[i]
+        ahead = records.items[min(i + AHEAD, len(records.items) - 1)]
+        prefetch_bytes(data, ahead.offset, 2 * LINE_BYTES)
         sequence = field_at(data, item.offset + SEQUENCE) << KEY_BITS
         begin = field_at(data, item.offset + POSITION)
         end = begin + max(span_of(data, item.offset), 1)
