@@ -25,7 +25,8 @@ START, HEADER_BYTES = b"\x1f\x8b\x08", 10
 LARGEST_MEMBER = 8 << 20
 """Packed. A thread holds a whole member, so larger ones are unpacked in turn."""
 WINDOW_BYTES = 1 << 18
-USUAL_RATIO = 4
+USUAL_RATIO, ROOMY_RATIO = 4, 7
+"""Of plain bytes to packed ones. A block that outgrows the second is copied."""
 
 Unfinished = Any
 """The unpacker of a member that goes on past a range, or None."""
@@ -33,10 +34,11 @@ Unfinished = Any
 
 def _whole_members(packed: Bytes) -> Block | None:
     """None unless the bytes are just that."""
-    block = Block(2 * USUAL_RATIO * len(packed))
+    block = Block(room := ROOMY_RATIO * len(packed))
     with contextlib.suppress(Exception):  # True damage is met again by `_continued`.
-        reader = gunzipped(packed.data)
-        while count := fill(reader, block.room(USUAL_RATIO * len(packed))):
+        reader, count = gunzipped(packed.data), room
+        while count == room:
+            count = fill(reader, block.room(room))
             block.end += count
         return block
     return None
