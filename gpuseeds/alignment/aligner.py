@@ -3,18 +3,17 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from gpuseeds.alignment.alignments import Alignments, Results
 from gpuseeds.alignment.comparison import comparison_of
 from gpuseeds.alignment.culling import culled, culled_segments, without_shared_ends
 from gpuseeds.alignment.gapless import SeedRule, find_segments
 from gpuseeds.alignment.gapped import LIMITS
 from gpuseeds.alignment.options import GAPLESS_STAGE, REDUNDANT_STAGE, AlignOptions
+from gpuseeds.alignment.rivals import VAST, lie_within
 from gpuseeds.alignment.rounds import Rounds, as_alignments
 from gpuseeds.alignment.schemes import Scores, scores_for
 from gpuseeds.alignment.splitting import Splitter
-from gpuseeds.arrays import Flags, Integers
+from gpuseeds.arrays import Integers
 from gpuseeds.comparing.crew import Crew
 from gpuseeds.comparing.queries import BOTH, Preparation, Queries
 from gpuseeds.index.markings import marking_for
@@ -41,11 +40,6 @@ def _preparation(index: IndexContents, options: AlignOptions) -> Preparation:
         return chosen
     code = options.genetic_code or STANDARD_CODE
     return replace(chosen, alphabet=DNA, strands=2, genetic_code=code)
-
-
-def _is_inside(positions: Integers, begins: Integers, ends: Integers) -> Flags:
-    begun, ended = (np.searchsorted(np.sort(each), positions, "right") for each in (begins, ends))
-    return np.asarray(begun > ended)
 
 
 def _seed_rule(index: IndexContents, scores: Scores) -> SeedRule:
@@ -102,11 +96,13 @@ class Aligner:
                 segments = culled_segments(segments, self.options.gapless_cull)
             if self.options.stage == GAPLESS_STAGE:
                 return as_alignments(crew, comparison, queries, segments), crowded
-            rounds = Rounds(crew, comparison, queries, self.scores.final_drop, segments, self._legs)
-            return rounds.run(self.options.is_split), crowded
+            how = self.scores.final_drop, segments, self._legs, self.options.is_split
+            return Rounds(crew, comparison, queries, *how).run(), crowded
 
         found, crowded = search(queries, self._rule)
-        crowded = crowded[~_is_inside(queries.from_frames(crowded), *found.query_ranges)]
+        crowded = crowded[~found.cover(queries.from_frames(crowded))]
+        if self.options.is_split:
+            crowded = crowded[~lie_within(queries, crowded, crowded + 1, found.spanning(VAST))]
         if not len(crowded) or self._rule.is_exhaustive:
             return found
         sampling = self._rule._replace(depth=self._rule.telling_length)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuseeds.arrays import (
     Bytes,
+    Flags,
     Floats,
     Integers,
     Records,
@@ -15,6 +16,7 @@ from gpuseeds.arrays import (
     joined,
     joined_integers,
     order_by,
+    stable_order,
     starts_of,
 )
 from gpuseeds.comparing.queries import Queries
@@ -30,6 +32,23 @@ def _ranges(sequences: SequenceSet, begins: Integers, ends: Integers) -> list[li
     origins = sequences.starts[numbers]
     ranges: list[list[int]] = np.stack([numbers, begins - origins, ends - origins], 1).tolist()
     return ranges
+
+
+def assembled(
+    blocks: Records[Block], owners: Integers, count: int, stride: int
+) -> tuple[Integers, Records[Block]]:
+    """Put each alignment's blocks in order, and merge those that touch."""
+    order = order_by(owners, blocks["reference"])
+    order = order[blocks["length"][order] > 0]
+    blocks, owners = blocks.take(order), owners[order]
+    lengths, is_first = blocks["length"], np.ones(len(blocks), bool)
+    is_first[1:] = np.diff(owners) != 0
+    for field, step in (("query", stride), ("reference", 1)):
+        is_first[1:] |= np.diff(blocks[field]) != step * lengths[:-1]
+    firsts = np.flatnonzero(is_first)
+    merged = blocks.take(firsts)
+    merged["length"] = np.add.reduceat(lengths, firsts) if len(firsts) else 0
+    return np.searchsorted(owners[firsts], np.arange(count + 1)), merged
 
 
 class Place(TypedDict):
@@ -82,6 +101,16 @@ class Alignments(NamedTuple):
         blocks = np.arange(starts[-1]) + np.repeat(self.starts[:-1][which] - starts[:-1], counts)
         return Alignments(starts, self.blocks.take(blocks), self.summaries.take(which), self.stride)
 
+    def spanning(self, least: int) -> "Alignments":
+        """Those with so many query positions or more."""
+        begins, ends = self.query_ranges
+        return self.take(np.flatnonzero(ends - begins >= least))
+
+    def cover(self, positions: Integers) -> Flags:
+        """Whether query positions lie in the range of any."""
+        begun, ended = (np.searchsorted(np.sort(x), positions, "right") for x in self.query_ranges)
+        return np.asarray(begun > ended)
+
     def places(self, reference: SequenceSet, queries: Queries) -> Iterator[Place]:
         """Each one's sequences, strand and ranges, as the result objects name them."""
         theirs = _ranges(reference, *self.reference_ranges)
@@ -132,11 +161,18 @@ class Results(NamedTuple):
     steps: Lists[Step] = Lists(np.zeros(1, np.int64), empty_records(0, Step))
     """Along the reference, if they are yet to be split by that."""
 
+    def along_queries(self, queries: Queries) -> "Results":
+        """By where they begin on the queries' forward strands."""
+        return self.take(stable_order(queries.on_forward_strand(*self.found.query_ranges)[0]))
+
     def in_order(self, queries: Queries) -> "Results":
         """By query, and the best first."""
         first, merit = self.found.first_blocks, -self.found.summaries["score"]
         order = order_by(
             queries.number_of(first["query"]), merit, first["query"], first["reference"]
         )
+        return self.take(order)
+
+    def take(self, order: Integers) -> "Results":
         mismaps = self.mismaps[order] if len(self.mismaps) else self.mismaps
         return Results(self.found.take(order), mismaps, self.doubts)

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from gpuseeds import AlignOptions
 from gpuseeds.alignment.comparison import comparison_of
-from gpuseeds.alignment.gapped import LIMITS, extend_anchors
+from gpuseeds.alignment.gapped import FIRST_BLOCKS, LIMITS, extend_anchors
 from gpuseeds.comparing.queries import Preparation
 from gpuseeds.exercises.sequences import queries_of
 from gpuseeds.sequences.alphabets import DNA, PROTEIN
 from gpuseeds_kernels.alignment.state import Block
-from gpuseeds_kernels.alignment.xdrop import BLOCKS, Limits
+from gpuseeds_kernels.alignment.xdrop import Limits
 from gpuseeds_kernels.language.layout import dtype_of
 from gpuseeds_kernels.sequences.text import MARGIN
 from tests.harness import comparing, packed
@@ -32,7 +32,7 @@ def extended(device, sequences, anchors, options, alphabet=DNA, limits=LIMITS):
     scores, comparison = comparing(theirs, ours, options, is_masked=bool(options.masking))
     anchor = np.array([(MARGIN + anchors[0], MARGIN + anchors[1], 1)], dtype_of(Block))
     with device.batch():
-        found = extend_anchors(device, comparison, anchor, limits)
+        found, _ = extend_anchors(device, comparison, anchor, limits)
     table, codes = scores.matrix.table.tolist(), alphabet.codes.tolist()
     starts = [int(found.blocks[0][name]) - MARGIN for name in ("reference", "query")]
     return (
@@ -44,8 +44,8 @@ def extended(device, sequences, anchors, options, alphabet=DNA, limits=LIMITS):
 
 
 def pruned_best(theirs, ours, score, gap_open, gap_extend, drop):
-    """Gotoh, dropping each cell that is too far below the best with no more query letters."""
-    cells, best = {}, 0
+    """Gotoh, dropping each cell that is too far below the best with no more letters of either."""
+    cells, peaks = {}, defaultdict(int)
     deleting, inserting = defaultdict(lambda: IMPOSSIBLE), defaultdict(lambda: IMPOSSIBLE)
     for j in range(len(ours) + 1):
         for i in range(len(theirs) + 1):
@@ -56,10 +56,11 @@ def pruned_best(theirs, ours, score, gap_open, gap_extend, drop):
             )
             pair = score(theirs[i - 1], ours[j - 1]) if i and j else 0
             paired = cells.get((i - 1, j - 1), IMPOSSIBLE) + pair if i or j else 0
-            cells[i, j] = max(paired, deleting[i, j], inserting[i, j])
-        best = max(best, *cells.values())
-        cells = {cell: each for cell, each in cells.items() if cell[1] == j and each >= best - drop}
-    return best
+            total = max(paired, deleting[i, j], inserting[i, j])
+            peaks[i, j] = max(total, peaks[up], peaks[left])
+            if total >= peaks[i, j] - drop:
+                cells[i, j] = total
+    return max(cells.values())
 
 
 def related(generator, alphabet, size):
@@ -97,6 +98,20 @@ def test_the_drop_prunes_as_stated(device, seed, drop):
     assert total == 1 + sum(pruned_best(*side, score, 2, 1, drop) for side in sides)
 
 
+@given(SEEDS, st.integers(5, 60))
+def test_the_two_sequences_are_treated_alike(device, seed, drop):
+    generator = Random(seed)
+    unit, options = (
+        generator.letters(generator.randint(2, 40)),
+        AlignOptions(match=3, drop=drop, mismatch=5),
+    )
+    ends = generator.letters(20), generator.letters(60)
+    pair = [
+        "C" + generator.mutated((unit * generator.randint(2, 6)).join(ends), 0.08) for _ in "ab"
+    ]
+    assert len({extended(device, each, (0, 0), options)[0] for each in (pair, pair[::-1])}) == 1
+
+
 def test_short_legs_find_the_same_long_alignment(device):
     """It needs several launches for its blocks too."""
     generator = Random(0)
@@ -105,7 +120,7 @@ def test_short_legs_find_the_same_long_alignment(device):
     arguments = device, sequences, (0, 0), AlignOptions(drop=40)
     whole = extended(*arguments)
     assert whole[0] > 5000
-    assert whole[1].count("M") > 2 * BLOCKS
+    assert whole[1].count("M") > 2 * FIRST_BLOCKS
     for limits in (
         Limits(200, 300, 1 << 20, False),
         Limits(8192, 12288, 20_000, False),
@@ -165,7 +180,7 @@ def test_frameshifts_equal_the_plain_recurrence(device, seed, cost):
     scores, _ = comparing(theirs, ours, AlignOptions(frameshift=cost, gap_open=5, drop=5000))
     anchor = np.array([(MARGIN + len(proteins[0]), MARGIN + len(sides[0]), 1)], dtype_of(Block))
     with device.batch():
-        found = extend_anchors(device, comparison_of(scores, theirs, ours, stride=3), anchor)
+        found, _ = extend_anchors(device, comparison_of(scores, theirs, ours, stride=3), anchor)
     table, codes = scores.matrix.table.tolist(), PROTEIN.codes.tolist()
 
     def best(protein, after, direction):

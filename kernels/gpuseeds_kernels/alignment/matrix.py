@@ -1,9 +1,10 @@
 """The recurrence of gapped X-drop extension (Altschul et al. 1997), with a row's cells in lanes.
 
-Row i has used i query positions, and column j as many reference letters. A cell is *alive* if it is
-within the drop of the best score up to its row. A row's best is known only at its end, so the dead
-are stored too, and left out when they are read. Only scores are stored, and `traceback` works out
-the moves from them.
+Row i has used i query positions, and column j as many reference letters. A cell's *peak* is the
+best score that uses no more letters of either sequence, and the cell is *alive* if it is within the
+drop of that. So the two sequences are treated alike, and a gap need not keep up with a path that
+has gone on without it. Only scores are stored, with `LANE_MIN` for the dead, and `traceback` works
+out the moves from them.
 
 Rows span whole tiles, and end in a dead cell or past the last column. So a column always has the
 same lane, each vector is loaded just as it was stored, and the bounds seldom change from one row
@@ -22,6 +23,7 @@ from gpuseeds_kernels.alignment.state import (
     Comparison,
     Scheme,
     codes_at,
+    gap_cost,
 )
 from gpuseeds_kernels.language import Array, Int16, Int32, Record, inline
 from gpuseeds_kernels.language.primitives import (
@@ -47,10 +49,10 @@ from gpuseeds_kernels.language.primitives import (
 from gpuseeds_kernels.language.teams import own
 from gpuseeds_kernels.sequences.text import LEFT, bit_at
 
-MOST_COLUMNS = 12288
+MOST_COLUMNS = 32_000
 """Of a matrix. It has no more rows either."""
 PART = MOST_COLUMNS + 4 * TILE
-CODES, INSERTIONS, RAMP = 0, PART, (1 + CODON) * PART
+CODES, PEAKS, INSERTIONS, RAMP = 0, PART, 2 * PART, (2 + CODON) * PART
 """The parts of a matrix's cells. Their distances are constant, so one address serves for several.
 
 Each reading frame has its own insertions."""
@@ -61,7 +63,6 @@ class Row(Record):
     origin: Int32  # Where column 0 would be stored.
     begin: Int16
     end: Int16
-    floor: Int16  # The lowest score that is alive.
 
 
 class Extent(NamedTuple):
@@ -70,6 +71,14 @@ class Extent(NamedTuple):
     origin: int
     begin: int
     end: int
+
+
+class Edge(NamedTuple):
+    """What a row's last vector hands on."""
+
+    scores: Lanes
+    deletion: Lanes  # The best start for one, with the ramp of the next vector.
+    peak: Lanes  # The last, in every lane.
 
 
 class Matrix(NamedTuple):
@@ -116,8 +125,9 @@ def stage_columns(comparison: Comparison, matrix: Matrix, first: int) -> None:
         for j in own(first, first + TILE):
             position = matrix.reference + (-j if direction == LEFT else j - 1)
             cells[at + CODES + j] |= MASKED * bit_at(mask, position)
-    for frame in range(comparison.query.stride):
-        for j in range(first, first + TILE, _width()):
+    for j in range(first, first + TILE, _width()):
+        _store(cells, at + PEAKS + j, 0)
+        for frame in range(comparison.query.stride):
             _store(cells, at + INSERTIONS + frame * PART + j, LANE_MIN)
     team_sync()
 
@@ -139,8 +149,8 @@ def _store(cells: Array[Int16], at: int, values: Lanes) -> None:
 
 
 @inline
-def _alive(scores: Lanes, floor: Lanes) -> Lanes:
-    return where(scores < floor, LANE_MIN, scores)
+def _alive(scheme: Scheme, scores: Lanes, peaks: Lanes) -> Lanes:
+    return where(scores < peaks - scheme.drop, LANE_MIN, scores)
 
 
 @inline
@@ -168,89 +178,97 @@ def _pairs(comparison: Comparison, symbol: int, codes: Lanes) -> Lanes:
 
 
 @inline
-def note(matrix: Matrix, i: int, extent: Extent, floor: int) -> None:
+def note(matrix: Matrix, i: int, extent: Extent) -> None:
     row = matrix.rows[matrix.first_row + i]
-    row.origin, row.begin, row.end, row.floor = extent.origin, extent.begin, extent.end, floor
+    row.origin, row.begin, row.end = extent
     team_sync()
 
 
 @inline
-def fill_row(
-    comparison: Comparison,
-    matrix: Matrix,
-    i: int,
-    above: Extent,
-    origin: int,
-    floor: Lanes,
-) -> tuple[Lanes, Extent]:
-    """Returns the row's best score in every lane, and its extent.
-
-    With the ramp added, the best start for a deletion is a running maximum.
-    """
+def fill_row(comparison: Comparison, matrix: Matrix, i: int, above: Extent, origin: int) -> Edge:
+    """As far as the row above. With the ramp added, the best start for a deletion is a running
+    maximum."""
     scheme, cells, stride = comparison.scheme, matrix.cells, comparison.query.stride
     symbol, ramp = symbol_of(comparison, matrix, i), _load(cells, matrix.at + RAMP)
     insertions = INSERTIONS + (0 if stride == 1 else i % CODON * PART)
     costs, fall = ramp + scheme.deletion.open, _width() * scheme.deletion.extend
     j, left = above.begin + member(), above.end - above.begin
     column, source, at = matrix.at + j, above.origin + j, origin + j
-    score = top = carried = before = splat(LANE_MIN)
+    score = peak = carried = before = splat(LANE_MIN)
     while left > 0:
         earlier, j = before, above.end - left
-        upper = load(cells, source) if stride == 1 else _vector_of(matrix, i - CODON, j)
-        before = upper = _alive(upper, floor)
+        before = upper = load(cells, source) if stride == 1 else _vector_of(matrix, i - CODON, j)
         if stride > 1:
-            before = larger(upper, _alive(_after_frameshift(scheme, matrix, i, j), floor))
+            before = larger(upper, _after_frameshift(scheme, matrix, i, j))
         insertion = larger(load(cells, column + insertions), upper - scheme.insertion.open)
         insertion = insertion - scheme.insertion.extend
         store(cells, column + insertions, insertion)
         pair = _pairs(comparison, symbol, load(cells, column + CODES))
         score = larger(shift_lanes(earlier, before) + pair, insertion)
-        top, deletion = larger(top, score), running_largest(score + ramp)
-        score = larger(score, larger(deletion, carried) - costs)
-        carried = larger(last_lane(deletion), carried) - fall
+        peaks = larger(larger(load(cells, column + PEAKS), peak), running_largest(score))
+        store(cells, column + PEAKS, peaks)
+        peak, deletion = last_lane(peaks), larger(running_largest(score + ramp), carried)
+        score, carried = (
+            _alive(scheme, larger(score, deletion - costs), peaks),
+            last_lane(deletion) - fall,
+        )
         store(cells, at, score)
         column, source, at = column + _width(), source + _width(), at + _width()
         left -= _width()
-    end = above.end
-    while lane_bits(score > floor - 1) >> _width() - 1 and end <= matrix.last_column:
-        for j in range(end, end + TILE, _width()):
-            score, carried = carried - costs, carried - fall
-            _store(cells, origin + j, score)
-        end += TILE
-    return last_lane(running_largest(top)), Extent(origin, above.begin, end)
+    return Edge(score, carried, peak)
 
 
 @inline
-def _is_dead(matrix: Matrix, rows: range, tile: int, lanes: int, floor: Lanes) -> bool:
+def ends_alive(edge: Edge) -> bool:
+    return lane_bits(edge.scores > LANE_MIN) >> _width() - 1 != 0
+
+
+@inline
+def add_tile(scheme: Scheme, matrix: Matrix, row: Extent, edge: Edge) -> tuple[Extent, Edge]:
+    """Past the row above, so that only a deletion can reach it."""
+    cells, (score, carried, peak) = matrix.cells, edge
+    costs = _load(cells, matrix.at + RAMP) + scheme.deletion.open
+    for j in range(row.end, row.end + TILE, _width()):
+        peaks = larger(_load(cells, matrix.at + PEAKS + j), peak)
+        score, peak = _alive(scheme, carried - costs, peaks), last_lane(peaks)
+        carried = carried - _width() * scheme.deletion.extend
+        _store(cells, row.origin + j, score)
+    return Extent(row.origin, row.begin, row.end + TILE), Edge(score, carried, peak)
+
+
+@inline
+def _is_dead(matrix: Matrix, rows: range, tile: int, lanes: int) -> bool:
     """Whether some columns of a tile are, by a bit for each, in some rows."""
     alive = 0
     for i in rows:
         for k in range(0, TILE, _width()):
-            alive |= lane_bits(_vector_of(matrix, i, tile + k) > floor - 1) << k
+            alive |= lane_bits(_vector_of(matrix, i, tile + k) > LANE_MIN) << k
     return not alive & lanes
 
 
 @inline
-def trimmed(matrix: Matrix, rows: range, extent: Extent, floor: Lanes) -> Extent:
+def trimmed(matrix: Matrix, rows: range, extent: Extent) -> Extent:
     """Without the outer tiles that are dead in the rows that the next ones are made from."""
     origin, begin, end = extent
-    while end - begin > TILE and _is_dead(matrix, rows, begin, -1, floor):
+    while begin < end and _is_dead(matrix, rows, begin, -1):
         begin += TILE
-    while end - begin > TILE and _is_dead(matrix, rows, end - TILE, -1, floor):
-        if not _is_dead(matrix, rows, end - 2 * TILE, 1 << TILE - 1, floor):
+    while end - begin > TILE and _is_dead(matrix, rows, end - TILE, -1):
+        if not _is_dead(matrix, rows, end - 2 * TILE, 1 << TILE - 1):
             break
         end -= TILE
     return Extent(origin, begin, end)
 
 
 @inline
-def start_rows(scheme: Scheme, matrix: Matrix) -> Extent:
-    gap, origin = scheme.deletion, matrix.at + SCORES
-    first_dead = max((scheme.drop - gap.open) // gap.extend, 0) + 1
+def start_rows(comparison: Comparison, matrix: Matrix) -> Extent:
+    gap, origin = comparison.scheme.deletion, matrix.at + SCORES
+    first_dead = max((comparison.scheme.drop - gap.open) // gap.extend, 0) + 1
     extent = Extent(origin, 0, min(first_dead, matrix.last_column) + TILE & -TILE)
     for j in own(0, extent.end):
-        matrix.cells[origin + j] = max(-gap.open - j * gap.extend, LANE_MIN) if j else 0
+        matrix.cells[origin + j] = -gap_cost(gap, j) if j < first_dead else LANE_MIN
     for lane in own(0, TILE):
         matrix.cells[matrix.at + RAMP + lane] = lane * gap.extend
-    note(matrix, 0, extent, -scheme.drop)
+    note(matrix, 0, extent)
+    for tile in range(0, extent.end, TILE):
+        stage_columns(comparison, matrix, tile)
     return extent

@@ -22,7 +22,7 @@ def _score_at(matrix: Matrix, i: int, j: int) -> int:
     if i < 0 or not row.begin <= j < row.end:
         return DEAD
     score = matrix.cells[row.origin + j]
-    return score if score >= row.floor else DEAD
+    return score if score > LANE_MIN else DEAD
 
 
 @inline
@@ -92,7 +92,7 @@ def best_at_an_end(
     for k in range(rows + (matrix.last_column if rows == last_row > 0 else 0)):
         i, j = min(k + 1, rows), choose(k < rows, last_column, k + 1 - rows)
         score = _by_pair(comparison, matrix, i, j, 0)
-        if score > best and score >= matrix.rows[matrix.first_row + i].floor:
+        if score > best and _score_at(matrix, i, j) > DEAD:
             best, cell = score, (i, j)
     return cell
 

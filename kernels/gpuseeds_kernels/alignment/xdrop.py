@@ -2,15 +2,20 @@
 
 An extension goes in *legs*, each within the scratch memory and 16 bits. When a leg reaches a limit,
 the path to its best cell is kept up to a checkpoint a little short of that, and the next leg starts
-there. Every limit counts whole tiles, so none depends on the number of lanes.
+there. If that cell is far back, the leg may be too short for a gap that the drop allows, so the
+extension is *cramped*, and waits for higher limits. Every limit counts whole tiles, so none depends
+on the number of lanes.
 """
 
 from typing import NamedTuple
 
 from gpuseeds_kernels.alignment.matrix import (
     SCORES,
+    Extent,
     Matrix,
     Row,
+    add_tile,
+    ends_alive,
     fill_row,
     masks_gaps,
     note,
@@ -36,6 +41,7 @@ from gpuseeds_kernels.language.lists import Lists, is_filling, report_length
 from gpuseeds_kernels.language.primitives import (
     TILE,
     choose,
+    lane_bits,
     larger,
     largest,
     quotient,
@@ -51,8 +57,8 @@ OVERLAP = 64
 """Rows from the checkpoint to the best cell. A path seldom changes further back."""
 TRIM_ROWS = 8
 """Dead tiles are looked for once in so many rows."""
-BLOCKS = 64
-"""An extension's room for blocks in one launch. If it needs more, it is left open."""
+MOST_LEG_CELLS = 1 << 29
+"""With so many, a cramped extension ends at its best cell."""
 
 
 class Extension(Record):
@@ -60,9 +66,11 @@ class Extension(Record):
     query: Int64
     reference_room: Int64  # How many letters lie beyond that.
     query_room: Int64
+    reach: Int64  # It stops after so many more rows, even if it is open.
     block_count: Int32
     direction: Int8
     is_open: UInt8  # It may go further.
+    is_cramped: UInt8
 
 
 class Limits(NamedTuple):
@@ -77,6 +85,7 @@ class Limits(NamedTuple):
 class Scratch(NamedTuple):
     workers: int
     limits: Limits
+    blocks: int  # An extension's room for them in one launch. If it needs more, it is left open.
     cells: Array[Int16]
     rows: Array[Row]
     path: Array[Block]
@@ -110,29 +119,31 @@ def _matrix_of(scratch: Scratch, worker: int, extension: Extension) -> Matrix:
 
 @inline
 def _fill(comparison: Comparison, extension: Extension, matrix: Matrix, limits: Limits) -> Leg:
-    drop, last_cell = comparison.scheme.drop, matrix.at + SCORES + limits.cells
+    last_cell = matrix.at + SCORES + limits.cells
     depth = 1 if comparison.query.stride == 1 else CODON + 1  # Of a row's sources.
     # A row that passes the last column of a leg, but not of the reference, is the leg's last.
     widest = matrix.last_column + TILE * (matrix.last_column == extension.reference_room)
-    row, floor = start_rows(comparison.scheme, matrix), splat(-drop)
-    best = best_row = last_alive = staged = 0
-    free, last_row = row.origin + row.end, extension.query_room
-    for i in range(1, last_row + 1):
-        if (i > limits.rows) | (free > last_cell) | (row.end > widest) | (best > HIGHEST_SCORE):
-            return Leg(best, best_row, i - 1, True)
-        while staged < row.end:
-            stage_columns(comparison, matrix, staged)
-            staged += TILE
-        tops, row = fill_row(comparison, matrix, i, row, free - row.begin, floor)
-        top, floor, free = largest(tops), larger(floor, tops - drop), row.origin + row.end
-        best_row, best = choose(top > best, i, best_row), max(best, top)
-        note(matrix, i, row, best - drop)
-        last_alive = choose(top >= best - drop, i, last_alive)
-        if i - last_alive == depth:
-            return Leg(best, best_row, i, False)
+    row, best, best_row = start_rows(comparison, matrix), splat(0), 0
+    free, staged, rows = row.origin + row.end, row.end, min(limits.rows, extension.reach)
+    for i in range(1, extension.query_room + 1):
+        is_high = lane_bits(best > HIGHEST_SCORE) != 0
+        if (i > rows) | (free > last_cell) | (row.end > widest) | is_high:
+            return Leg(largest(best), best_row, i - 1, True)
+        edge = fill_row(comparison, matrix, i, row, free - row.begin)
+        row = Extent(free - row.begin, row.begin, row.end)
+        while ends_alive(edge) and row.end <= matrix.last_column:
+            if row.end == staged:
+                stage_columns(comparison, matrix, staged)
+                staged += TILE
+            row, edge = add_tile(comparison.scheme, matrix, row, edge)
+        best_row = choose(lane_bits(edge.peak > best) != 0, i, best_row)
+        best, free = larger(best, edge.peak), row.origin + row.end
+        note(matrix, i, row)
         if i & TRIM_ROWS - 1 == 0:
-            row = trimmed(matrix, range(i + 1 - depth, i + 1), row, floor)
-    return Leg(best, best_row, last_row, False)
+            row = trimmed(matrix, range(i + 1 - depth, i + 1), row)
+            if row.begin == row.end:
+                return Leg(largest(best), best_row, i, False)
+    return Leg(largest(best), best_row, extension.query_room, False)
 
 
 @inline
@@ -152,17 +163,17 @@ def _commit(
     last_row: int,
     stride: int,
     blocks: Array[Block],
-    at: int,
+    room: range,
 ) -> None:
     """Move the extension along its path, up to a row or until its room for blocks is full."""
     rows = columns = 0
-    while count and extension.block_count < BLOCKS:
+    while count and room.start + extension.block_count < room.stop:
         step = matrix.path[matrix.first_row + count - 1]
         if step.query >= last_row and rows:
             break
         length = min(step.length, max(quotient(max(last_row - step.query, 0), stride), 1))
         rows, columns = step.query + stride * length, step.reference + length
-        block, is_left = blocks[at + extension.block_count], extension.direction == LEFT
+        block, is_left = blocks[room.start + extension.block_count], extension.direction == LEFT
         block.reference = extension.reference + (-columns if is_left else step.reference)
         block.query = extension.query + (-rows if is_left else step.query)
         block.length, extension.block_count, count = length, extension.block_count + 1, count - 1
@@ -171,6 +182,13 @@ def _commit(
     extension.query += extension.direction * rows
     extension.reference_room -= columns
     extension.query_room -= rows
+    extension.reach -= rows
+
+
+@inline
+def _may_go_on(extension: Extension, scratch: Scratch) -> bool:
+    has_room = extension.block_count < scratch.blocks and extension.reach > 0
+    return has_room and extension.is_open > extension.is_cramped
 
 
 @inline
@@ -183,19 +201,26 @@ def _extend_all(
 ) -> None:
     stride, limits = comparison.query.stride, scratch.limits
     for task in range(worker, len(extensions), scratch.workers):
-        extension = extensions[task]
-        extension.block_count = 0
+        extension, room = (
+            extensions[task],
+            range(task * scratch.blocks, (task + 1) * scratch.blocks),
+        )
+        extension.block_count = extension.is_cramped = 0
         team_sync()
-        while extension.is_open and extension.block_count < BLOCKS:
+        while _may_go_on(extension, scratch):
             matrix = _matrix_of(scratch, worker, extension)
             leg = _fill(comparison, extension, matrix, limits)
             if leg.is_cut_short and limits.is_trial:
                 break
-            row = leg.best_row - min(OVERLAP, leg.best_row // 2) if leg.is_cut_short else leg.rows
+            is_spent = leg.rows == extension.reach
+            is_cramped = leg.is_cut_short & (2 * leg.best_row <= leg.rows) & (not is_spent)
+            goes_on = leg.is_cut_short & (not is_cramped or limits.cells < MOST_LEG_CELLS)
+            row = leg.best_row - min(OVERLAP, leg.best_row // 2) if goes_on else leg.rows
             count = _trace(comparison, extension, matrix, leg)
             if is_leader():
-                extension.is_open = leg.is_cut_short and leg.best > 0
-                _commit(extension, matrix, count, row, stride, blocks, task * BLOCKS)
+                extension.is_open, extension.is_cramped = goes_on, is_cramped
+                extension.reach *= not is_spent
+                _commit(extension, matrix, count, row, stride, blocks, room)
             team_sync()
 
 
@@ -230,9 +255,9 @@ def extend_any(
 
 @kernel
 def gather_blocks(
-    task: int, extensions: Array[Extension], blocks: Array[Block], gathered: Lists[Block]
+    task: int, extensions: Array[Extension], blocks: Array[Block], room: int, gathered: Lists[Block]
 ) -> None:
     report_length(gathered, task, extensions[task].block_count)
     if is_filling(gathered):
         for i in range(extensions[task].block_count):
-            gathered.items[gathered.starts[task] + i] = blocks[task * BLOCKS + i]
+            gathered.items[gathered.starts[task] + i] = blocks[task * room + i]
