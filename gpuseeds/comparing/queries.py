@@ -1,5 +1,6 @@
 """Long queries, as the jobs that compare sequences take them: in groups, with both strands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from gpuseeds.index.model import IndexContents
 from gpuseeds.sequences.alphabets import DNA, PROTEIN, Alphabet
 from gpuseeds.sequences.packed import SequenceSet, pack_pieces
 from gpuseeds.sequences.translation import codons_of, frames_of
-from gpuseeds.sequences.unpacked import Piece
+from gpuseeds.sequences.unpacked import Note, Piece
 from gpuseeds_kernels.alignment.state import CODON
 from gpuseeds_kernels.index.lookups import Samples
 from gpuseeds_kernels.index.sampling import Sampling, list_selected
@@ -38,6 +39,8 @@ class Queries:
     frames: SequenceSet | None = None
     """If the queries are translated, seeds are in these: three for each of `sequences`, whose
     letters are then the amino acids that start at each base."""
+    notes: Sequence[Note] = ()
+    """One for each query, if they are wanted."""
 
     @property
     def sample_count(self) -> int:
@@ -141,8 +144,8 @@ class Preparation:
                 _with_reverse_strands(piece), self.genetic_code, marking, threads
             )
         mark_repeats(piece, self.alphabet, marking, threads)
-        piece = _with_reverse_strands(piece) if self.strands == 2 else piece
-        queries = self.sample(pack_pieces([piece], self.alphabet))
+        notes, piece = piece.notes, _with_reverse_strands(piece) if self.strands == 2 else piece
+        queries = replace(self.sample(pack_pieces([piece], self.alphabet)), notes=notes)
         return queries if piece.qualities is None else replace(queries, qualities=piece.qualities)
 
     def _translated(self, piece: Piece, code: int, marking: str, threads: int) -> Queries:

@@ -42,8 +42,8 @@ def check_is_sequences(source: Input) -> None:
 
 
 class SequenceReader:
-    def __init__(self, path: PathLike) -> None:
-        self.input = Input(path)
+    def __init__(self, path: PathLike | Input) -> None:
+        self.input = path if isinstance(path, Input) else Input(path)
         self.name = self.input.name
         check_is_sequences(self.input)
         self.count = 0

@@ -5,8 +5,8 @@ import re
 INDEX_MAGIC = b"\x89GSI\r\n\x1a\n"
 KINDS = {
     re.escape(INDEX_MAGIC): "a gpuseeds index",
-    rb"BAM\x01": "BAM, which can only be mapped, and only as the one file of reads",
-    rb"CRAM": "CRAM, which can only be mapped, and only as the one file of reads",
+    rb"BAM\x01": "BAM, which can only be the queries, or the one file of reads",
+    rb"CRAM": "CRAM, which can only be the queries, or the one file of reads",
     rb"@(HD|SQ|RG|PG)\t[A-Z]{2}:|[^@>][^\t\n]*\t\d+\t[^\t\n]+\t\d+\t\d+\t": (
         "SAM (convert it with 'samtools fastq')"
     ),

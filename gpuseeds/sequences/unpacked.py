@@ -1,8 +1,9 @@
 """Reads whole sequences, some megabytes at a time."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,6 @@ from gpuseeds.devices.host import call
 from gpuseeds.errors import InputError, excerpt
 from gpuseeds.files.blocks import Block
 from gpuseeds.reading.objects import Sequences, named_sequences
-from gpuseeds.reading.sequences import SequenceReader
 from gpuseeds.reading.sniffing import looks_like_protein
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds_kernels.sequences.names import plain_spaces
@@ -25,6 +25,22 @@ MAX_WARNINGS = 5
 IS_QUALITY = np.isin(np.arange(256), range(ord("!"), ord("~") + 1)).view(np.uint8)
 
 
+class Note(NamedTuple):
+    """What a read brings for its records."""
+
+    flags: int
+    tags: bytes  # As SAM has them, with a tab before each.
+
+
+class Reader(Protocol):
+    name: str
+    count: int
+
+    def read(self, block: Block, entries: Records[Entry], enough: int) -> int: ...
+
+    def fault(self, number: int, name: bytes, cause: str) -> InputError: ...
+
+
 @dataclass
 class Piece:
     """Some sequences in ASCII, each followed by a zero."""
@@ -33,6 +49,7 @@ class Piece:
     lengths: Integers
     letters: NDArray[np.uint8]
     qualities: NDArray[np.uint8] | None = None  # If they are wanted. FASTA has zeros.
+    notes: list[Note] = field(default_factory=list)  # Likewise.
 
     @property
     def starts(self) -> Integers:
@@ -61,9 +78,7 @@ def _refusal(sequence: bytes, alphabet: Alphabet) -> str:
     return f"{letter!a} is not a nucleotide{hint}"
 
 
-def _gather(
-    reader: SequenceReader, block: Block, entries: Records[Entry], alphabet: Alphabet
-) -> Piece:
+def _gather(reader: Reader, block: Block, entries: Records[Entry], alphabet: Alphabet) -> Piece:
     before, lengths = reader.count - len(entries), entries["length"].copy()
     letters = np.empty(lengths.sum() + len(lengths), np.uint8)
     allowed = (alphabet.spelling > 0).view(np.uint8)
@@ -78,14 +93,18 @@ def _gather(
     return Piece(names, lengths, letters)
 
 
-def _qualities(reader: SequenceReader, block: Block, entries: Records[Entry]) -> NDArray[np.uint8]:
-    qualities, theirs = np.zeros(entries["length"].sum() + len(entries), np.uint8), entries.copy()
-    theirs["sequence"] = entries["quality"]
-    if not reader.is_fastq:
+def _qualities(reader: Reader, block: Block, entries: Records[Entry]) -> NDArray[np.uint8]:
+    """A sequence that has none gets zeros."""
+    lengths, theirs = entries["length"], entries.copy()
+    qualities = np.zeros(lengths.sum() + len(entries), np.uint8)
+    if (is_lacking := entries["quality"] < 0).all():
         return qualities
+    theirs["sequence"] = np.where(is_lacking, entries["sequence"], entries["quality"])
     if (bad := call(gather_sequences, block.data, theirs, IS_QUALITY, qualities)) < len(entries):
         number = reader.count - len(entries) + bad
         raise reader.fault(number, block.name(entries[bad]), "a quality is not from '!' to '~'")
+    if is_lacking.any():
+        qualities[is_lacking.repeat(lengths + 1)] = 0
     return qualities
 
 
@@ -94,15 +113,17 @@ def _without_empty(piece: Piece) -> Piece:
     zeros = piece.starts[:-1][piece.lengths == 0]
     letters = np.delete(piece.letters, zeros)
     qualities = None if piece.qualities is None else np.delete(piece.qualities, zeros)
-    return Piece([piece.names[i] for i in kept], piece.lengths[kept], letters, qualities)
+    names, notes = [piece.names[i] for i in kept], piece.notes and [piece.notes[i] for i in kept]
+    return Piece(names, piece.lengths[kept], letters, qualities, notes)
 
 
 def read_pieces(
-    reader: SequenceReader,
+    reader: Reader,
     alphabet: Alphabet,
     size: int = PIECE_BYTES,
     keeps_empty: bool = False,
     keeps_qualities: bool = False,
+    notes_of: Callable[[Block, Records[Entry]], list[Note]] | None = None,
 ) -> Iterator[Piece]:
     """Empty sequences are skipped with a warning, unless they are wanted."""
     skipped = 0
@@ -112,6 +133,7 @@ def read_pieces(
             break
         piece = _gather(reader, block, entries[:count], alphabet)
         piece.qualities = _qualities(reader, block, entries[:count]) if keeps_qualities else None
+        piece.notes = notes_of(block, entries[:count]) if notes_of else []
         del block
         if not (keeps_empty or piece.lengths.all()):
             for i in np.flatnonzero(piece.lengths == 0):
@@ -154,4 +176,5 @@ def join_pieces(pieces: list[Piece]) -> Piece:
     letters = np.concatenate([piece.letters for piece in pieces])
     qualities = [piece.qualities for piece in pieces if piece.qualities is not None]
     names = [name for piece in pieces for name in piece.names]
-    return Piece(names, lengths, letters, np.concatenate(qualities) if qualities else None)
+    notes = [note for piece in pieces for note in piece.notes]
+    return Piece(names, lengths, letters, np.concatenate(qualities) if qualities else None, notes)

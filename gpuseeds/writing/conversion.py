@@ -1,5 +1,7 @@
 """Turns BAM records into lines of SAM, and back. Any thread may do either."""
 
+import re
+
 import numpy as np
 
 from gpuseeds.arrays import Buffer, Bytes, Integers
@@ -23,10 +25,21 @@ TEXT_BYTES = 5
 RECORD_BYTES = 4
 """The most that a byte of text takes in a record: `1M` takes four, and a long CIGAR is copied."""
 SPARE_BYTES = 64
+REAL = re.compile(rb"[-+]?([\d.]+([eE][-+]?\d+)?|inf|nan)")
+
+
+def fill_in_reals(out: Bytes, text: Bytes, reals: Integers) -> None:
+    """Compiled code has no floats. It lists where each is in the text, and where its bytes go."""
+    matches = (REAL.match(text.data, begin) for begin in reals[::2].tolist())
+    with np.errstate(over="ignore"):
+        values = np.array([float(match[0]) for match in matches if match]).astype("<f4")
+    out[reals[1::2, np.newaxis] + np.arange(4)] = values.view(np.uint8).reshape(-1, 4)
 
 
 class Speller:
-    def __init__(self, names: list[bytes]) -> None:
+    def __init__(self, names: list[bytes], is_exact: bool = False) -> None:
+        """Floats get samtools' six digits, or as many as it takes to read them back exactly."""
+        self._is_exact = is_exact
         self._names, self._longest_name = strings_of(names), max(map(len, names))
 
     def lines_of(self, records: Bytes) -> tuple[Bytes, Integers]:
@@ -34,7 +47,8 @@ class Speller:
         reals, real_count = np.empty(len(records) // 4, np.int64), np.zeros(1, np.int64)
         ends = np.empty(call(survey_records, records, reals, real_count), np.int64)
         reals = np.unique(reals[: real_count[0]])
-        texts = [b"%g" % value for value in reals.astype(np.int32).view(np.float32).tolist()]
+        values = reals.astype(np.int32).view(np.float32)
+        texts = [str(each).encode() if self._is_exact else b"%g" % each for each in values]
         letters, operations = (np.frombuffer(each, np.uint8) for each in (BAM_LETTERS, OPERATIONS))
         spellings = Spellings(self._names, letters, operations, reals, strings_of(texts))
         room = TEXT_BYTES * len(records) + 2 * self._longest_name * len(ends) + SPARE_BYTES
@@ -48,11 +62,13 @@ class Encoder:
         self._codes = Codes(table_of(names), BAM_CODES, operations)
 
     def records_of(self, lines: Buffer) -> Bytes:
-        line = Line(np.frombuffer(lines, np.uint8), np.empty(COLUMNS + 1, np.int64))
+        text, reals = np.frombuffer(lines, np.uint8), np.empty(len(lines), np.int64)
+        line = Line(text, np.empty(COLUMNS + 1, np.int64), reals, np.zeros(1, np.int64))
         out = np.empty(RECORD_BYTES * len(lines) + SPARE_BYTES, np.uint8)
-        if (size := call(encode_lines, line, self._codes, np.empty(0, np.int64), out)) < 0:
+        if (size := call(encode_lines, line, self._codes, out)) < 0:
             raise OutputError(
                 f"an alignment has a part or a clip of over {LONGEST_OPERATION:,} bases, which "
                 "BAM cannot hold; write PAF or MAF"
             )
+        fill_in_reals(out, text, reals[: line.real_count[0]])
         return out[:size]

@@ -1,15 +1,15 @@
 """Turns a mapped batch into SAM text or BAM records."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from gpuseeds.arrays import Bytes, Integers, as_records, bytes_of, zero_records
+from gpuseeds.arrays import Bytes, as_records, bytes_of, zero_records
 from gpuseeds.devices.host import call
 from gpuseeds.formats.letters import BAM_CODES, COMPLEMENT
 from gpuseeds.formats.sam import STRAND_TAGS, SamOptions, read_group_fields
 from gpuseeds.formats.tags import DUPLICATE_TAGS, tag_fates
+from gpuseeds.writing.conversion import fill_in_reals
 from gpuseeds_kernels.language import Array, Int64
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.output import format_records
@@ -23,15 +23,6 @@ BAM takes three quarters of the bytes."""
 PAIR_CODES = np.ravel(
     [each << 4 | each[:, np.newaxis] for each in (BAM_CODES, BAM_CODES[COMPLEMENT])]
 )
-REAL = re.compile(rb"[-+]?[\d.]+([eE][-+]?\d+)?")
-
-
-def _fill_in(out: Bytes, data: Bytes, reals: Integers) -> None:
-    """See `Page.reals`."""
-    matches = (REAL.match(data.data, begin) for begin in reals[::2].tolist())
-    with np.errstate(over="ignore"):
-        values = np.array([float(match[0]) for match in matches if match]).astype("<f4")
-    out[reals[1::2, np.newaxis] + np.arange(4)] = values.view(np.uint8).reshape(-1, 4)
 
 
 class Formatter:
@@ -89,5 +80,5 @@ class Formatter:
             page = Page(self._targets, batch, results, style, out, progress, mismatches, reals)
             size = call(format_records, page)
             if count := progress["reals"][0]:
-                _fill_in(out, bytes_of(batch.data), reals[:count])
+                fill_in_reals(out, bytes_of(batch.data), reals[:count])
             yield out[:size]

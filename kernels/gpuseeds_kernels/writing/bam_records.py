@@ -1,4 +1,4 @@
-"""Encodes our own lines of SAM as BAM records. They have no mates, and no floats."""
+"""Encodes our own lines of SAM as BAM records. They have no mates."""
 
 from typing import NamedTuple
 
@@ -45,6 +45,8 @@ class Codes(NamedTuple):
 class Line(NamedTuple):
     text: Array[UInt8]
     starts: Array[Int64]  # Of each column, and then of the next line. All tags count as one.
+    reals: Array[Int64]  # The floats that are left to fill in, as `put_binary_tags` notes them.
+    real_count: Array[Int64]
 
 
 @inline
@@ -109,17 +111,18 @@ def _move_to_tag(out: Array[UInt8], cigar: int, count: int, end: int, stand_in: 
 
 
 @inline
-def _put_record(
-    out: Array[UInt8], start: int, line: Line, codes: Codes, reals: Array[Int64]
-) -> int:
+def _put_record(out: Array[UInt8], start: int, line: Line, codes: Codes) -> int:
     text, (name, name_end), (begin, end) = line.text, _range_of(line, QNAME), _range_of(line, SEQ)
     cigar, letters = start + NAME + name_end - name + 1, (end - begin) * (text[begin] != STAR)
     at, span = _put_operations(out, cigar, line, codes)
     if span < 0 or (at - cigar >> 2 > MOST_OPERATIONS and max(span, letters) > LONGEST_OPERATION):
         return -1
     count, at = at - cigar >> 2, _put_letters(out, at, line, codes, letters)
-    end, _ = put_binary_tags(out, at, text, _range_of(line, TAGS), reals, 0)
+    noted, tags = line.real_count[0], _range_of(line, TAGS)
+    end, line.real_count[0] = put_binary_tags(out, at, text, tags, line.reals, noted)
     if count > MOST_OPERATIONS:
+        for k in range(noted + 1, line.real_count[0], 2):
+            line.reals[k] -= 4 * (count - 2)
         stand_in = letters << 4 | SOFT_CLIP | (span << 4 | SKIP) << 32
         end, count = _move_to_tag(out, cigar, count, end, stand_in), 2
     (first, past), position = _range_of(line, RNAME), _number_in(line, POS) - 1
@@ -136,10 +139,10 @@ def _put_record(
 
 
 @routine
-def encode_lines(line: Line, codes: Codes, no_reals: Array[Int64], out: Array[UInt8]) -> int:
+def encode_lines(line: Line, codes: Codes, out: Array[UInt8]) -> int:
     """Returns the number of bytes, or -1 at a line that BAM cannot hold."""
     at, line.starts[COLUMNS] = 0, 0
     while at >= 0 and line.starts[COLUMNS] < len(line.text):
         _find_columns(line, line.starts[COLUMNS])
-        at = _put_record(out, at, line, codes, no_reals)
+        at = _put_record(out, at, line, codes)
     return at
