@@ -3,10 +3,12 @@
 import math
 import numbers
 import os
+import reprlib
 from dataclasses import dataclass
 
 from gpuseeds.errors import OptionError, check_ranges
 from gpuseeds.index.markings import MASKS, check_marking, check_mask_has_repeats
+from gpuseeds.scoring.sources import MatrixSource, MatrixText
 
 LARGEST_DROP = 30_000
 RANGES = {
@@ -53,8 +55,8 @@ class AlignOptions:
     query_step: int = 1
     match: int | None = None
     mismatch: int | None = None
-    matrix: str | os.PathLike[str] | None = None
-    """A built-in name or a file. By default BLOSUM62 for protein, and +1/-1 for DNA."""
+    matrix: MatrixSource | None = None
+    """A built-in name, a file or a `TrainedScheme`. By default BLOSUM62, or +1/-1 for DNA."""
     gap_open: int | None = None
     """A gap of k costs `gap_open + k * gap_extend`: 7 and 1 for DNA, 11 and 2 for protein."""
     gap_extend: int | None = None
@@ -138,8 +140,15 @@ class AlignOptions:
             raise OptionError("translated alignments cannot be split, or be overlaps")
         if self.overlap and self.stage == GAPLESS_STAGE:
             raise OptionError("overlaps (-T1) need gapped extension")
+        if not isinstance(self.matrix, str | os.PathLike | MatrixText | None):
+            given = reprlib.repr(self.matrix)
+            raise OptionError(f"the matrix must be a name, a path or a TrainedScheme, not {given}")
         if self.matrix is not None and (self.match or self.mismatch):
             raise OptionError("give either a matrix, or match and mismatch scores")
+
+    @property
+    def matrix_file(self) -> str | os.PathLike[str] | None:
+        return None if isinstance(self.matrix, MatrixText) else self.matrix
 
     @property
     def rarity(self) -> tuple[int, int]:

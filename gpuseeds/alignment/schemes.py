@@ -12,9 +12,14 @@ from gpuseeds.alignment.options import GAPLESS_STAGE, LARGEST_DROP, AlignOptions
 from gpuseeds.arrays import Floats, Integers
 from gpuseeds.comparing.queries import BOTH
 from gpuseeds.errors import OptionError
-from gpuseeds.files.inputs import display_name
 from gpuseeds.scoring.islands import GapCosts
-from gpuseeds.scoring.matrices import Matrix, implied_statistics, load_matrix, uniform_matrix
+from gpuseeds.scoring.matrices import (
+    Matrix,
+    implied_statistics,
+    load_matrix,
+    name_of,
+    uniform_matrix,
+)
 from gpuseeds.scoring.significance import Gumbel, Significance, gumbel_for
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds.sequences.packed import SequenceSet
@@ -56,7 +61,7 @@ def _resolved(
         source = "BLOSUM62" if options.frameshift is None else "BLOSUM80"
     if source is not None:
         matrix = matrix or load_matrix(source, alphabet)
-        options = with_defaults(options, matrix.defaults, display_name(source))
+        options = with_defaults(options, matrix.defaults, name_of(source))
     options = with_defaults(options, seed_defaults, "the seeds")
     options = with_defaults(
         options, USUAL["qualities" if options.uses_qualities else alphabet.name], ""

@@ -2,13 +2,14 @@
 
 import copy
 import functools
+import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from typing import Generic, Protocol, TypeVar
 
 from gpuseeds.arrays import Buffer
 from gpuseeds.comparing.crew import Crew
-from gpuseeds.comparing.inputs import QueryFiles, merged, peeked
+from gpuseeds.comparing.inputs import QueriesInMemory, QueriesLike, QueryFiles, merged, peeked
 from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.base import Device
@@ -53,6 +54,20 @@ def check_files(
         may_replace=[index for each in outputs if each for index in indexes_of(each)],
     )
     return files
+
+
+def check_queries(
+    reference: ReferenceLike, queries: QueriesLike, device: str
+) -> QueryFiles | QueriesInMemory:
+    """For a job that takes either paths or sequences. A string is a path."""
+    if isinstance(queries, str | os.PathLike):
+        return check_files(reference, queries, device)
+    if isinstance(queries, list | tuple | Iterator | Set):
+        queries = tuple(queries) if isinstance(queries, tuple) else list(queries)
+        if all(isinstance(each, str | os.PathLike) for each in queries):
+            return check_files(reference, queries, device)
+    parse_device(device)
+    return QueriesInMemory(queries)
 
 
 class Comparing(Generic[Result]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuseeds.arrays import Integers
 from gpuseeds.files.inputs import PathLike
-from gpuseeds.plots.spans import Span, read_pairs
+from gpuseeds.plots.spans import Pair, Span, read_pairs
 
 
 @dataclass
@@ -47,7 +47,11 @@ def _lay_out(spans: list[Span], axis: Axis) -> Integers:
 
 
 def read_dots(path: PathLike) -> Dots:
-    pairs, dots = read_pairs(path), Dots()
+    return dots_of(read_pairs(path))
+
+
+def dots_of(pairs: Sequence[Pair]) -> Dots:
+    dots = Dots()
     x = _lay_out([theirs for theirs, _ in pairs], dots.reference)
     y = _lay_out([ours for _, ours in pairs], dots.query)
     is_reverse = np.array([theirs.is_reverse != ours.is_reverse for theirs, ours in pairs], bool)

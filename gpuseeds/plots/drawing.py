@@ -3,8 +3,9 @@
 import contextlib
 import io
 import itertools
+import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,8 @@ from gpuseeds.errors import GpuseedsError, OptionError
 from gpuseeds.files.inputs import PathLike
 from gpuseeds.files.job_files import check_job_files
 from gpuseeds.files.outputs import write_file
-from gpuseeds.plots.dot_lines import Axis, Dots, read_dots
+from gpuseeds.plots.dot_lines import Axis, Dots, dots_of, read_dots
+from gpuseeds.plots.spans import Placed, pairs_of
 
 if TYPE_CHECKING:
     from matplotlib.axis import XAxis, YAxis
@@ -120,11 +122,16 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         figure.legend(loc="outside upper center", ncols=2, frameon=False)
 
 
-def dotplot(alignments: PathLike, image: PathLike) -> None:
-    """Draw a file from `align` or `mems` as PNG, SVG or PDF, by the image's extension."""
+def dotplot(alignments: PathLike | Iterable[Placed], image: PathLike) -> None:
+    """Draw the results of `align` or `find_mems`, or a file of them, as PNG, SVG or PDF by the
+    image's extension."""
     check_image(image)
-    check_job_files(reads=[alignments], writes=[image])
-    draw_dots(read_dots(alignments), image)
+    if isinstance(alignments, str | os.PathLike):
+        check_job_files(reads=[alignments], writes=[image])
+        draw_dots(read_dots(alignments), image)
+    else:
+        check_job_files(reads=[], writes=[image])
+        draw_dots(dots_of(pairs_of(alignments)), image)
 
 
 def draw_counts(counts: Mapping[int, int], path: PathLike) -> None:

@@ -4,8 +4,9 @@ import contextlib
 import itertools
 import os
 import re
+import reprlib
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from gpuseeds.errors import InputError
 from gpuseeds.files.inputs import Input, PathLike
@@ -31,6 +32,26 @@ class Span(NamedTuple):
 
 
 Pair = tuple[Span, Span]
+
+
+@runtime_checkable
+class Placed(Protocol):
+    """A result of `align` or of `find_mems`."""
+
+    @property
+    def query(self) -> str: ...
+    @property
+    def query_start(self) -> int: ...
+    @property
+    def query_end(self) -> int: ...
+    @property
+    def is_reverse(self) -> bool: ...
+    @property
+    def reference(self) -> str: ...
+    @property
+    def reference_start(self) -> int: ...
+    @property
+    def reference_end(self) -> int: ...
 
 
 def _span(name: str, length: int, start: int, end: int, is_reverse: bool = False) -> Span:
@@ -163,3 +184,19 @@ def read_pairs(path: PathLike) -> list[Pair]:
             looks = f"; it looks like {kind}" if kind else ""
             cause = f"this is not MAF or PAF, nor another format that gpuseeds writes{looks}"
             raise InputError(f"{source.name}: line {number}: {cause}") from None
+
+
+def pairs_of(results: Iterable[Placed]) -> list[Pair]:
+    """They do not give their sequences' lengths."""
+    items = list(results) if isinstance(results, Iterable) else [results]
+    for each in {type(each): each for each in items}.values():
+        if not isinstance(each, Placed):
+            wanted = "a file's path, or the results of align or find_mems"
+            raise InputError(f"expected {wanted}, not {reprlib.repr(each)}")
+    return [
+        (
+            Span(x.reference, UNKNOWN, x.reference_start, x.reference_end, False),
+            Span(x.query, UNKNOWN, x.query_start, x.query_end, x.is_reverse),
+        )
+        for x in items
+    ]

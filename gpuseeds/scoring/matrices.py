@@ -13,6 +13,7 @@ import numpy as np
 from gpuseeds.arrays import Floats, Integers
 from gpuseeds.errors import InputError, OptionError
 from gpuseeds.files.inputs import display_name, read_text
+from gpuseeds.scoring.sources import MatrixSource, MatrixText
 from gpuseeds.sequences.alphabets import DNA, Alphabet
 from gpuseeds_kernels.language.primitives import TILE
 
@@ -105,8 +106,15 @@ def _parse(name: str, text: str, alphabet: Alphabet) -> tuple[int, Integers, str
     return *_arrange(name, pairs, alphabet), " ".join(options)
 
 
-def load_matrix(source: str | os.PathLike[str], alphabet: Alphabet) -> Matrix:
-    """By a built-in name, in which BL is short for BLOSUM, or else from a file."""
+def name_of(source: MatrixSource) -> str:
+    """For messages."""
+    return "the trained scheme" if isinstance(source, MatrixText) else display_name(source)
+
+
+def load_matrix(source: MatrixSource, alphabet: Alphabet) -> Matrix:
+    """From memory, by a built-in name, in which BL is short for BLOSUM, or else from a file."""
+    if isinstance(source, MatrixText):
+        return Matrix("", *_parse(name_of(source), source.text(), alphabet))
     name = re.sub(r"^BL(?=\d)", "BLOSUM", os.fspath(source).upper())
     if name in FROM_BIOPYTHON:
         from Bio.Align import substitution_matrices

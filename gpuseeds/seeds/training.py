@@ -9,7 +9,7 @@ import itertools
 import logging
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from gpuseeds.arrays import (
     bytes_of,
     joined,
 )
-from gpuseeds.comparing.course import check_files
+from gpuseeds.comparing.course import check_queries
 from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.inputs import QueriesLike
 from gpuseeds.comparing.queries import Preparation, Queries
 from gpuseeds.comparing.seeding import SEEDS_PER_TASK
 from gpuseeds.devices.base import Device
@@ -28,7 +29,6 @@ from gpuseeds.devices.checking import SpotChecks
 from gpuseeds.devices.payoff import TRAINING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import IndexFileError, InputError, OptionError
-from gpuseeds.files.inputs import PathLike
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import fasta_of, given_index, index_sequences, reader_of
 from gpuseeds.index.parameters import MAX_STEP, WHOLE, IndexParameters
@@ -144,7 +144,7 @@ def _reference(reference: ReferenceLike, mask: str, threads: int) -> SequenceSet
 @takes_numpy
 def train_model(
     reference: ReferenceLike,
-    queries: PathLike | Sequence[PathLike],
+    queries: QueriesLike,
     order: int,
     *,
     transitions: bool = False,
@@ -161,9 +161,9 @@ def train_model(
         raise OptionError(f"the order must be from 0 to {MAX_ORDER}, not {order}")
     if not 0.25 <= (least := min_identity or 0.25) <= max_identity <= 1:
         raise OptionError(f"the identities {least} to {max_identity} are no range within 0.25 to 1")
-    threads, files = thread_count(threads), check_files(reference, queries, device)
+    threads, given = thread_count(threads), check_queries(reference, queries, device)
     theirs = _reference(reference, IndexParameters(mask=mask).mask, threads)
-    if not (pieces := list(files.pieces(DNA))):
+    if not (pieces := list(given.pieces(DNA))):
         raise InputError("there is no query to train on")
     ours = Preparation(DNA, 2, mask).apply(join_pieces(pieces), threads).sequences
     pairs = theirs.letter_count * ours.letter_count

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +13,13 @@ from gpuseeds.alignment.job import checked
 from gpuseeds.alignment.lastal import with_defaults
 from gpuseeds.alignment.options import AlignOptions
 from gpuseeds.alignment.schemes import Scores, scores_for
-from gpuseeds.comparing.course import check_files
+from gpuseeds.comparing.course import check_queries
 from gpuseeds.comparing.crew import Crew
+from gpuseeds.comparing.inputs import QueriesLike
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.devices.payoff import ALIGNING, Load
 from gpuseeds.devices.selection import select_devices
 from gpuseeds.errors import InputError, OptionError
-from gpuseeds.files.inputs import PathLike
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.running.cores import thread_count
@@ -127,7 +126,7 @@ def _learn(
 
 def train_scores(
     reference: ReferenceLike,
-    queries: PathLike | Sequence[PathLike],
+    queries: QueriesLike,
     *,
     options: AlignOptions | None = None,
     training: TrainOptions | None = None,
@@ -136,17 +135,18 @@ def train_scores(
 ) -> TrainedScheme:
     """Learn the rates of substitutions and gaps between queries and a reference.
 
-    The options give the scores to start from, and how to align.
+    The queries are paths, or sequences as `align` takes them. The options give the scores to start
+    from, and how to align.
     """
     threads, options, training = (
         thread_count(threads),
         options or AlignOptions(),
         training or TrainOptions(),
     )
-    files = check_files(reference, queries, device)
+    given = check_queries(reference, queries, device)
     index = index_for_alignment(reference, threads, repeats=options.repeats)
     aligner = Aligner(index, first := _first_scores(index, options, training))
-    pieces = files.pieces(index.sequences.alphabet, keeps_qualities=first.options.uses_qualities)
+    pieces = given.pieces(index.sequences.alphabet, keeps_qualities=first.options.uses_qualities)
     sample = sample_of(checked(aligner, pieces), training.sample_number, training.sample_length)
     if sample is None:
         raise InputError("there are no queries to learn from")

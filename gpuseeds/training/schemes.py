@@ -35,14 +35,15 @@ class TrainedScheme:
     """Those of lastal that the scores are meant for."""
 
     def _table(self, rows: Sequence[Sequence[float]], style: str) -> Iterator[str]:
-        yield " " + "".join(f"{letter:>12}" for letter in self.letters)
+        yield " " + "".join(f"{letter:>13}" for letter in self.letters)
         for letter, row in zip(self.letters, rows, strict=True):
-            yield letter + "".join(f"{value:>12{style}}" for value in row)
+            yield letter + "".join(f"{value:>13{style}}" for value in row)
 
-    def save(self, path: PathLike) -> None:
-        """In the format of last-train, for the -p of `gpuseeds align` or of lastal."""
+    def text(self) -> str:
+        """In the format of last-train, with the comments that lamassemble reads."""
         comments = [
             f"gpuseeds {__version__}",
+            f"scale of score parameters: {self.temperature:g}",
             f"alignments: {self.alignments}",
             f"delOpenProb: {self.deletion_rate:g}",
             f"insOpenProb: {self.insertion_rate:g}",
@@ -50,7 +51,7 @@ class TrainedScheme:
             f"insExtendProb: {self.insertion_extension_rate:g}",
             f"substitution percent identity: {100 * np.trace(self.substitution_rates):g}",
             "probability matrix, with reference letters in rows:",
-            *self._table(self.substitution_rates, ".6f"),
+            *self._table(self.substitution_rates, ".6g"),
         ]
         costs = self.gap_open, self.insertion_open, self.gap_extend, self.insertion_extend
         options = [f"-{letter} {cost}" for letter, cost in zip("aAbB", costs, strict=True)]
@@ -58,5 +59,9 @@ class TrainedScheme:
         lines += (
             f"#last {each}" for each in (f"-t{self.temperature:g}", *options, *self.other_options)
         )
+        return "\n".join([*lines, *self._table(self.scores, "d"), ""])
+
+    def save(self, path: PathLike) -> None:
+        """For the -p of `gpuseeds align` or of lastal."""
         with open_text(path) as output:
-            output.write("\n".join([*lines, *self._table(self.scores, "d"), ""]).encode())
+            output.write(self.text().encode())

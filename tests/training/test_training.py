@@ -149,3 +149,42 @@ def test_training_fails_clearly_with_nothing_to_learn_from(files):
     ):
         with pytest.raises(gpuseeds.InputError, match=message):
             gpuseeds.train_scores(files[0], write("q.fa", text))
+
+
+@pytest.fixture(scope="module")
+def small():
+    """A reference, reads of all of it, and the scheme that they give."""
+    generator = Random(7)
+    letters = generator.letters(1200)
+    reads = {f"r{i}": noisy(generator, letters) for i in range(12)}
+    return {"r": letters}, reads, gpuseeds.train_scores({"r": letters}, reads)
+
+
+def test_sequences_in_memory_train_as_their_file_does(small):
+    reference, reads, scheme = small
+    path = write("q.fa", fasta(reads))
+    for queries in (path, [str(path)], iter([path]), list(reads.items()), iter(reads.items())):
+        assert gpuseeds.train_scores(reference, queries) == scheme
+
+
+def test_a_scheme_aligns_as_its_file_does(small):
+    reference, reads, scheme = small
+    scheme.save("q.train")
+    direct, saved = (
+        list(gpuseeds.align(reference, reads, options=AlignOptions(matrix=each)))
+        for each in (scheme, "q.train")
+    )
+    assert direct == saved != list(gpuseeds.align(reference, reads))
+    files = write("r.fa", fasta(reference)), write("q.fa", fasta(reads))
+    stats = gpuseeds.align_files(*files, output="out.maf", options=AlignOptions(matrix=scheme))
+    assert stats.found == len(direct)
+    with pytest.raises(gpuseeds.OptionError, match="a name, a path or a TrainedScheme"):
+        AlignOptions(matrix=scheme.scores)
+
+
+def test_lamassemble_merges_reads_with_our_file(small):
+    reference, reads, scheme = small
+    scheme.save("q.train")
+    _, *lines = peer("lamassemble", "q.train", write("q.fa", fasta(reads))).split()
+    [best, *_] = gpuseeds.align(reference, {"consensus": "".join(lines)})
+    assert best.identical > 0.98 * len(reference["r"])
