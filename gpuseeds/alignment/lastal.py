@@ -70,7 +70,7 @@ RIVALS = {
 
 
 def refusal(option: str, program: str = "lastal") -> str:
-    about = f" ({LEFT_OUT[option]})" if option in LEFT_OUT else ""
+    about = f" ({LEFT_OUT[option]})" if option in LEFT_OUT and program != "lastdb" else ""
     return f"{program}'s {option}{about} is not supported"
 
 

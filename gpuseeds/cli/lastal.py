@@ -1,7 +1,7 @@
-"""Options that are only there so that the command lines of lastal and last-train run, or fail
-with a reason."""
+"""Options that are only there so that the command lines of lastal, lastdb and last-train run,
+or fail with a reason."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -10,10 +10,15 @@ from gpuseeds.alignment.lastal import refusal
 from gpuseeds.cli.help import Decorator, options
 
 
-def refused(names: Iterable[str], program: str = "lastal") -> Decorator:
+def refused(
+    names: Iterable[str], program: str = "lastal", advice: Mapping[str, str] | None = None
+) -> Decorator:
     def refuse(context: click.Context, option: click.Parameter, value: str | None) -> None:
         if value is not None and (option.opts[0], value) != ("-X", "0"):
-            raise click.UsageError(refusal(option.opts[0], program))
+            instead = (advice or {}).get(option.opts[0])
+            raise click.UsageError(
+                refusal(option.opts[0], program) + f": {instead}" * bool(instead)
+            )
 
     hidden: dict[str, Any] = {"hidden": True, "expose_value": False, "is_eager": True}
     hidden |= {"callback": refuse, "is_flag": False, "flag_value": ""}

@@ -14,6 +14,8 @@ from gpuseeds.sequences.alphabets import DNA, PROTEIN, Alphabet
 LONGEST_FILE, LONGEST_WORD = 1 << 20, 16
 WORDS_FILE = Path(__file__).with_name("seed_files") / "words"
 WORD_DEFAULTS = "-m2 -r6 -q18 -a21 -b9"
+THINNED = {"RY64": "R", "RY128": "RY"}
+"""These take the words of RY32, with more letters after each."""
 KINDS = {frozenset("AG"): "R", frozenset("CT"): "Y"}
 USUAL_SYMBOLS = {"": "1", DNA.letters: "0", PROTEIN.letters: "0", "AG CT": "T"}
 
@@ -46,6 +48,8 @@ SCHEMES = {
 
 
 def _sparse(name: str) -> Seeding | None:
+    if (ending := THINNED.get(name.upper().partition("-")[0])) and (denser := _sparse("RY32")):
+        return denser._replace(words=tuple(word + ending for word in denser.words))
     for line in WORDS_FILE.read_text().splitlines():
         short, length, *numbers = line.split()
         if name.upper() in (short, f"{short}-{length}") and short != "#":

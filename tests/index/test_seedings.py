@@ -89,3 +89,36 @@ def test_several_files_make_one_index():
     ):
         gpuseeds.build_index([*paths, write("c.fa", ">a\nACGT\n")])
     gpuseeds_in_process("index", *paths, status=2)
+
+
+@pytest.mark.parametrize("sparsity", [64, 128])
+def test_the_sparsest_seeds_take_their_share_of_the_positions(sparsity):
+    letters = Random(3).letters(200_000)
+    gpuseeds_in_process(
+        "index", f"-uRY{sparsity}", write("r.fa", fasta({"r": letters})), "-o", "db"
+    )
+    index = gpuseeds.open_index("db")
+    taken = len(positions_in(contents_of(index).tables[0]))
+    assert taken == pytest.approx(len(letters) / sparsity, rel=0.1)
+    assert [x.cigar for x in gpuseeds.align(index, {"q": letters[500:2500]})] == ["2000M"]
+
+
+@pytest.mark.parametrize(
+    ("lastdb", "ours"),
+    [
+        ("-P2 -c -uYASS", "--preset genome --mask simple"),
+        ("-c -R10", "--preset genome --mask lowercase"),
+        ("-c -R11 -S2 -uRY4", "-uRY4 --mask simple -R11"),
+        ("-S2", "--preset genome"),
+    ],
+)
+def test_lastdbs_options_have_our_meanings(lastdb, ours):
+    write("r.fa", fasta({"r": Random(4).letters(500)}))
+    for name, options in (("a", lastdb), ("b", ours)):
+        gpuseeds_in_process("index", *options.split(), "r.fa", "-o", name)
+    assert len({contents_of(gpuseeds.open_index(name)).parameters for name in "ab"}) == 1
+
+
+def test_lastdbs_other_options_are_refused_with_an_alternative(capsys):
+    gpuseeds_in_process("index", "-uYASS", "-U400", "r.fa", status=2)
+    assert re.search("lastdb's -U is not supported: .*--mask lowercase", capsys.readouterr().err)
