@@ -7,19 +7,33 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpuseeds.alignment.alignments import Alignments, Results
+from gpuseeds.alignment.joining import with_parts_joined
+from gpuseeds.alignment.layout import OUR_TAGS, Layout
 from gpuseeds.alignment.roles import roles_of, with_unmapped
-from gpuseeds.arrays import Bytes, Floats, Integers, Records, part_of, zero_records
+from gpuseeds.arrays import (
+    Bytes,
+    Floats,
+    Integers,
+    Records,
+    as_integers,
+    as_records,
+    part_of,
+    zero_records,
+)
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.devices.host import call
 from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike
+from gpuseeds.formats.letters import COMPLEMENT
+from gpuseeds.formats.names import strings_of
+from gpuseeds.formats.tags import tag_fates
 from gpuseeds.scoring.significance import Significance
 from gpuseeds.sequences.packed import SequenceSet
 from gpuseeds_kernels.alignment import pairwise
-from gpuseeds_kernels.alignment.culling import move_gaps_left
-from gpuseeds_kernels.alignment.mappings import format_mappings
+from gpuseeds_kernels.alignment.mappings import Roles, Style, format_mappings
 from gpuseeds_kernels.alignment.page import Page, Rating, Scientific
 from gpuseeds_kernels.alignment.pairwise import format_pairwise
+from gpuseeds_kernels.alignment.tidying import move_gaps_left
 
 STYLES = {
     "maf": pairwise.MAF,
@@ -33,8 +47,9 @@ FORMATS = (*STYLES, "paf", "sam")
 SYNONYMS = {"blasttab": "blast", "blasttab+": "blast+", "m8": "blast", "bam": "sam", "cram": "sam"}
 NUMBERED = {"0": "tab", "1": "maf"}
 PAGE_BYTES = 4 << 20
-LINE_BYTES, BLOCK_BYTES, PART_BYTES = 256, 40, 100
-"""No less than an alignment's numbers take, each further block's, and each part's in SA."""
+LINE_BYTES, BLOCK_BYTES, PART_BYTES, MISMATCH_BYTES = 256, 40, 100, 16
+"""No less than an alignment's numbers take, each further block's, each part's in SA, and what
+an X adds to a CIGAR."""
 SMALLEST_POWER = -307
 NOTHING = np.zeros(0, np.uint8)
 
@@ -104,42 +119,67 @@ def _page(
     return Page(*sequences, queries.qualities, found.lists, found.summaries, ratings, out)
 
 
+def _style(layout: Layout, queries: Queries) -> Style:
+    tags = strings_of([each.tags for each in queries.notes])
+    fates = tag_fates(OUR_TAGS[layout.kind] + b"RG" * bool(layout.group_tag))
+    last_tags = np.frombuffer(layout.group_tag, np.uint8)
+    return Style(layout.kind == "sam", layout.eqx, tags, fates, COMPLEMENT, last_tags)
+
+
+def _mapping_sizes(
+    reference: SequenceSet, queries: Queries, found: Alignments, roles: Roles, style: Style
+) -> Integers:
+    (begins, ends), items = found.query_ranges, as_records(roles.items)
+    sizes = _sizes("paf", reference, queries, found) + len(style.last_tags)
+    if style.is_sam:
+        lengths = queries.sequences.lengths[queries.sequence_of(begins)]
+        sizes += 2 * np.where(items["is_whole"], lengths, ends - begins)
+        listed = items["past_listed"] - items["first_listed"]
+        sizes += (PART_BYTES + reference.targets.longest_name) * listed
+    if style.shows_mismatches:
+        sizes += MISMATCH_BYTES * (found.summaries["pairs"] - found.summaries["identical"]).astype(
+            int
+        )
+    if queries.notes:
+        sizes += np.diff(as_integers(style.tags.starts))[queries.number_of(begins)]
+    return sizes
+
+
 def _as_mappings(
-    kind: str,
+    layout: Layout,
     reference: SequenceSet,
     queries: Queries,
     results: Results,
     significance: Significance | None,
-    is_split: bool,
 ) -> Iterator[Bytes]:
-    is_sam = kind == "sam"
-    results = with_unmapped(reference, queries, results) if is_sam and is_split else results
-    found, roles = results.found, roles_of(queries, results, is_split, is_sam)
+    if layout.keeps_reads:
+        results = with_unmapped(reference, queries, results, layout.is_split)
+    found, roles, style = results.found, roles_of(queries, results, layout), _style(layout, queries)
     ratings = _ratings(significance, queries, results) if significance else zero_records(0, Rating)
     texts = reference.reference.text, queries.sequences.reference.text
     found = found._replace(blocks=found.blocks[: call(move_gaps_left, *texts, found.lists)])
-    sizes = _sizes(kind, reference, queries, found)
-    if is_sam:
-        (begins, ends), items = found.query_ranges, np.asarray(roles.items)
-        lengths = queries.sequences.lengths[queries.sequence_of(begins)]
-        sizes += 2 * np.where(is_split & (items["flags"] <= 4), lengths, ends - begins)
-        listed = items["past_listed"] - items["first_listed"]
-        sizes += (PART_BYTES + reference.targets.longest_name) * listed
-    for begin, end, room in pages(sizes):
+    for begin, end, room in pages(_mapping_sizes(reference, queries, found, roles, style)):
         page = _page(reference, queries, found, ratings, room)
-        yield np.asarray(page.out)[: call(format_mappings, page, is_sam, roles, begin, end)]
+        yield np.asarray(page.out)[: call(format_mappings, page, roles, style, begin, end)]
+
+
+def arranged(layout: Layout, reference: SequenceSet, queries: Queries, results: Results) -> Results:
+    """As a format's readers expect the parts of a split query."""
+    if layout.kind in STYLES:
+        is_lasts = layout.is_split and not layout.kind.startswith("blast")
+        return results.along_queries(queries) if is_lasts else results
+    return with_parts_joined(reference, queries, results) if layout.joins_parts else results
 
 
 def format_results(
-    kind: str,
+    layout: Layout,
     reference: SequenceSet,
     queries: Queries,
     results: Results,
     significance: Significance,
-    is_split: bool,
 ) -> Iterator[Bytes]:
-    if kind not in STYLES:
-        yield from _as_mappings(kind, reference, queries, results, significance, is_split)
+    if (kind := layout.kind) not in STYLES:
+        yield from _as_mappings(layout, reference, queries, results, significance)
         return
     ratings = _ratings(significance, queries, results)
     doubts = results.doubts if kind == "maf+" else NOTHING
@@ -151,4 +191,4 @@ def format_results(
 def format_matches_as_paf(
     reference: SequenceSet, queries: Queries, found: Alignments
 ) -> Iterator[Bytes]:
-    return _as_mappings("paf", reference, queries, Results(found), None, False)
+    return _as_mappings(Layout("paf"), reference, queries, Results(found), None)

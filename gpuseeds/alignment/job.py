@@ -1,26 +1,33 @@
 """Aligns files or sequences in memory."""
 
+import contextlib
 import itertools
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from gpuseeds.alignment.aligner import Aligner
 from gpuseeds.alignment.alignments import Results
 from gpuseeds.alignment.exercise import exercise_alignment
-from gpuseeds.alignment.formatting import choose_format, format_results, log_evalues
-from gpuseeds.alignment.headers import opened
+from gpuseeds.alignment.formatting import arranged, choose_format, format_results, log_evalues
+from gpuseeds.alignment.headers import check_suits, opened_sam, opened_text, warning_of_groups
+from gpuseeds.alignment.layout import OUR_TAGS, Layout
 from gpuseeds.alignment.options import SCORED, SHOWN, AlignOptions
 from gpuseeds.arrays import Bytes
-from gpuseeds.comparing.course import Comparing, check_files
-from gpuseeds.comparing.inputs import QueryFiles, pieces_in_memory
+from gpuseeds.comparing.course import Comparing, Writer, check_files
+from gpuseeds.comparing.inputs import QueriesInMemory, QueryFiles
 from gpuseeds.comparing.queries import Queries
 from gpuseeds.comparing.stats import ComparisonStats
 from gpuseeds.devices.payoff import ALIGNING, Load, bytes_in_files, bytes_in_records
-from gpuseeds.errors import InputError, OptionError, excerpt
+from gpuseeds.errors import InputError, excerpt
 from gpuseeds.files.inputs import PathLike
+from gpuseeds.formats.header import header_for
 from gpuseeds.formats.names import check_query_names
+from gpuseeds.formats.sam import SamOptions
 from gpuseeds.index.model import ReferenceLike
 from gpuseeds.index.opening import index_for_alignment
 from gpuseeds.reading.objects import Sequences
@@ -33,6 +40,8 @@ from gpuseeds.writing.destination import warn_if_misnamed
 log = logging.getLogger(__name__)
 
 Group = tuple[Queries, Results]
+Texts = tuple[int, Iterable[Bytes]]
+"""How many alignments there are, and their pages."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,11 +81,52 @@ def checked(aligner: Aligner, pieces: Iterable[Piece]) -> Iterator[Piece]:
         yield piece
 
 
-def _pieces_in(aligner: Aligner, files: QueryFiles, kind: str) -> Iterator[Piece]:
+def _pieces_in(aligner: Aligner, files: QueryFiles, layout: Layout) -> Iterator[Piece]:
     options = aligner.options
-    keeps = options.quality_use in (SHOWN, SCORED) or (kind == "sam" and options.is_split)
-    keeps &= options.frameshift is None
-    return checked(aligner, files.pieces(aligner.preparation.alphabet, keeps_qualities=keeps))
+    shows_qualities = options.quality_use in (SHOWN, SCORED) or layout.keeps_reads
+    pieces = files.pieces(
+        aligner.preparation.alphabet,
+        keeps_qualities=shows_qualities and options.frameshift is None,
+        keeps_tags=layout.carries_tags,
+        our_tags=OUR_TAGS[layout.kind] if layout.sam.comments else None,
+    )
+    return checked(aligner, pieces)
+
+
+def _texts(aligner: Aligner, layout: Layout, queries: Queries, results: Results) -> Texts:
+    reference = aligner.index.sequences
+    if layout.kind == "sam":
+        check_query_names(queries.sequences.raw_names)
+    results = arranged(layout, reference, queries, results)
+    pages = format_results(layout, reference, queries, results, aligner.scores.significance)
+    if layout.sam.is_sorted:  # The sort takes whole queries.
+        return results.found.size, [np.concatenate([np.empty(0, np.uint8), *pages])]
+    return results.found.size, pages
+
+
+def _write(
+    aligner: Aligner,
+    layout: Layout,
+    comparing: Comparing[Results],
+    sink: Writer,
+    files: QueryFiles,
+    progress: Progress | None,
+) -> ComparisonStats:
+    texts, held = partial(_texts, aligner, layout), list[Group]()
+    if not aligner.options.one_to_one:
+        return comparing.write(sink, texts, files, progress)
+
+    def hold(queries: Queries, results: Results) -> Texts:
+        held.append((queries, results))
+        return 0, ()
+
+    stats = comparing.write(sink, hold, files, progress)
+    for group in _one_to_one(aligner, held, stats.threads) if held else ():
+        count, pages = texts(*group)
+        stats = replace(stats, found=stats.found + count)
+        for page in pages:
+            sink.write(page)
+    return stats
 
 
 def _one_to_one(aligner: Aligner, groups: Sequence[Group], threads: int) -> Iterator[Group]:
@@ -94,45 +144,44 @@ def align_files(
     output: PathLike,
     format: str | None = None,
     options: AlignOptions | None = None,
+    sam: SamOptions | None = None,
+    eqx: bool = False,
     device: str = "auto",
     threads: int | None = None,
     batch_size: int | None = None,
     command_line: str | None = None,
     progress: Progress | None = None,
 ) -> ComparisonStats:
-    """Align FASTA or FASTQ queries, and write them in one of the formats of `gpuseeds align`.
+    """Align FASTA, FASTQ, BAM or CRAM queries, and write one of the formats of `gpuseeds align`.
 
-    The format follows the output's extension unless it is given, and is otherwise MAF.
+    The format follows the output's extension unless it is given, and is otherwise MAF. With `eqx`,
+    CIGARs have = and X in place of M.
     """
     threads, kind = thread_count(threads), choose_format(format, output)
-    options = options or AlignOptions()
-    files = check_files(reference, queries, device, output, also_reads=[options.matrix])
+    options, sam = options or AlignOptions(), sam or SamOptions()
+    sam = replace(sam, command_line=command_line or sam.command_line)
+    layout = Layout(kind, options.is_split, options.is_split and not options.one_to_one, sam, eqx)
+    named = [options.matrix_file, *sam.header_files]
+    files = check_files(reference, queries, device, output, also_reads=named)
     warn_if_misnamed(output, kind)
     index = index_for_alignment(
         reference, threads, repeats=options.repeats, is_for_sam=kind == "sam"
     )
-    aligner, held = Aligner.of(index, options), list[Group]()
+    check_suits(aligner := Aligner.of(index, options), kind)
     load = Load(ALIGNING, bytes_in_files(files.paths), index)
-    work = aligner.preparation, aligner.results, exercise_alignment, load
-    comparing = Comparing(_pieces_in(aligner, files, kind), *work, device, threads, batch_size)
-
-    def texts(group: Queries, results: Results) -> tuple[int, Iterator[Bytes]]:
+    work = aligner.preparation, aligner.results, exercise_alignment, load, device, threads
+    with contextlib.ExitStack() as stack:
+        carried = files.survey(stack) if kind == "sam" else None
+        layout = replace(layout, reads_bam=carried is not None)
+        pieces, sequences = _pieces_in(aligner, files, layout), index.sequences
         if kind == "sam":
-            check_query_names(group.sequences.raw_names)
-        scoring = aligner.scores.significance, options.is_split
-        return results.found.size, format_results(kind, index.sequences, group, results, *scoring)
-
-    def hold(group: Queries, results: Results) -> tuple[int, Iterator[Bytes]]:
-        held.append((group, results))
-        return 0, iter(())
-
-    with opened(aligner, kind, output, command_line, threads) as sink:
-        stats = comparing.write(sink, hold if options.one_to_one else texts, files, progress)
-        for group in _one_to_one(aligner, held, threads) if held else ():
-            count, pages = texts(*group)
-            stats = replace(stats, found=stats.found + count)
-            for page in pages:
-                sink.write(page)
+            header = header_for(sequences.raw_names, sequences.lengths, sam, carried or ())
+            pieces = pieces if sam.read_group else warning_of_groups(pieces, header)
+            opened = opened_sam(index, sam, header, output, threads)
+        else:
+            opened = opened_text(aligner, kind, output, sam.command_line)
+        comparing = Comparing(pieces, *work, batch_size)
+        stats = _write(aligner, layout, comparing, stack.enter_context(opened), files, progress)
         index.check_intact()
     return stats
 
@@ -148,9 +197,9 @@ def align(
     """Align pairs of a name and letters. Results come by query, and the best first."""
     threads, options = thread_count(threads), options or AlignOptions()
     aligner = Aligner.of(index_for_alignment(reference, threads, repeats=options.repeats), options)
-    if aligner.options.uses_qualities:
-        raise OptionError("base qualities can be scored only in files; see align_files")
-    pieces = pieces_in_memory(queries, aligner.preparation.alphabet)
+    pieces = QueriesInMemory(queries).pieces(
+        aligner.preparation.alphabet, aligner.options.uses_qualities
+    )
     load = Load(ALIGNING, bytes_in_records(queries), aligner.index)
     work = aligner.preparation, aligner.results, exercise_alignment, load
     groups: Iterable[Group] = Comparing(checked(aligner, pieces), *work, device, threads)

@@ -21,6 +21,7 @@ from gpuseeds.cli.common import (
     progress_bar,
     report_comparison,
     running_options,
+    sorting_options,
     take_fields,
 )
 from gpuseeds.cli.help import Command, section
@@ -198,6 +199,21 @@ split_options = section(
         help="The same as --split with -f.",
     ),
 )
+record_options = section(
+    "Records of SAM and BAM",
+    flag("--sort", help="Sort by position, and index BAM or CRAM."),
+    click.option(
+        "--read-group", metavar="LINE", help=r"The read group, like '@RG\tID:run1\tSM:sample'."
+    ),
+    flag("--comments", help="Append queries' comments, which must be SAM tags. Also for PAF."),
+    flag("--eqx", help="Write = and X in CIGARs, in place of M. Also for PAF."),
+    flag(
+        "-Y",
+        "--soft-clip-supplementary",
+        help="Give supplementary records the whole query, and so its MM and ML tags.",
+    ),
+    sorting_options,
+)
 
 
 def check_named_files(
@@ -211,7 +227,7 @@ def check_named_files(
     from gpuseeds.comparing.course import check_files
     from gpuseeds.index.seedings import seed_files
 
-    named = [chosen.matrix, *seed_files(settings["seeds"])]
+    named = [chosen.matrix_file, *seed_files(settings["seeds"])]
     check_files(reference, queries, settings["device"], *outputs, also_reads=named)
 
 
@@ -244,6 +260,7 @@ def open_reference(
         "being misplaced), or maf-strict (for Biopython's Bio.Align).  [default: maf]",
     ),
 )
+@record_options
 @seed_options
 @seed_length_options
 @section("Seed lengths and strands", strand_option)
@@ -260,15 +277,17 @@ def open_reference(
 def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> None:
     """Find all significant local alignments, as lastal does.
 
-    REFERENCE is a FASTA file or an index. QUERIES are FASTA or FASTQ files.
+    REFERENCE is a FASTA file or an index. QUERIES are FASTA, FASTQ, BAM or CRAM files.
 
     \b
     Example:
       gpuseeds align ref.fa contigs.fa -o out.maf
-      gpuseeds align ref.fa long.fq --seed RY4 -p reads.train --split -o out.bam
+      gpuseeds align ref.fa long.fq --seed RY4 -p reads.train --split --sort -o out.bam
     """
     from gpuseeds.alignment.formatting import choose_format
     from gpuseeds.alignment.job import align_files
+    from gpuseeds.alignment.layout import Layout
+    from gpuseeds.formats.sam import SamOptions
 
     settle_threads(settings)
     _settle_split_format(settings)
@@ -278,6 +297,8 @@ def align_command(reference: str, queries: tuple[str, ...], **settings: Any) -> 
     if counts_matches:
         _check_suits_counts(chosen, settings)
     kind = choose_format(settings["format"], settings["output"])
+    settings["sam"] = SamOptions(**take_fields(SamOptions, settings))
+    Layout(kind, sam=settings["sam"], eqx=settings["eqx"])  # It refuses what the format lacks.
     check_named_files(reference, queries, chosen, settings, settings["output"])
     index = open_reference(reference, settings, chosen.repeats, kind == "sam")
     if counts_matches:

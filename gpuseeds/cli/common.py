@@ -106,6 +106,20 @@ index_options = options(
         "--memory", type=size, metavar="SIZE", help="Split the index into volumes of this size."
     ),
 )
+sorting_options = options(
+    click.option(
+        "--sort-memory",
+        type=size,
+        metavar="SIZE",
+        help="For sorting, in all.  [default: what the job's memory leaves]",
+    ),
+    click.option(
+        "--temp-dir",
+        type=click.Path(),
+        metavar="FOLDER",
+        help="For sorting's temporary files.  [default: the output's]",
+    ),
+)
 
 
 def output_option(description: str) -> Decorator:

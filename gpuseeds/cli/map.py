@@ -16,7 +16,7 @@ from gpuseeds.cli.common import (
     output_option,
     progress_bar,
     running_options,
-    size,
+    sorting_options,
     take_fields,
 )
 from gpuseeds.cli.help import options, section
@@ -128,18 +128,7 @@ mapping_options = options(
     ),
     section(
         "Sorting",
-        click.option(
-            "--sort-memory",
-            type=size,
-            metavar="SIZE",
-            help="For sorting, in all.  [default: what the job's memory leaves]",
-        ),
-        click.option(
-            "--temp-dir",
-            type=click.Path(),
-            metavar="FOLDER",
-            help="For sorting's temporary files.  [default: the output's]",
-        ),
+        sorting_options,
     ),
     section(
         "Duplicates and quality control",

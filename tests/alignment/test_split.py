@@ -59,14 +59,25 @@ def test_parts_hold_their_scores_however_the_work_is_split(world, reads, options
             *rows, lambda a, b: 1 if a == b != "N" else -1, 7, 1
         )
     found = gpuseeds.align(world.fasta, reads[0].items(), options=options)
-    assert [x.score for x in found] == [
-        x.fields["score"] for x in read_maf(Path("out.maf").read_text())
-    ]
+    assert sorted((x.query, x.score) for x in found) == sorted(
+        (x.query.name, x.fields["score"]) for x in read_maf(Path("out.maf").read_text())
+    )
     monkeypatch.setattr("gpuseeds.comparing.inputs.GROUP_LETTERS", 100)
     monkeypatch.setattr("gpuseeds.reading.sequences.CHUNK_BYTES", 100)
     monkeypatch.setattr("gpuseeds.alignment.splitting.LETTERS_AT_ONCE", 1)
     gpuseeds.align_files(world.fasta, reads[1], output="again.maf", options=options, threads=3)
     assert Path("again.maf").read_text() == Path("out.maf").read_text()
+
+
+@pytest.mark.parametrize("options", [SPLIT, AlignOptions(one_to_one=True)])
+def test_parts_come_along_the_read_as_tandem_genotypes_needs(world, reads, options):
+    for name in ("out.maf", "out.tab"):
+        gpuseeds.align_files(world.fasta, reads[1], output=name, options=options)
+    rows = [block.query for block in read_maf(Path("out.maf").read_text())]
+    places = [(int(row.name[1:]), min(row.positions())) for row in rows]
+    assert places == sorted(places)
+    table = [x.split("\t") for x in Path("out.tab").read_text().splitlines() if x[0] != "#"]
+    assert [(x[6], int(x[7])) for x in table] == [(row.name, row.start) for row in rows]
 
 
 def test_each_read_has_one_whole_primary_record_and_its_parts_name_each_other(world, reads):

@@ -34,7 +34,8 @@ def test_every_format_gives_the_same_lines(files, kind, monkeypatch):
     for name in ("out.maf", f"out.{kind}"):
         gpuseeds.align_files(*files, output=name, options=options)
     files[0].unlink()
-    assert read_dots(f"out.{kind}").lines[0].tolist() == read_dots("out.maf").lines[0].tolist()
+    theirs, mafs = (sorted(read_dots(x).lines[0].tolist()) for x in (f"out.{kind}", "out.maf"))
+    assert theirs == mafs
 
 
 @pytest.mark.parametrize("options", ["-c", "-L -s -F", "-c -L"])
@@ -87,3 +88,19 @@ def test_counts_and_hits_are_drawn(files):
     assert done.stdout.startswith(b"length\tmatches\n1\t")
     assert "Seed length" in Path("counts.svg").read_text()
     assert Path("hits.svg").read_text().count("<use ") > 2900
+
+
+@pytest.mark.parametrize(
+    ("find", "write_file"), [("align", "align_files"), ("find_mems", "find_mems_files")]
+)
+def test_results_in_memory_are_drawn_as_their_file_is(find, write_file):
+    letters = Random(0).letters(3000)
+    queries = {"q": letters[:1000] + reverse_complement(letters[1000:])}
+    options = {"options": gpuseeds.MemOptions(strand="both")} if find == "find_mems" else {}
+    paths = write("r.fa", fasta({"r": letters})), write("q.fa", fasta(queries))
+    getattr(gpuseeds, write_file)(*paths, output="out.paf", **options)
+    gpuseeds.dotplot("out.paf", "file.svg")
+    gpuseeds.dotplot(getattr(gpuseeds, find)(paths[0], queries, **options), "memory.svg")
+    assert Path("memory.svg").read_text() == Path("file.svg").read_text()
+    with pytest.raises(gpuseeds.InputError, match="or the results of align"):
+        gpuseeds.dotplot(queries, "out.png")
