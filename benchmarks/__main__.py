@@ -9,6 +9,7 @@ import click
 
 from benchmarks import (
     alignment,
+    chromosomes,
     duplicates,
     libraries,
     long_reads,
@@ -24,7 +25,7 @@ from benchmarks import (
     scale,
     traffic,
 )
-from benchmarks.calls import ancient, methylation, strains, structure, variants
+from benchmarks.calls import ancient, long_structure, methylation, strains, structure, variants
 from benchmarks.timing import GPUSEEDS
 from benchmarks.workloads import HELD_OUT_READ_SETS, MAIN_READ_SETS, READ_SETS, Data
 
@@ -242,6 +243,28 @@ def long_reads_command(data: Data, folder: Path | None, repeats: int, threads: i
         long_reads.compare_real(data, folder)
     else:
         long_reads.compare(data, repeats, threads)
+
+
+@command("long-calls")
+@threads
+def long_calls_command(data: Data, threads: int) -> None:
+    """Sniffles' calls from our long-read records, and from minimap2's."""
+    long_structure.compare(data, threads)
+
+
+@command("chromosomes")
+@click.argument("kinds", nargs=-1, type=click.Choice(["random", "human"]))
+@repeats
+@threads
+def chromosomes_command(data: Data, kinds: tuple[str, ...], repeats: int, threads: int) -> None:
+    """Whole chromosomes with inversions, beside LAST."""
+    chromosomes.compare(data, kinds or ("random", "human"), repeats, threads)
+
+
+@command("swaps")
+def swaps_command(data: Data) -> None:
+    """Whether scores change when query and reference change places, beside LAST."""
+    alignment.report_swaps(data)
 
 
 @command("guards")

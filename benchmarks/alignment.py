@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
 from benchmarks.workloads import TITLES, Data, read_fasta, write_fasta
+from gpuseeds.exercises.sequences import Dice
 
 
 @dataclass(frozen=True)
@@ -210,6 +211,40 @@ def report_guards(data: Data) -> None:
         (_reversed(data, *case) for case in cases), map(_self_comparison, [data])
     )
     print_table(["Case", "Cost, index included", "Alignments"], rows)
+
+
+def _pairs_with_a_gap(count: int) -> Iterator[tuple[str, str]]:
+    """In three of four, the gap is some units of a tandem repeat."""
+    dice = Dice(1)
+    for number in range(count):
+        left, unit, right = (dice.letters(size) for size in (400, dice.randint(2, 70), 400))
+        more = dice.randint(1, max(70 // len(unit), 1))
+        shared = unit * dice.randint(2, 2 + 200 // len(unit)) * (number % 4 > 0)
+        shorter, longer = (left + shared + unit * extra + right for extra in (0, more))
+        yield dice.mutated(shorter, 0.01, 0), dice.mutated(longer, 0.01, 0)
+
+
+def report_swaps(data: Data, count: int = 600) -> None:
+    """How often the best score changes when query and reference change places."""
+    for name, sequences in zip("ab", zip(*_pairs_with_a_gap(count), strict=True), strict=True):
+        named = ((str(i), each.encode()) for i, each in enumerate(sequences))
+        write_fasta(data.folder / f"swap.{name}.fa", named)
+    scores = "-r6 -q30 -a50 -b1 -e130"
+    commands = {
+        "gpuseeds": f"{GPUSEEDS} align {scores} swap.{{0}}.fa swap.{{1}}.fa",
+        "LAST": f"lastdb -R00 swap swap.{{0}}.fa && lastal {scores} swap swap.{{1}}.fa",
+    }
+
+    def best(command: str) -> dict[str, int]:
+        measure(f"{command} > swap.maf", data.folder)
+        found = read_maf(data.folder / "swap.maf")
+        return best_scores([x for x in found if x.query.name == x.reference.name])
+
+    def row(tool: str) -> list[object]:
+        one, other = (best(commands[tool].format(*order)) for order in ("ab", "ba"))
+        return [tool, sum(one[str(i)] != other[str(i)] for i in range(count))]
+
+    print_table(["Aligner", f"Best scores that a swap changes, of {count}"], map(row, commands))
 
 
 def report_designed_seeds(data: Data) -> None:

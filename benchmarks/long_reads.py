@@ -35,19 +35,26 @@ class Place(NamedTuple):
         return self.start < other.end and other.start < self.end
 
 
+def codes_of(letters: bytes) -> np.ndarray:
+    return np.searchsorted(BASES, np.frombuffer(letters, np.uint8)) % 4
+
+
+def noisy(letters: bytes, is_reverse: bool, random: np.random.Generator) -> bytes:
+    codes, length = 3 - codes_of(letters)[::-1] if is_reverse else codes_of(letters), len(letters)
+    codes += (random.random(length) < SUBSTITUTION) * random.integers(1, 4, length)
+    codes = codes[random.random(length) >= DELETION]
+    gaps = np.repeat(np.arange(len(codes)), random.geometric(1 - INSERTION, len(codes)) - 1)
+    return bytes(BASES[np.insert(codes, gaps, random.integers(4, size=len(gaps))) % 4])
+
+
 def _noisy_reads(sequences: dict[str, bytes]) -> Iterator[tuple[str, bytes]]:
     [(name, letters)], random, count = sequences.items(), np.random.default_rng(21), 0
     while count < READS:
         start, is_reverse = int(random.integers(len(letters) - LENGTH)), count % 2
         if b"N" in (part := letters[start : start + LENGTH].upper()):
             continue
-        codes = np.searchsorted(BASES, np.frombuffer(part, np.uint8))
-        codes = 3 - codes[::-1] if is_reverse else codes
-        codes += (random.random(LENGTH) < SUBSTITUTION) * random.integers(1, 4, LENGTH)
-        codes = codes[random.random(LENGTH) >= DELETION]
-        gaps = np.repeat(np.arange(len(codes)), random.geometric(1 - INSERTION, len(codes)) - 1)
-        codes, count = np.insert(codes, gaps, random.integers(4, size=len(gaps))), count + 1
-        yield f"{name}:{start}:{is_reverse}:{count}", BASES[codes % 4].tobytes()
+        count += 1
+        yield f"{name}:{start}:{is_reverse}:{count}", noisy(part, is_reverse == 1, random)
 
 
 def _origin(name: str) -> Place:
