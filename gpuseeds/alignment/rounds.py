@@ -105,7 +105,10 @@ class Rounds:
 
     def run(self) -> Alignments:
         segments, least = self._segments, self._comparison.scheme.min_score
-        best_first = stable_order(-segments["score"])
+        # A tie goes to the earlier in both sequences, which a swap of the two does not change.
+        best_first = order_by(
+            -segments["score"], 2 * segments["begin"].astype(int) + segments["diagonal"]
+        )
         if not self._is_for_splitting:
             return self._extend_all(best_first)
         is_weak = are_weak(self._queries, segments, least)[best_first]

@@ -6,7 +6,7 @@ import pytest
 import gpuseeds
 from gpuseeds import AlignOptions
 from gpuseeds.alignment import gapped, rivals, rounds
-from tests.simulation import Random, reverse_complement
+from tests.simulation import Random, changed, reverse_complement
 
 
 def aligned(theirs, ours, seed="NEAR", **options):
@@ -36,6 +36,20 @@ def test_one_more_unit_of_a_tandem_repeat_is_one_gap_in_either_sequence(seed):
     options = {"match": 6, "mismatch": 30, "gap_open": 50, "gap_extend": 1, "min_score": 130}
     for pair in ((short, long), (long, short)):
         assert aligned(*pair, **options)[0].score == 6 * len(short) - 50 - 58
+
+
+def test_a_tie_between_two_gapless_alignments_is_broken_alike_after_a_swap():
+    """Only one of their anchors leaves the gap free to take the changed unit."""
+    generator = Random(0)
+    left, unit, right = (
+        f"{x}{generator.letters(n)}{x}" for x, n in (("A", 398), ("G", 58), ("A", 398))
+    )
+    short, long = (left + unit * copies + right for copies in (5, 6))
+    long = changed(long, [*range(50, 400, 50), 430, *range(800, 1150, 45)])
+    options = {"match": 6, "mismatch": 30, "gap_open": 50, "gap_extend": 1, "min_score": 130}
+    first, second, *_ = aligned(short, long, **options, stage=1)
+    assert first.score == second.score
+    assert aligned(short, long, **options)[0].score == aligned(long, short, **options)[0].score
 
 
 @pytest.mark.parametrize("drop", [1100, 3200, 5000])
