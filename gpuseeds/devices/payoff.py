@@ -28,7 +28,7 @@ MATCHING, COUNTING, TRAINING = Pace(6e-8, 64), Pace(5e-7, 64), Pace(5e-6, 64)
 
 class Searched(Protocol):
     @property
-    def tables(self) -> object:
+    def searched_arrays(self) -> object:
         """The arrays that would go up to a card."""
 
     @property
@@ -74,7 +74,9 @@ def why_not_gpu(load: Load, threads: int, cards: int | None = None) -> str | Non
         return None
     saved = load.input_bytes * load.pace.core_seconds * (1 / threads - 1 / card_cores)
     index_bytes = (
-        sum(array.nbytes for array in arrays_in(load.searched.tables)) if load.searched else 0
+        sum(array.nbytes for array in arrays_in(load.searched.searched_arrays))
+        if load.searched
+        else 0
     )
     start = START_SECONDS + index_bytes / UPLOAD_BYTES_PER_SECOND
     if saved > start:

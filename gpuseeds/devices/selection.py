@@ -91,7 +91,7 @@ def select_devices(request: str, threads: int, exercise: Exercise, load: Load) -
             gpus = load_cuda().open_queues(numbers, threads)
             certify(gpus, exercise)
             if load.searched and not load.searched.has_volumes:
-                gpus = _holding(gpus, load.searched.tables, bool(numbers))
+                gpus = _holding(gpus, load.searched.searched_arrays, bool(numbers))
         except DeviceError as error:
             if kind == "cuda":
                 raise DeviceError(f"cannot use CUDA: {error}") from None

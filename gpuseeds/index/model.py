@@ -4,8 +4,10 @@ import os
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 from isal import isal_zlib
 
+from gpuseeds.arrays import Integers
 from gpuseeds.errors import OptionError
 from gpuseeds.files.inputs import PathLike, display_name
 from gpuseeds.index.parameters import IndexParameters
@@ -51,6 +53,8 @@ class IndexContents:
     path: str | None = None
     stamp: Stamp | None = None  # Of that file, when it was mapped.
     parts: tuple[Source, ...] = ()  # In place of `source`, if there were several files.
+    cuts: Integers = field(default_factory=lambda: np.zeros(0, np.uint32), repr=False)
+    """The track of unique pieces, if it has one."""
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -60,6 +64,10 @@ class IndexContents:
         """What a job has found is sound only if this passes afterwards."""
         if self.stamp:
             self.stamp.check()
+
+    @property
+    def searched_arrays(self) -> tuple[tuple[Table, ...], Integers]:
+        return self.tables, self.cuts
 
     @property
     def has_volumes(self) -> bool:

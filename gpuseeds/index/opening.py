@@ -13,6 +13,7 @@ from gpuseeds.files.streams import Named
 from gpuseeds.index.building import build_suffix_array
 from gpuseeds.index.model import Index, IndexContents, ReferenceLike, Source, contents_of, paths_of
 from gpuseeds.index.parameters import PRESETS, IndexParameters, parameters_for
+from gpuseeds.index.pieces import find_cuts
 from gpuseeds.index.reference import read_reference
 from gpuseeds.index.seedings import seed_files
 from gpuseeds.index.storage import is_index_file, load_index, save_index, sources_in
@@ -46,7 +47,8 @@ def index_sequences(
         if len(volumes) > 1:
             suffixes = spilled(suffixes, scratch)
         tables.append(Table(volume.text, suffixes, volume.origin))
-    return IndexContents(parameters, sequences, tuple(tables), None)
+    index = IndexContents(parameters, sequences, tuple(tables), None)
+    return replace(index, cuts=find_cuts(tables[0], threads)) if parameters.has_pieces else index
 
 
 def reader_of(reference: ReferenceLike | SequenceReader) -> SequenceReader:

@@ -82,6 +82,12 @@ class IndexParameters:
         return Sampling(self.step, self.by_word, self.conversion, is_listed)
 
     @property
+    def has_pieces(self) -> bool:
+        """Whether the suffix array can show that a word occurs once, and mapping can use that."""
+        is_whole = self.step == 1 and self.mask == "none"
+        return self.by_word and is_whole and self.patterns == ("1",) and not self.bisulfite
+
+    @property
     def word_length(self) -> int:
         return max(map(len, self.words), default=0)
 

@@ -35,9 +35,9 @@ from gpuseeds_kernels.sequences.packing import Run
 from gpuseeds_kernels.sequences.printing import Strings
 from gpuseeds_kernels.sequences.text import Reference, Text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NEWER_PARAMETERS = {"bisulfite", "words", "repeats", "defaults"}
-"""An index that has none of these is written as version 1, which it also is."""
+"""Version 2 adds these, and version 3 the cuts. An index is written as the first that holds it."""
 PREAMBLE = struct.Struct("<8sIII")  # Magic, version, the header's length and its checksum.
 ALIGNMENT = 64
 SEGMENT = 1 << 24
@@ -55,6 +55,7 @@ DTYPES: dict[str, DTypeLike] = {
     "entries": np.int64,
     "shared": np.uint8,
     "buckets": np.uint32,
+    "cuts": np.uint32,
 }
 TABLE_ARRAYS = ("entries", "shared", "buckets")
 
@@ -79,14 +80,17 @@ def is_index_file(path: PathLike) -> bool:
         raise InputError(f"{display_name(path)}: {error.strerror}") from None
 
 
-def _arrays(index: IndexContents) -> dict[str, AnyArray]:
-    sequences = index.sequences
+def _sequence_arrays(sequences: SequenceSet) -> dict[str, AnyArray]:
     text, starts = sequences.reference
     parts = (*text[:3], starts, *sequences.name_table, sequences.runs, sequences.lower)
-    arrays = dict(zip(DTYPES, arrays_in(parts), strict=False))
+    return dict(zip(DTYPES, arrays_in(parts), strict=False))
+
+
+def _arrays(index: IndexContents) -> dict[str, AnyArray]:
+    arrays = _sequence_arrays(index.sequences)
     for number, table in enumerate(index.tables):
         arrays |= {f"{name}.{number}": getattr(table.suffixes, name) for name in TABLE_ARRAYS}
-    return arrays
+    return arrays | {"cuts": index.cuts} if len(index.cuts) else arrays
 
 
 def _segments(array: AnyArray) -> list[Bytes]:
@@ -105,7 +109,9 @@ def _checksums(arrays: dict[str, AnyArray], has_volumes: bool, threads: int) -> 
 
 
 def _version_of(header: Header) -> int:
-    return FORMAT_VERSION if NEWER_PARAMETERS & header["parameters"].keys() else 1
+    if "cuts" in header["arrays"]:
+        return 3
+    return 2 if NEWER_PARAMETERS & header["parameters"].keys() else 1
 
 
 def save_index(index: IndexContents, path: PathLike, threads: int) -> None:
@@ -185,8 +191,8 @@ def _rebuild(header: Header, arrays: dict[str, Any], path: str, stamp: Stamp) ->
         depth = header["bucket_depths"][len(tables)]
         suffixes = assemble(parameters.entry_bits, pattern, volume.text, depth, own)
         tables.append(Table(volume.text, suffixes, volume.origin))
-    source, parts = _sources(header)
-    return IndexContents(parameters, sequences, tuple(tables), source, path, stamp, parts)
+    (source, parts), cuts = _sources(header), arrays.get("cuts", np.zeros(0, np.uint32))
+    return IndexContents(parameters, sequences, tuple(tables), source, path, stamp, parts, cuts)
 
 
 def _sources(header: Header) -> tuple[Source | None, tuple[Source, ...]]:
@@ -228,8 +234,8 @@ def mapped_bytes(index: IndexContents) -> int:
 
 
 def fingerprint(index: IndexContents) -> str:
-    """Tells apart indexes that may give different results, and no others."""
-    arrays = {name: array for name, array in _arrays(index).items() if "." not in name}
+    """Tells apart indexes of other sequences or seeds, but not the versions of one."""
+    arrays = _sequence_arrays(index.sequences)
     parameters = index.parameters
     identity = parameters.patterns, parameters.mask, parameters.step, _checksums(arrays, False, 1)
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]

@@ -28,7 +28,7 @@ class Volume(NamedTuple):
     letters: int
 
 
-def _slice(text: Text, begin: int, end: int) -> Text:
+def part_of(text: Text, begin: int, end: int) -> Text:
     bits = text.letter_bits
     return Text(
         as_integers(text.letters)[begin * bits // 64 : end * bits // 64],
@@ -46,7 +46,7 @@ def volumes_of(sequences: SequenceSet, parameters: IndexParameters) -> list[Volu
     if end <= size:
         return [Volume(text, 0, int(end))]
     return [
-        Volume(_slice(text, at, at + size + BLOCK_LETTERS), at, min(size, int(end) - at))
+        Volume(part_of(text, at, at + size + BLOCK_LETTERS), at, min(size, int(end) - at))
         for at in range(0, end, size)
     ]
 

@@ -154,7 +154,7 @@ def later_format(data):
     [
         (lambda data: data[:-1000], "truncated"),
         (lambda data: b"", "truncated"),
-        (later_format, "format version 3"),
+        (later_format, "format version 4"),
         (lambda data: data[:9000] + bytes(9) + data[9009:], "damaged"),
     ],
 )

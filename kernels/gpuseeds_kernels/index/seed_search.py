@@ -97,8 +97,8 @@ def start_seed(seed: Seed, suffixes: SuffixArray, query: Text, position: int, re
 
 
 @inline
-def start_mutant(seed: Seed, suffixes: SuffixArray, bases: int, position: int, reach: int) -> None:
-    """The same for a word of other bases than the text has there. The pattern must have masks.
+def start_word(seed: Seed, suffixes: SuffixArray, bases: int, position: int, reach: int) -> None:
+    """The same for a word of bases, which need not be the text's. The pattern must have masks.
 
     It grows only as far as entries hold their letters, so that the text need not be compared.
     """
@@ -106,7 +106,6 @@ def start_mutant(seed: Seed, suffixes: SuffixArray, bases: int, position: int, r
     seed.position, seed.reach = position, min(reach, depth + suffixes.tail_digits)
     seed.slot = slot_of(suffixes, shift_right(bases & masks[0], 64 - KEY_BITS), min(reach, depth))
     seed.tail = tail_of(suffixes, shift_right(bases << 2 * depth & masks[depth], 64 - KEY_BITS))
-    seed.is_mutant = True
 
 
 @inline
@@ -192,7 +191,7 @@ def _first_above(suffixes: SuffixArray, begin: int, end: int, shift: int, digits
 
 
 @inline
-def _settle_by_tails(search: Search, seed: Seed, begin: int, end: int, bisects: bool) -> bool:
+def settle_by_tails(search: Search, seed: Seed, begin: int, end: int, bisects: bool) -> bool:
     """Most seeds are rare at their least length, and their bucket's tails can show that.
 
     For others they narrow the range. Without bisecting, only a small bucket is looked at.
@@ -228,7 +227,7 @@ def _look_up(search: Search, seed: Seed, bisects: bool) -> bool:
         return True
     begin, end = bucket_of(search.suffixes, seed)
     seed.first, seed.count = begin, end - begin if seed.reach > search.suffixes.bucket_depth else 0
-    return _settle_by_tails(search, seed, begin, end, bisects)
+    return settle_by_tails(search, seed, begin, end, bisects)
 
 
 @inline
@@ -317,7 +316,7 @@ def _gather(search: Search, seed: Seed) -> None:
 
 
 @inline
-def _search_group(
+def search_group(
     search: Search, seeds: Array[Seed], base: int, wanted: int, is_narrowed: bool
 ) -> int:
     """Search the seeds with a bit in `wanted`. Returns those that have to look further."""
@@ -353,6 +352,6 @@ def search_seeds(task: int, search: Search, seeds: Array[Seed], chosen: Array[In
     wanted = shift_right(-1, 64 - min(search.group, len(seeds) - base))
     is_narrowed = len(chosen) > 0
     while wanted:
-        wanted, is_narrowed = _search_group(search, seeds, base, wanted, is_narrowed), False
+        wanted, is_narrowed = search_group(search, seeds, base, wanted, is_narrowed), False
         reference, suffixes, query, min_length, max_hits, group, _ = search
         search = Search(reference, suffixes, query, min_length, max_hits, group, SORTED_DEPTH)

@@ -8,7 +8,7 @@ read somewhere in each complete seed.
 from typing import NamedTuple
 
 from gpuseeds_kernels.index.sampling import VISIBLE, sampled_in, word_starts
-from gpuseeds_kernels.index.seed_search import Seed, start_mutant, start_seed
+from gpuseeds_kernels.index.seed_search import Seed, start_seed, start_word
 from gpuseeds_kernels.index.suffixes import SuffixArray
 from gpuseeds_kernels.language import inline, kernel
 from gpuseeds_kernels.language.lists import Lists, bounds, indices, is_filling, report_length
@@ -38,7 +38,8 @@ def _add_mutants(
         if bits and skip <= min(offset, read.length - round.effort.min_length):
             if is_filling(seeds):
                 seed = seeds.items[seeds.starts[task] + count]
-                start_mutant(seed, suffixes, mutant << 2 * skip, start + skip, read.length - skip)
+                start_word(seed, suffixes, mutant << 2 * skip, start + skip, read.length - skip)
+                seed.is_mutant = True
             count += 1
     return count
 
