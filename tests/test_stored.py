@@ -17,9 +17,13 @@ def letters():
     return Path("ref.fa").read_text().split()[1]
 
 
-def test_an_index_for_reads(letters):
-    reads = [(str(at), letters[at : at + 60]) for at in range(0, len(letters) - 60, 7)]
-    results = list(gpuseeds.map_reads("reads.gsi", reads))
+@pytest.mark.parametrize(("version", "length"), [(1, 60), (1, 120), (3, 120)])
+def test_an_index_for_reads(letters, version, length, caplog):
+    caplog.set_level("INFO")
+    reads = [(str(at), letters[at:][:length]) for at in range(0, len(letters) - length, 7)]
+    index = ROOT / "tests/stored/version3/reads.gsi" if version == 3 else "reads.gsi"
+    results = list(gpuseeds.map_reads(index, reads))
+    assert ("makes one that maps faster" in caplog.text) == (version < 3)
     assert results == list(gpuseeds.map_reads("ref.fa", reads))
     assert [str(each.alignments[0].start) for each in results] == [name for name, _ in reads]
 

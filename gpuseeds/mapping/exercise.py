@@ -45,6 +45,10 @@ def _oddities(dice: Dice, sequences: dict[str, str]) -> Iterator[Template]:
     for size in range(19, 30, 2):
         mate = reverse_complement(dice.letters(70, "AG") + "T" * size + "GCA")
         yield "trimmed", sequences["run"][:LENGTH], mate
+    for name in ("tandem", "identical", "holed"):
+        for start in range(0, 1000, 110):
+            fragment = sequences[name][start:][:INSERT]
+            yield "astride", fragment[:LENGTH], reverse_complement(fragment[-LENGTH:])
     for start in range(0, 4000, 800):
         guide = plain[start : start + 22]
         yield "guide", guide[:11] + reverse_complement(guide[11]) + guide[12:], None
@@ -109,6 +113,8 @@ def exercise_mapping(device: Device) -> list[object]:
         MapOptions(insert_size=InsertSize(INSERT, 20)),
     )
     results += _mapped(device, sequences, PRESETS["reads"], options, templates)
+    narrow = replace(PRESETS["reads"], entry_bits=32)
+    results += _mapped(device, sequences, narrow, options, templates[1::29])
 
     copied = sequences["plain"][:900] + sequences["young"][:400]
     sequences["alt"] = dice.mutated(copied, 0.02) + dice.letters(500)

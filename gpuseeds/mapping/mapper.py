@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -26,6 +27,8 @@ from gpuseeds.reading.batches import halve, select, split
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
+log = logging.getLogger(__name__)
+
 LEAST_TURNS = 8
 """A batch is no larger than would have given each thread so many turns by then."""
 SAMPLE_SPACINGS = 2, 1
@@ -45,6 +48,10 @@ def index_for_reads(reference: ReferenceLike, options: MapOptions, threads: int)
         raise IndexFileError(
             f"{index.name}: it is not made for mapping {'bisulfite ' * options.bisulfite}reads; "
             f"run 'gpuseeds index --preset {preset}', with one seed and no --step{other}"
+        )
+    if parameters.has_pieces and not len(index.cuts) and not isinstance(reference, Index):
+        log.info(
+            "%s is of an older format; 'gpuseeds index' makes one that maps faster", index.name
         )
     return index
 

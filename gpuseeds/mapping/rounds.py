@@ -7,20 +7,22 @@ from gpuseeds.devices.base import Device, Teams
 from gpuseeds.devices.halving import free_failed_attempt
 from gpuseeds.devices.host import call
 from gpuseeds.errors import OutOfMemoryError
-from gpuseeds.index.search import search
+from gpuseeds.index.search import search, seed_group
 from gpuseeds.mapping.extension import extend
 from gpuseeds.mapping.target import Target
 from gpuseeds_kernels.extension.banded import Extension, Work
-from gpuseeds_kernels.index.seed_search import Seed
+from gpuseeds_kernels.index.seed_search import Search, Seed
 from gpuseeds_kernels.language import Array, Int32, Int64, UInt32
 from gpuseeds_kernels.language.lists import Lists
 from gpuseeds_kernels.mapping import (
     bisulfite,
     choice,
     cigars,
+    first_pass,
     gaps,
     hits,
     pairing,
+    proof,
     reporting,
     rescue,
     seeds,
@@ -29,7 +31,7 @@ from gpuseeds_kernels.mapping import (
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Rules
 from gpuseeds_kernels.mapping.state import Alignment, Findings, Placement, Round, Span
-from gpuseeds_kernels.sequences.text import Text
+from gpuseeds_kernels.sequences.text import WORD_LETTERS, Text
 
 HITS_AT_ONCE, HITS_PER_READ = 1 << 17, 6
 """On a CPU, a round takes so many reads at once, over its most hits for a seed. More would only
@@ -57,7 +59,15 @@ class BatchMapping:
         findings = device.empty(len(reads), Findings)
         device.launch(choice.list_reads, len(reads), reads, findings)
         self.round = Round(
-            target.reference, rules, effort, target.runs, target.alts, text, reads, findings
+            target.reference,
+            rules,
+            effort,
+            target.runs,
+            target.alts,
+            target.cuts,
+            text,
+            reads,
+            findings,
         )
         self._spans = device.empty(len(reads), Span)
         self._teams = Teams(len(reads), 0)  # For the slots of the round, by their latest lists.
@@ -69,12 +79,45 @@ class BatchMapping:
 
     def map(self, efforts: Sequence[Effort]) -> Results:
         device = self.device
+        if self._may_prove(efforts[0]):
+            self._prove(efforts[0])
         self._settle(self.round.findings, range(len(self._reads)), efforts)
         with device.stage("traceback"):
             alignments = device.join(self._found)
             results = Results(self._spans, alignments, self._trace(alignments))
         with device.stage("transfer"):
             return device.download(results)
+
+    def _may_prove(self, effort: Effort) -> bool:
+        """Diverged reads match too few pieces, and a proof names no rivals."""
+        letters = self.largest_extension[0] * (2 if self._reads["mate"].any() else 1)
+        is_worth_it = (
+            effort.is_sparse and not effort.is_last and letters >= first_pass.FEWEST_LETTERS
+        )
+        return is_worth_it and len(self.target.cuts) > 0 and not self.round.rules.seeks_rivals
+
+    def _prove(self, effort: Effort) -> None:
+        """The first pass. It settles the reads whose first place is provably their best."""
+        device, round, count = self.device, self.round, len(self._reads)
+        suffixes = self.target.table.suffixes
+        group = min(seed_group(device), first_pass.LARGEST_GROUP)
+        in_entries = min(suffixes.bucket_depth + suffixes.tail_digits, WORD_LETTERS)
+        length = min(effort.min_length + first_pass.LONGER, in_entries)
+        rule = Search(round.reference.text, suffixes, round.text, length, 1, group, length)
+        loci = device.empty(count, Int64)
+        placements = Lists(device.empty(count + 1, Int64), device.empty(count, Placement))
+        with device.stage("seeds"):
+            arguments = rule, round.reads, device.scratch(2 * count, Seed), loci
+            device.launch(first_pass.find_loci, -(-count // group), *arguments)
+        with device.stage("gapless"):
+            device.launch(first_pass.place_templates, count, round, loci, placements)
+        with device.stage("gapped"):
+            self._try_gaps(placements)
+        with device.stage("choice"):
+            proofs = device.scratch(count, proof.Proof)
+            device.launch(proof.prove_templates, count, round, placements.items, proofs)
+            proved = device.lists(proof.report_proved, count, round, placements.items, self._spans)
+        self._found.append(proved.items)
 
     def _settle(self, earlier: Array[Findings], reads: range, efforts: Sequence[Effort]) -> None:
         """Take a range's unsettled reads through the rounds that remain.

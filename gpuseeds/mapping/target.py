@@ -9,7 +9,7 @@ from gpuseeds.devices.host import call
 from gpuseeds.index.model import IndexContents
 from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.index.suffixes import Table
-from gpuseeds_kernels.language import Array, Int64, UInt8
+from gpuseeds_kernels.language import Array, Int64, UInt8, UInt32
 from gpuseeds_kernels.mapping.homopolymers import NO_RUN, find_runs
 from gpuseeds_kernels.sequences.text import Reference
 
@@ -22,6 +22,7 @@ class Target(NamedTuple):
     table: Table
     runs: Array[Int64]  # As in `Round`.
     alts: Array[UInt8]  # Likewise.
+    cuts: Array[UInt32]  # Likewise.
 
 
 def target_of(index: IndexContents, alts: Bytes, threads: int) -> Target:
@@ -35,4 +36,4 @@ def target_of(index: IndexContents, alts: Bytes, threads: int) -> Target:
 
     lengths, middles = zip(*map_in_threads(search, range(0, words, stride), threads), strict=True)
     runs = np.array(middles)[np.argmax(lengths, axis=0), range(4)]
-    return Target(index.sequences.reference, index.tables[0], runs, alts)
+    return Target(index.sequences.reference, index.tables[0], runs, alts, index.cuts)

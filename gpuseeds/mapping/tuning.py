@@ -85,6 +85,13 @@ def scoring_for(options: MapOptions) -> Scoring:
     return Scoring(match, mismatch, min(UNKNOWN * match, mismatch), *gaps)
 
 
+def _least_cost(scoring: Scoring, clip: int) -> int:
+    """One insertion can spoil two pieces of a read, with a letter in each."""
+    deletion = scoring.deletion_open + scoring.deletion_extend
+    insertion = scoring.insertion_open // 2 + scoring.insertion_extend + scoring.match
+    return min(scoring.match + min(scoring.mismatch, clip), deletion, insertion)
+
+
 def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: float) -> Rules:
     scoring = scoring_for(options)
     match, mismatch = scoring.match, scoring.mismatch
@@ -103,6 +110,7 @@ def rules_for(options: MapOptions, letters: int, inserts: Inserts, error_rate: f
         rare_length=chance_length(letters, options) + 1,
         unpaired=UNPAIRED * match if options.unpaired is None else options.unpaired,
         margin=round(MARGIN_MISMATCHES * (match + mismatch)),
+        least_cost=_least_cost(scoring, min(clips)),
         usual_rate=round(RATE_STEPS * error_rate),
         foreign_rate=round(RATE_STEPS * (2 * error_rate + FOREIGN_RATE)),
         seeks_rivals=_seeks_rivals(options),

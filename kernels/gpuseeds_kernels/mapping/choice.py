@@ -273,3 +273,4 @@ def list_unsettled(
 def list_reads(slot: int, reads: Array[Read], findings: Array[Findings]) -> None:
     findings[slot].sought = reads[slot].length
     findings[slot].read, findings[slot].is_settled = slot, False
+    findings[slot].sets_alts_aside = False

@@ -47,6 +47,7 @@ class Rules(NamedTuple):
     rare_length: int  # Only in a repeat does a seed have to grow longer.
     unpaired: int
     margin: int
+    least_cost: int  # Of differing from one piece of a read: by a mismatch, a gap or a clip.
     usual_rate: int  # Of errors in the run's reads, in `RATE_STEPS`.
     foreign_rate: int  # A read with more may be from a copy that the reference lacks.
     seeks_rivals: bool  # All the close ones, even if MAPQ is known without them.

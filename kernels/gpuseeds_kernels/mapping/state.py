@@ -69,6 +69,7 @@ class Round(NamedTuple):
     effort: Effort
     runs: Array[Int64]  # By base: the middle of its longest run in the reference.
     alts: Array[UInt8]  # By sequence: whether it is an ALT contig. Empty if none is.
+    cuts: Array[UInt32]  # The track of unique pieces. Empty if the index has none.
     text: Text
     reads: Array[Read]
     findings: Array[Findings]  # By slot.
@@ -192,6 +193,12 @@ def reference_range(placement: Placement) -> tuple[int, int]:
         placement.diagonal + placement.anchor_begin - placement.left.reference_used,
         placement.diagonal + placement.anchor_end + placement.right.reference_used,
     )
+
+
+@inline
+def end_diagonal(placement: Placement, direction: int) -> int:
+    side = side_of(placement, direction)
+    return placement.diagonal + direction * (side.reference_used - side.query_used)
 
 
 @inline
