@@ -122,6 +122,19 @@ def test_gaps_are_left_aligned(is_reverse, copies, cigar):
     assert (result.start, result.cigar, result.is_reverse) == (240, cigar, is_reverse)
 
 
+def test_all_reads_spell_a_gap_beside_a_mismatch_alike():
+    """Such a gap has several places with one score, and a read's anchor may lie on either side."""
+    generator = Random(5)
+    index = gpuseeds.build_index({"a": (genome := generator.letters(24_000))})
+    for at in range(200, len(genome) - 200, 200):
+        near = changed(genome[at - 3 : at] + genome[at + 2 : at + 5], [generator.randrange(6)])
+        sample = genome[at - 100 : at - 3] + near + genome[at + 5 : at + 102]
+        reads = [sample[start:][:100] for start in (30, 70)]
+        reads = [("r", each) for each in reads + list(map(reverse_complement, reads))]
+        found = [result.alignments[0] for result in gpuseeds.map_reads(index, reads)]
+        assert len({each.start + int(each.cigar.partition("M")[0]) for each in found}) == 1
+
+
 @pytest.mark.parametrize("size", [1, 30, 60])
 def test_long_gaps(world, size):
     letters, _ = world.unique(8, 300)

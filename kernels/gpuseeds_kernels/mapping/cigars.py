@@ -1,6 +1,7 @@
 """Traces the gapped sides of the chosen alignments, and joins each one's CIGAR.
 
-Gaps are moved as far left as they go without changing the score, which variant callers expect.
+Gaps are moved as far left as they go without lowering the score, past mismatches too. All reads
+then spell one variant alike, whichever side of it their anchors lie on.
 """
 
 from gpuseeds_kernels.extension.banded import Extension, Work
@@ -19,12 +20,12 @@ from gpuseeds_kernels.mapping.state import (
     Round,
     clip_cost,
     diagonal_of,
+    end_diagonal,
     query_range,
     reference_range,
     side_of,
-    strand_start,
 )
-from gpuseeds_kernels.sequences.text import LEFT, RIGHT, Text, letter_at, unknown_at
+from gpuseeds_kernels.sequences.text import LEFT, RIGHT
 
 
 @kernel
@@ -56,32 +57,48 @@ def bound_operations(
 
 
 @inline
-def _are_alike(text: Text, a: int, b: int) -> bool:
-    is_known = (unknown_at(text, a) | unknown_at(text, b)) >> 31 == 0
-    return is_known and letter_at(text, a) == letter_at(text, b)
+def _pair_score(round: Round, placement: Placement, origin: int, offset: int) -> int:
+    diagonal = diagonal_of(round, round.reads[placement.read], placement.is_reverse, origin)
+    return extend_gapless(diagonal, round.rules.scoring, offset, RIGHT, 1, -NO_SCORE)[2]
+
+
+@inline
+def _best_shift(
+    round: Round, placement: Placement, origins: tuple[int, int], gap: tuple[int, int], most: int
+) -> tuple[int, int]:
+    """How far left a gap scores best, the furthest on a tie, and what it gains there.
+
+    It lies between two offsets of the read, and leads from one diagonal to the other.
+    """
+    shift = best = gain = 0
+    for step in range(1, most + 1):
+        gain += _pair_score(round, placement, origins[1], gap[1] - step)
+        gain -= _pair_score(round, placement, origins[0], gap[0] - step)
+        if gain >= best:
+            shift, best = step, gain
+        elif gain < best - round.rules.margin:
+            break
+    return shift, best
 
 
 @inline
 def _align_gaps_left(
-    round: Round, placement: Placement, cigar: Array[UInt32], begin: int, end: int
+    round: Round, alignment: Alignment, cigar: Array[UInt32], begin: int, end: int
 ) -> None:
-    start = strand_start(round.reads[placement.read], placement.is_reverse)
-    there, here = reference_range(placement)[0], start + query_range(placement)[0]
+    placement = alignment.placement
+    offset, origin = query_range(placement)[0], end_diagonal(placement, LEFT)
     for i in range(begin, end):
         kind, length = cigar[i] & 15, cigar[i] >> 4
-        is_between_pairs = begin < i < end - 1 and (cigar[i - 1] | cigar[i + 1]) & 15 == MATCH
-        while is_between_pairs and cigar[i - 1] >> 4 > 1:
-            if kind == DELETION:
-                can_move = _are_alike(round.reference.text, there - 1, there + length - 1)
-            else:
-                can_move = _are_alike(round.text, here - 1, here + length - 1)
-            if not can_move:
-                break
-            cigar[i - 1] -= 1 << 4
-            cigar[i + 1] += 1 << 4
-            there, here = there - 1, here - 1
-        there += length * (kind != INSERTION)
-        here += length * (kind != DELETION)
+        past = offset + length * (kind != DELETION)
+        beyond = origin + length * ((kind == DELETION) - (kind == INSERTION))
+        if begin < i < end - 1 and (cigar[i - 1] | cigar[i + 1]) & 15 == MATCH:
+            most = (cigar[i - 1] >> 4) - 1
+            shift, gain = _best_shift(round, placement, (origin, beyond), (offset, past), most)
+            cigar[i - 1] -= shift << 4
+            cigar[i + 1] += shift << 4
+            alignment.raw_score += gain
+            past -= shift
+        offset, origin = past, beyond
 
 
 @inline
@@ -146,7 +163,7 @@ def join_cigars(
     end = _append_side(placement, LEFT, work, traces.starts[task], cigar, begin, begin)
     end = append_operation(cigar, begin, end, MATCH, placement.anchor_end - placement.anchor_begin)
     end = _append_side(placement, RIGHT, work, traces.starts[task + 1] - 1, cigar, begin, end)
-    _align_gaps_left(round, placement, cigar, begin, end)
+    _align_gaps_left(round, alignments[task], cigar, begin, end)
     if end - begin > 2:
         _trim_start(round, alignments[task], cigar, begin)
     for i in range(end, cigars.starts[task + 1]):
