@@ -4,6 +4,7 @@ import pytest
 
 import gpuseeds
 from gpuseeds import InsertSize, MapOptions
+from gpuseeds.mapping.rounds import BatchMapping
 from tests.simulation import Random, changed, reverse_complement
 from tests.tools import fasta, records, write
 
@@ -93,3 +94,40 @@ def test_a_very_short_read_is_trusted_with_either_allele(plain, length):
     found = primaries(plain, reads)
     assert [each and each.start for each in found] == list(starts)
     assert min(each.mapq for each in found) >= 25
+
+
+def test_a_mate_does_not_vouch_for_one_unit_of_a_tandem_repeat():
+    generator, arrays = Random(4), {}
+    for number in range(150):
+        unit = generator.letters(generator.randint(8, 20))
+        array = generator.mutated((unit * 40)[:240], 0.03)
+        arrays[str(number)] = generator.letters(400) + array + generator.letters(100)
+    places = [(name, at) for name in arrays for at in range(420, 580, 8)]
+    reads = [
+        (generator.mutated(arrays[name][at:][:36], 0.03), arrays[name][at - 350 :][:36])
+        for name, at in places
+    ]
+    found = primaries(gpuseeds.build_index(arrays), [(reverse_complement(a), b) for a, b in reads])
+    sure = [
+        abs(each.start - at) < 8
+        for each, (_, at) in zip(found, places, strict=True)
+        if each and each.mapq >= 45
+    ]
+    assert len(sure) > 50
+    assert all(sure)
+
+
+def test_a_read_among_its_copies_is_doubted_without_a_search_for_them_all(monkeypatch):
+    generator, searched = Random(5), []
+    unit = generator.letters(300)
+    copies = {str(number): generator.mutated(unit, 0.002) for number in range(400)}
+    index, place = gpuseeds.build_index(copies | {"a": GENOME}), BatchMapping._place
+
+    def watched(self):
+        searched.append(self.round.effort.is_deep * self.slots)
+        return place(self)
+
+    monkeypatch.setattr(BatchMapping, "_place", watched)
+    found = primaries(index, [(each[120:170],) for each in copies.values()])
+    assert sum(each.mapq < 10 for each in found) > 0.95 * len(found)
+    assert sum(searched) < len(copies) / 50

@@ -29,6 +29,7 @@ from gpuseeds_kernels.mapping.state import (
     read_in,
     threatens,
 )
+from gpuseeds_kernels.mapping.vicinity import is_in_tandem
 
 MAX_QUALITY = 60
 PRIOR_RATE = 100
@@ -45,6 +46,10 @@ because one copy seldom stands out from its family. It takes a seed to show each
 FOREIGN_QUALITY = 17
 """The most for a read in a repeat that aligns far worse than the run's do, and away from its mate.
 It may well be from a copy that the reference lacks."""
+TANDEM_QUALITY = 12
+"""A mate does not tell one unit of a tandem repeat from the next, so there a read's own seeds must
+have found its place. A unit that they missed beats the best of the others so seldom. Having met no
+other unit is worth at least as much again."""
 KINSHIP = 10
 """Phred-scaled: a close rival counts this much less in a read's *crowd* for each mismatch that it
 is behind. A sample's copies differ from each other far more often than a sequencer errs."""
@@ -64,6 +69,7 @@ class Rivals(NamedTuple):
     lead: int  # Over the nearest, in `FINE` units.
     best_score: int  # A raw one.
     other_parts: int
+    beside: int  # Those that pair with the same place of its mate, as in a tandem repeat.
 
 
 @inline
@@ -181,7 +187,7 @@ def _weigh_rivals(
     round: Round, slot: int, placements: Lists[Placement], i: int, rate: int
 ) -> Rivals:
     rules, ours, length = round.rules, placements.items[i], read_in(round, slot).length
-    likelihood = crowd = best_score = parts = 0
+    likelihood = crowd = best_score = parts = beside = 0
     nearest = FINE * NEVER
     for j in own_indices(placements, slot):
         theirs = placements.items[j]
@@ -189,12 +195,15 @@ def _weigh_rivals(
             parts += j != i and is_part(theirs) and not is_alt(round, theirs.sequence)
             continue
         lead = lead_over(ours, theirs)
+        beside += (theirs.partner == ours.partner) & (lead <= 2 * FINE * rules.margin)
         likelihood += _probability(rules.odds, phred_steps(rules, rate, lead))
         if is_in_crowd(round, slot, ours, theirs):
             crowd += _probability(rules.odds, _per_mismatch(rules, PHRED_STEPS * KINSHIP, lead))
         best_score, nearest = max(best_score, raw_score(rules, theirs, length)), min(nearest, lead)
     likelihood, crowd, parts = team_sum(likelihood), team_sum(crowd), team_sum(parts)
-    return Rivals(likelihood, crowd, team_min(nearest), team_max(best_score), parts)
+    return Rivals(
+        likelihood, crowd, team_min(nearest), team_max(best_score), parts, team_sum(beside)
+    )
 
 
 @inline
@@ -232,6 +241,10 @@ def mapping_quality(
     if against >= CERTAIN:
         return 0, rivals.best_score
     cap = cap_for_unseen(round, slot, placements, i, min(rivals.lead, over_chance))
+    doubt = max(ours.thoroughness, TANDEM_QUALITY * (not rivals.beside)) + TANDEM_QUALITY
+    if _is_paired(round, slot, ours) and doubt < min(cap, MAX_QUALITY):
+        mate = placements.items[round.findings[slot + read_in(round, slot).mate].primary]
+        cap = doubt if rivals.beside or is_in_tandem(round, ours, mate) else cap
     if rivals.best_score and _is_poor_orphan(round, slot, ours, raw):
         cap = min(cap, FOREIGN_QUALITY)
     against += _probability(rules.odds, PHRED_STEPS * cap)

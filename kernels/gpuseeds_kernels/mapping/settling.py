@@ -11,7 +11,7 @@ from gpuseeds_kernels.mapping.quality import (
     is_in_crowd,
     lead_over,
 )
-from gpuseeds_kernels.mapping.settings import LONGEST_LOST, RATE_STEPS, SHORT_READ
+from gpuseeds_kernels.mapping.settings import FINE, LONGEST_LOST, RATE_STEPS, SHORT_READ
 from gpuseeds_kernels.mapping.state import (
     CANDIDATE,
     PRIMARY,
@@ -24,10 +24,13 @@ from gpuseeds_kernels.mapping.state import (
     query_range,
     raw_score,
     read_in,
+    threatens,
 )
 from gpuseeds_kernels.sequences.text import bases_at, differing, first_letters
 
 HARDLY_ANY = 15  # Percent.
+IN_DOUBT = 8
+"""The most quality for a read or a pair that is left among its copies, with no search for more."""
 STRAY_LETTERS = 2
 """Overlapping mates may differ in so many of their first letters."""
 
@@ -108,6 +111,31 @@ def _may_hide_crowd(round: Round, slot: int, placements: Lists[Placement]) -> bo
 
 
 @inline
+def _is_beyond_help(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+    """Whether a read in a repeat aligns so well that more search would only count its copies.
+
+    If those in sight deny it a confident quality, the unseen ones are allowed for with a cap.
+    """
+    findings, rules, read = round.findings[slot], round.rules, read_in(round, slot)
+    primary, unit = placements.items[findings.primary], rules.scoring.match + rules.scoring.mismatch
+    shortfall, doubt = read.length * rules.scoring.match - primary.score, 0
+    usual = 2 * read.length * unit * rules.usual_rate * (not round.effort.is_sparse)
+    is_poor = (shortfall * RATE_STEPS > usual) | (shortfall > rules.margin)
+    if is_poor or (read.mate != 0) > findings.is_proper:
+        return False
+    for i in indices(placements, slot):
+        rival = placements.items[i]
+        if rival.role == CANDIDATE and threatens(round, rival, primary):
+            lead = lead_over(primary, rival)
+            doubt += (lead <= FINE * unit) + (lead <= 0)
+    if doubt < 2:
+        return (doubt + shortfall == 0) & (round.effort.spacing == 1) & (read.length > LONGEST_LOST)
+    primary.thoroughness = min(primary.thoroughness, IN_DOUBT >> findings.is_proper)
+    primary.repetitive = 100
+    return True
+
+
+@inline
 def note_short_insert(round: Round, slot: int) -> None:
     """Mates that soon end in adapter begin with each other's reverse complement. They are short
     reads, and the adapter's seeds say nothing of how well they were sought."""
@@ -120,12 +148,8 @@ def note_short_insert(round: Round, slot: int) -> None:
 
 
 @inline
-def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+def _is_searched(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     findings, effort, read = round.findings[slot], round.effort, read_in(round, slot)
-    if effort.is_last:
-        return True
-    if not effort.is_deep and findings.primary >= 0 and _may_hide_more(round, slot, placements):
-        return False
     if effort.spacing > 1 and findings.primary >= 0 and _may_hide_crowd(round, slot, placements):
         return False  # Dense seeds show enough of it to keep the quality low.
     longer = max(read.length, read_in(round, slot + read.mate).length)
@@ -143,3 +167,15 @@ def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
     if is_short:
         return cap >= effort.enough_if_short
     return cap >= effort.enough or _is_foreign(round, slot, expected, score)
+
+
+@inline
+def is_settled(round: Round, slot: int, placements: Lists[Placement]) -> bool:
+    findings, effort = round.findings[slot], round.effort
+    if effort.is_last:
+        return True
+    if not effort.is_deep and findings.primary >= 0 and _may_hide_more(round, slot, placements):
+        return False
+    if _is_searched(round, slot, placements):
+        return True
+    return not effort.is_deep and findings.primary >= 0 and _is_beyond_help(round, slot, placements)
