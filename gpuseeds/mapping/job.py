@@ -13,6 +13,7 @@ from gpuseeds.coverage.mosdepth import Depth
 from gpuseeds.devices.payoff import MAPPING, Load, bytes_in_files
 from gpuseeds.devices.selection import describe, select_devices
 from gpuseeds.formats.header import Header, header_for
+from gpuseeds.index.huge_pages import in_huge_pages
 from gpuseeds.index.model import IndexContents, ReferenceLike
 from gpuseeds.index.opening import fasta_of
 from gpuseeds.index.storage import mapped_bytes
@@ -52,14 +53,18 @@ class Shared(NamedTuple):
     """What the lanes of a sample have in common."""
 
     pool: ReadPool
+    searched: IndexContents
     open_sink: Callable[[Destination, Header, bool], AbstractContextManager[Sink]]
 
 
-def pool_for(request: Request, index: IndexContents, jobs: int = 1) -> ReadPool:
+def set_up(request: Request, index: IndexContents, jobs: int = 1) -> tuple[ReadPool, IndexContents]:
+    """The devices, and the index as they should search it."""
     size = bytes_in_files(request.paths)
     load = Load(MAPPING, size and size // request.shard[1], index)
     devices = select_devices(request.device, request.threads, exercise_mapping, load)
-    return ReadPool(devices, request.threads, request.batch_size, jobs)
+    if not devices[0].hides_latency:
+        index = in_huge_pages(index, load.input_bytes, request.threads)
+    return ReadPool(devices, request.threads, request.batch_size, jobs), index
 
 
 def _core_bytes(pool: ReadPool, sample: Reads) -> int:
@@ -90,8 +95,8 @@ class _Job:
             hint_at_umis(files.name, course.first_reads)
 
     def run(self, shared: Shared | None, progress: Progress | None, started: float) -> Mapped:
-        pool, open_sink = shared or (pool_for(self._request, self._index), open_alignments)
-        mapper, course = Mapper(self._index, self._request.options, pool, self._alts), self._course
+        pool, index, open_sink = shared or (*set_up(self._request, self._index), open_alignments)
+        mapper, course = Mapper(index, self._request.options, pool, self._alts), self._course
         mapper.learn_library(course.samples())
         destination = replace(self._destination, thread_bytes=_core_bytes(pool, course.first_reads))
         with contextlib.ExitStack() as finishing:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpuseeds.index.model import Index, contents_of
-from gpuseeds.mapping.job import Mapped, Shared, destination_for, pool_for, run_mapping
+from gpuseeds.mapping.job import Mapped, Shared, destination_for, run_mapping, set_up
 from gpuseeds.mapping.requests import Request
 from gpuseeds.mapping.stats import MapStats, combine
 from gpuseeds.running.threads import in_order
@@ -26,7 +26,7 @@ def map_lanes(index: Index, lanes: Sequence[Request]) -> Mapped:
     started, contents, first = time.perf_counter(), contents_of(index), lanes[0]
     at_once = min(len(lanes), first.threads, MOST_AT_ONCE)
     paths = tuple(path for lane in lanes for path in lane.paths)
-    pool = pool_for(replace(first, paths=paths, interleaved=False), contents, at_once)
+    pool, searched = set_up(replace(first, paths=paths, interleaved=False), contents, at_once)
     failures, by_lane = list[BaseException](), list[MapStats]()
 
     def heed_failures(*_: object) -> None:
@@ -35,7 +35,7 @@ def map_lanes(index: Index, lanes: Sequence[Request]) -> Mapped:
 
     def map_lane(_: int, number: int) -> MapStats:
         try:
-            shared = Shared(pool, functools.partial(sort.open_lane, number))
+            shared = Shared(pool, searched, functools.partial(sort.open_lane, number))
             return run_mapping(index, lanes[number], heed_failures, shared=shared).stats
         except BaseException as error:
             failures.append(error)
