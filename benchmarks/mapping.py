@@ -16,8 +16,11 @@ class Mapper:
     index: str  # Commands, and the file that shows that the first has been run.
     map: str
     built: str
+    map_single: str = ""  # If single reads take another command than pairs.
 
 
+URMAP_OPTIONS = "-ufi {reference}.ufi -threads {threads} -samout /dev/stdout"
+SNAP_OPTIONS = "{reference}.snap {reads} -t {threads} -b- -o -sam -"
 MAPPERS = {
     "gpuseeds": Mapper(
         GPUSEEDS + " index -t {threads} {reference}",
@@ -28,6 +31,18 @@ MAPPERS = {
         "strobealign -t {threads} -i {reference} {reads}",
         "strobealign -t {threads} --use-index {reference} {reads}",
         "",
+    ),
+    "urmap": Mapper(
+        "urmap -make_ufi {reference} -output {reference}.ufi",
+        "urmap -map2 {first} -reverse {last} " + URMAP_OPTIONS,
+        "{reference}.ufi",
+        "urmap -map {first} " + URMAP_OPTIONS,
+    ),
+    "snap-aligner": Mapper(
+        "snap-aligner index {reference} {reference}.snap -bSpace -t{threads}",
+        "snap-aligner paired " + SNAP_OPTIONS,
+        "{reference}.snap/GenomeIndex",
+        "snap-aligner single " + SNAP_OPTIONS,
     ),
     "minibwa": Mapper(
         "minibwa index {reference}",
@@ -62,13 +77,14 @@ def prepared(
     data: Data, mapper: str, reference: str, reads: Sequence[str], **settings: object
 ) -> str:
     """Build the mapper's index, and give the command that maps to standard output."""
-    files = " ".join(data[name].name for name in reads)
+    files = [data[name].name for name in reads]
     words = {"threads": 2, "device": "cpu", "stats": "/dev/null"} | settings
-    words |= {"reference": data[reference].name, "reads": files}
+    words |= {"reference": data[reference].name, "reads": " ".join(files)}
+    words |= {"first": files[0], "last": files[-1]}
     how = MAPPERS[mapper]
     if not (how.built and (data.folder / how.built.format(**words)).exists()):
         measure(how.index.format(**words), data.folder)
-    return how.map.format(**words)
+    return (how.map if len(files) > 1 else how.map_single or how.map).format(**words)
 
 
 def run_side_by_side(

@@ -11,7 +11,7 @@ from gpuseeds.plots.drawing import figure_at, use_log_scale
 
 WORKLOADS = ("x150", "pf100", "xdiv", "x50")
 LEAST_MAPPED = {"x50": 80, "xdiv": 92}
-MARKERS = "*osD^"
+MARKERS = "*oPXsD^"
 
 
 def _runs(data: Data, workload: str) -> Iterator[tuple[int, str, float, accuracy.Accuracy]]:

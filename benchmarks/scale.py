@@ -7,8 +7,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks import accuracy, humanlike
-from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
+from benchmarks.mapping import MAPPERS
+from benchmarks.timing import Cost, measure, print_table, side_by_side
 from benchmarks.workloads import SIMULATIONS, Data, read_fasta, write_fasta
+
+INDEXES = {"gpuseeds": ".reads.gsi", "urmap": ".ufi"}
+MOST_FOR_URMAP = 1.5
+"""Gigabases. Building its index takes 13 GB of memory for each."""
 
 
 def _workload(data: Data, gigabases: float) -> tuple[Path, str]:
@@ -25,17 +30,33 @@ def _workload(data: Data, gigabases: float) -> tuple[Path, str]:
     return fasta, " ".join(path.name for path in reads)
 
 
-def _ours(data: Data, fasta: Path, reads: str, threads: int, repeats: int) -> list[object]:
-    """The time of mapping is the whole process's, which includes loading and checking the index."""
-    index, sam = fasta.with_suffix(".gsi"), fasta.with_suffix(".sam")
-    built = measure(f"{GPUSEEDS} index -t {threads} {fasta.name} -o {index.name}", data.folder)
+def _first_pair(data: Data, reads: str) -> str:
+    for name in reads.split():
+        (data.folder / f"first.{name}").write_bytes(data.run("head", "-n4", name))
+    return " ".join(f"first.{name}" for name in reads.split())
+
+
+def _indexed(
+    data: Data, mapper: str, fasta: Path, reads: str, threads: int, repeats: int
+) -> list[object]:
+    """Loading is the time that a run of one pair takes. The index is removed afterwards."""
+    how, sam = MAPPERS[mapper], fasta.with_suffix(".sam")
+    words = {"reference": fasta.name, "threads": threads, "device": "cpu", "stats": "/dev/null"}
+    built = measure(how.index.format(**words), data.folder)
     subprocess.run(["sync"], check=True)
-    command = f"{GPUSEEDS} map -t {threads} --device cpu {index.name} {reads} > {sam.name}"
-    mapped = side_by_side({"": command}, data.folder, repeats, {"": sam})[""]
+
+    def seconds(files: str) -> Cost:
+        first, last = files.split()
+        command = f"{how.map.format(reads=files, first=first, last=last, **words)} > {sam.name}"
+        return side_by_side({"": command}, data.folder, repeats, {"": sam})[""]
+
+    loaded, mapped = seconds(_first_pair(data, reads)), seconds(reads)
+    index = data.folder / (fasta.name + INDEXES[mapper])
     size = index.stat().st_size // 10**6
     index.unlink()
-    costs = f"{built.seconds:.0f}", round(built.megabytes), size, f"{mapped.seconds:.1f}"
-    return [*costs, round(mapped.megabytes), *accuracy.score(sam).summary()]
+    costs = f"{built.seconds:.0f}", round(built.megabytes), size, f"{loaded.seconds:.1f}"
+    costs += f"{mapped.seconds - loaded.seconds:.1f}", round(mapped.megabytes)
+    return [*costs, *accuracy.score(sam).summary()]
 
 
 def _strobealign(data: Data, fasta: Path, reads: str, threads: int) -> list[object]:
@@ -47,7 +68,7 @@ def _strobealign(data: Data, fasta: Path, reads: str, threads: int) -> list[obje
         float(re.findall(rf"Total time {stage}: ([\d.]+)", log.read_text())[0])
         for stage in ("indexing", "mapping")
     )
-    costs = f"{indexing:.0f}", megabytes, "", f"{mapping:.1f}", megabytes
+    costs = f"{indexing:.0f}", megabytes, "", "", f"{mapping:.1f}", megabytes
     return [*costs, *accuracy.score(sam).summary()]
 
 
@@ -55,9 +76,11 @@ def compare(data: Data, sizes: Sequence[float], has_peer: bool, threads: int, re
     def rows() -> Iterator[list[object]]:
         for gigabases in sizes:
             workload = _workload(data, gigabases)
-            yield [gigabases, "gpuseeds", *_ours(data, *workload, threads, repeats)]
+            yield [gigabases, "gpuseeds", *_indexed(data, "gpuseeds", *workload, threads, repeats)]
+            if has_peer and shutil.which("urmap") and gigabases <= MOST_FOR_URMAP:
+                yield [gigabases, "urmap", *_indexed(data, "urmap", *workload, threads, repeats)]
             if has_peer and shutil.which("strobealign"):
                 yield [gigabases, "strobealign", *_strobealign(data, *workload, threads)]
 
-    header = ["Gbp", "Mapper", "Index, s", "MB", "File, MB", "Map, s", "MB", "Correct %"]
-    print_table([*header, "Confident and correct %", "Confident and wrong"], rows())
+    header = ["Gbp", "Mapper", "Index, s", "MB", "File, MB", "Load, s", "Map, s", "MB"]
+    print_table([*header, "Correct %", "Confident and correct %", "Confident and wrong"], rows())
