@@ -8,7 +8,7 @@ from benchmarks.long_reads import BASES, codes_of
 from benchmarks.timing import GPUSEEDS, measure, print_table, side_by_side
 from benchmarks.workloads import Data, read_fasta, write_fasta
 
-CASES = (4, 0.02), (4, 0.001), (16, 0.01), (64, 0.02), (64, 0.001)
+CASES = (4, 0.02), (16, 0.02), (64, 0.02), (4, 0.001), (16, 0.001)
 """Megabases and divergence."""
 INDEL_SHARE, INVERSION, INVERSION_SPACING = 0.1, 2000, 2_000_000
 
