@@ -12,11 +12,16 @@ COPIES, RATE = 3, 500
 MERGING = re.compile(rb"cuts \(|to_bytes \(|_write \(|deliver \(\S*duplicates")
 LARGE_NODE = "--batch-size 80000 --sort-memory 6G"
 """What 32 threads use by default."""
+JOBS = {
+    "fq": ("plain FASTQ to SAM", "cat", "serial.sam"),
+    "gz": ("gzip members to SAM", "split -l 40000 --filter 'gzip -1'", "serial.sam"),
+    "bgz": ("BGZF to a marked BAM", "bgzip", "serial.bam --mark-duplicates"),
+}
 
 
-def _repeated(data: Data, packing: str) -> str:
+def _repeated(data: Data, kind: str, packing: str) -> str:
     """Enough reads for batches to reach their full size."""
-    names = [f"serial_{mate}.{packing.split()[0]}" for mate in (1, 2)]
+    names = [f"serial_{mate}.{kind}" for mate in (1, 2)]
     for mate, name in enumerate(names, 1):
         if not (data.folder / name).exists():
             reads = " ".join([data[f"x150_{mate}.fq"].name] * COPIES)
@@ -39,11 +44,11 @@ def _sampled(data: Data, option: str, command: str, counts: Callable[[bytes], ob
 def shares(data: Data, repeats: int) -> Iterator[tuple[str, str]]:
     """One thread does all, so that no time is spent waiting. py-spy samples who holds the GIL."""
     start = f"{GPUSEEDS} map --device cpu -t 1 {LARGE_NODE} --stats serial.json chrX.fa"
-    for packing, output in (("cat", "serial.sam"), (need("bgzip"), "serial.bam --mark-duplicates")):
-        command = f"{start} {_repeated(data, packing)} -o {output}"
+    need("bgzip")
+    for kind, (job, packing, output) in JOBS.items():
+        command = f"{start} {_repeated(data, kind, packing)} -o {output}"
         total = measure(command, data.folder).cpu_seconds
         stages = json.loads((data.folder / "serial.json").read_text())["stage_seconds"]
-        job = "plain FASTQ to SAM" if packing == "cat" else "BGZF to a marked BAM"
         for stage in ("reading", "writing"):
             yield _row(f"Serial {stage}, {job}", stages[stage], total)
     if shutil.which("py-spy"):

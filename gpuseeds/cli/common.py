@@ -138,7 +138,7 @@ def running_options(*more: Decorator) -> Decorator:
 
 
 def batch_size_option(unit: str) -> Decorator:
-    description = f"The most {unit} that a thread takes at once. It changes no result."
+    description = f"The most {unit} that a thread or a GPU takes at once. It changes no result."
     return click.option("--batch-size", type=click.IntRange(1), metavar="N", help=description)
 
 
