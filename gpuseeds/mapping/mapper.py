@@ -4,6 +4,7 @@ import functools
 import itertools
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from gpuseeds.mapping.rounds import BatchMapping
 from gpuseeds.mapping.spot_check import check_sample
 from gpuseeds.mapping.target import target_of
 from gpuseeds.reading.batches import halve, select, split
+from gpuseeds.running.threads import map_in_threads
 from gpuseeds_kernels.mapping.batch import Reads, Results
 from gpuseeds_kernels.mapping.settings import Effort, Inserts
 
@@ -31,8 +33,11 @@ log = logging.getLogger(__name__)
 
 LEAST_TURNS = 8
 """A batch is no larger than would have given each thread so many turns by then."""
-SAMPLE_SPACINGS = 2, 1
-"""Half of a sampled stretch tells of the library, or all of it if few pairs are clear."""
+
+
+class Sample(NamedTuple):
+    parts: list[tuple[Reads, Results]]
+    sizes: Integers  # Of its pairs that have a clear place.
 
 
 def index_for_reads(reference: ReferenceLike, options: MapOptions, threads: int) -> IndexContents:
@@ -89,29 +94,33 @@ class Mapper:
         efforts = tuning.efforts_for(self._options, self._letters, self.library.error_rate)
         return efforts[self.library.clear_share < tuning.WORTH_A_FIRST_ROUND :]
 
-    def _sample(self, stretch: Reads, wants_inserts: bool) -> list[tuple[Reads, Results]]:
+    def _sample(self, stretch: Reads, spacing: int = 1) -> Sample:
         """Some of a stretch, mapped in one round with no size called proper."""
         quick = self._efforts[0]._replace(max_rescues=0, is_last=True)
-        for spacing in SAMPLE_SPACINGS:
-            sample = select(stretch, inserts.every_nth(stretch, 0, spacing))
-            with self.pool.borrowed() as device:
-                parts = self._map(device, sample, inserts.NO_PAIRS, [quick])
-            sizes = inserts.plausible(inserts.sizes_in(parts))
-            if not wants_inserts or len(sizes) >= inserts.AMPLE_PAIRS:
-                break
-        return parts
+        sample = select(stretch, inserts.every_nth(stretch, 0, spacing))
+        with self.pool.borrowed() as device:
+            parts = self._map(device, sample, inserts.NO_PAIRS, [quick])
+        return Sample(parts, inserts.plausible(inserts.sizes_in(parts)))
+
+    def _samples(self, stretches: Iterator[Reads]) -> Iterator[Sample]:
+        """Of whole stretches, as many at once as there are devices."""
+        count = len(self.pool.devices)
+        while some := list(itertools.islice(stretches, count)):
+            yield from map_in_threads(self._sample, some, count)
 
     def learn_library(self, stretches: Iterable[Reads]) -> None:
-        """From the first stretch, and from as many more as it takes to meet enough pairs."""
-        library, sizes = self.library, joined_integers([])
-        for stretch in itertools.islice(stretches, inserts.MOST_SAMPLED):
-            has_mates = bool(as_records(stretch.reads)["mate"].any())
-            library.has_pairs |= has_mates and not self._options.maps_mates_alone
-            wants_inserts = library.has_pairs and not library.is_given
-            parts = self._sample(stretch, wants_inserts)
-            sizes = joined_integers([sizes, inserts.plausible(inserts.sizes_in(parts))])
-            if not wants_inserts or len(sizes) >= inserts.ENOUGH_PAIRS:
-                break
+        """From half of the first stretch, or from as many whole ones as hold enough pairs."""
+        library, rest = self.library, itertools.islice(stretches, inserts.MOST_SAMPLED)
+        first = next(rest)
+        has_mates = bool(as_records(first.reads)["mate"].any())
+        library.has_pairs = has_mates and not self._options.maps_mates_alone
+        wants_inserts = library.has_pairs and not library.is_given
+        parts, sizes = self._sample(first, spacing=2)
+        if wants_inserts and len(sizes) < inserts.AMPLE_PAIRS:
+            parts, sizes = self._sample(first)
+            later = self._samples(rest)
+            while len(sizes) < inserts.ENOUGH_PAIRS and (sample := next(later, None)):
+                parts, sizes = sample.parts, joined_integers([sizes, sample.sizes])
         library.learn_error_rate(parts, tuning.scoring_for(self._options))
         if wants_inserts:
             library.learn_inserts(sizes)
