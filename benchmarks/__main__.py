@@ -164,7 +164,7 @@ def compare_command(
 @threads
 @device
 def real_command(data: Data, folder: Path, names: tuple[str, ...], **settings: Any) -> None:
-    """The same for each run in a folder, as docs/benchmarks.md lays them out."""
+    """The same for each run in a folder, as docs/benchmarks/mapping.md lays them out."""
     real.compare(data, real.runs_in(folder, names), **settings)
 
 

@@ -33,6 +33,7 @@ class Panel:
     last_scores: str
     lengths: tuple[int, ...]
     patterns: dict[str, str] = field(default_factory=dict)
+    least_shown: float = 0  # Sensitivity. Close curves can be told apart only in part of the range.
 
 
 AT_RICH = AlignOptions(matrix="at.mat", gap_open=15, gap_extend=3, gapless_drop=90, final_drop=90)
@@ -53,6 +54,7 @@ PANELS = {
         "-pBL62 -a11 -b2 -e70 -d50",
         (12, 9, 7, 6, 5, 4),
         {"spaced": "1101", "subset": "cbabcb"},
+        least_shown=85,
     ),
     "Short reads": Panel(
         "plasmodium",
@@ -201,7 +203,8 @@ def draw_sensitivity(data: Data, image: Path) -> None:
     with figure_at(image, (13, 5)) as figure:
         for axes, (title, curves) in zip(figure.subplots(1, 3), results.items(), strict=True):
             for name, points in curves.items():
-                seconds, shares, _ = zip(*points, strict=True)
+                shown = [each for each in points if each[1] >= PANELS[title].least_shown]
+                seconds, shares = ([each[k] for each in shown] for k in (0, 1))
                 style = "x--" if name.startswith("fixed") else "s:" if "LAST" in name else "o-"
                 axes.plot(
                     seconds,
@@ -213,6 +216,7 @@ def draw_sensitivity(data: Data, image: Path) -> None:
                     linewidth=1,
                 )
             use_log_scale(axes.xaxis)
+            axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
             m, lengths = (f"{curves[x][0][2]} to {curves[x][-1][2]}" for x in ("adaptive", "fixed"))
             axes.set(xlabel="Seconds", ylabel="Sensitivity, %")
             axes.set_title(f"{title}\nIn black: -m from {m}, and lengths from {lengths}", size=10)

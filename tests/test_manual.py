@@ -16,7 +16,7 @@ import pytest
 from gpuseeds.devices import host
 from tests.tools import PATIENCE, ROOT, body, records, run
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 UNCHECKED = os.environ | {"GPUSEEDS_CHECK_BOUNDS": ""}
 
 
