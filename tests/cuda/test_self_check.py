@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gpuseeds
@@ -68,13 +69,16 @@ def test_a_miscompiled_rescue_is_found_though_the_reads_need_none(gpus, world, m
     assert "a GPU is present, but the CPU will be used" in caplog.text
 
 
-@pytest.mark.parametrize(("function", "what"), [("cumsum", "sums"), ("argsort", "sorts")])
-def test_cupys_scan_and_sort_are_checked(gpus, monkeypatch, function, what):
-    from gpuseeds.devices.cuda import open_queues
-    from simulator.card.standin import CUPY, cumsum
+@pytest.mark.parametrize("what", ["sums", "sorts"])
+def test_cupys_scan_and_sort_are_checked(gpus, monkeypatch, what):
+    from gpuseeds.devices.cuda import cub, open_queues, thrust
+    from simulator.card.standin import argsort
 
-    wrong = {"cumsum": lambda a, out: out, "argsort": lambda a: cumsum(a, a)}
-    monkeypatch.setattr(CUPY, function, wrong[function])
+    faults = {
+        "sums": (cub, "device_scan", lambda array, _: array),
+        "sorts": (thrust, "argsort", lambda _, *rest: argsort(np.dtype(np.uint8), *rest)),
+    }
+    monkeypatch.setattr(*faults[what])
     with pytest.raises(gpuseeds.DeviceError, match=f"its {what} differ"):
         checking.run_exercise(open_queues([0], 1)[0], exercise_mapping)
 

@@ -11,7 +11,7 @@ import pytest
 from gpuseeds.devices import payoff
 from gpuseeds.devices.payoff import ALIGNING, MAPPING, MATCHING, Load
 
-HUMAN_INDEX = SimpleNamespace(tables=(np.broadcast_to(np.uint8(0), 9_500_000_000),))
+HUMAN_INDEX = SimpleNamespace(searched_arrays=(np.broadcast_to(np.uint8(0), 9_500_000_000),))
 BACTERIUM, MILLION_READS = 5_000_000, 350_000_000
 
 
