@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import struct
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,6 +21,9 @@ GZIP_FORM = 31
 READ_BYTES = 1 << 18
 STORE_BYTES = 4 << 20
 LARGEST_BLOCK = 1 << 16
+BLOCK_HEAD, BLOCK_TAIL = struct.Struct("<4s6x6sH"), struct.Struct("<I")
+"""The two marks of BGZF and a block's size less one; and its size unpacked."""
+MARKS = BLOCK_HEAD.unpack_from(END_OF_FILE)[:2]
 
 
 def gunzipped(packed: io.RawIOBase | Buffer) -> Any:
@@ -36,8 +40,8 @@ def fill(stream: io.RawIOBase, buffer: bytearray | Bytes) -> int:
     return filled
 
 
-def _is_bgzf(data: bytes | memoryview, at: int = 0) -> bool:
-    return data[at : at + 4] == HEAD[:4] and data[at + 10 : at + 16] == HEAD[10:]
+def _is_bgzf(head: bytes) -> bool:
+    return (head[:4], head[10:16]) == MARKS
 
 
 class Bgzf(Chunks):
@@ -52,6 +56,8 @@ class Bgzf(Chunks):
         """What follows, once a member that is no BGZF has been met."""
 
     def _has(self, count: int) -> bool:
+        if count <= self._filled:
+            return True
         if count > len(self._store):
             store = np.empty(count + max(count, STORE_BYTES), np.uint8)
             store[: self._filled] = self._store[: self._filled]
@@ -60,15 +66,16 @@ class Bgzf(Chunks):
             self._filled += more
         return self._filled >= count
 
-    def _blocks(self) -> Iterator[tuple[int, int]]:
-        """Each one's end, and its size unpacked."""
-        at = 0
-        while self._has(at + len(END_OF_FILE)) and _is_bgzf(self._store, at):
-            end = at + max(int.from_bytes(self._store[at + 16 : at + 18], "little") + 1, len(HEAD))
-            if not self._has(end):
-                return
-            yield end, min(int.from_bytes(self._store[end - 4 : end], "little"), LARGEST_BLOCK)
-            at = end
+    def _measure(self, size: int) -> tuple[int, int]:
+        """The end of the first blocks that hold so many bytes, and how many they hold."""
+        at = total = 0
+        while total < size and self._has(at + len(END_OF_FILE)):
+            fields = BLOCK_HEAD.unpack_from(self._store, at)
+            if fields[:2] != MARKS or not self._has(end := at + max(fields[2] + 1, len(HEAD))):
+                break
+            at, (count,) = end, BLOCK_TAIL.unpack_from(self._store, end - BLOCK_TAIL.size)
+            total += min(count, LARGEST_BLOCK)
+        return at, total
 
     def _take(self, count: int) -> memoryview:
         taken, self._store = self._store[:count], self._store[count:]
@@ -77,10 +84,7 @@ class Bgzf(Chunks):
 
     def claim(self, size: int) -> tuple[memoryview, int]:
         """Blocks that hold about so many bytes, and how many. None are left if that is zero."""
-        end = total = 0
-        for end, count in () if self.plain_gzip else self._blocks():  # noqa: B007
-            if (total := total + count) >= size:
-                break
+        end, total = (0, 0) if self.plain_gzip else self._measure(size)
         blocks = self._take(end)
         self._last = bytes(blocks[-len(END_OF_FILE) :]) or self._last
         if not total:

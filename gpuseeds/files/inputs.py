@@ -151,14 +151,14 @@ class Input:
         block.end += size
         return block
 
+    def chunk(self) -> bytes:
+        """It is empty at the end."""
+        buffer = bytearray(CHUNK_BYTES)
+        return bytes(buffer[: self.read_into(buffer)])
+
     def lines(self, errors: str = "replace") -> Iterator[str]:
         """As text, whatever their ends."""
-
-        def chunk() -> bytes:
-            buffer = bytearray(CHUNK_BYTES)
-            return bytes(buffer[: self.read_into(buffer)])
-
-        return iter(io.TextIOWrapper(io.BufferedReader(Chunks(chunk)), "utf-8", errors))
+        return iter(io.TextIOWrapper(io.BufferedReader(Chunks(self.chunk)), "utf-8", errors))
 
     def close(self) -> None:
         self._opened.close()
@@ -174,10 +174,12 @@ def drained(path: PathLike) -> Pipe:
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """All of a small file, uncompressed and in UTF-8 if it was in a wider encoding."""
     with contextlib.closing(Input(path)) as source:
-        buffer = bytearray(limit + 1)
-        if (count := source.read_into(buffer)) > limit:
-            raise InputError(f"{source.name}: it is over the limit of {limit:,} bytes")
-    return bytes(buffer[:count])
+        content = bytearray()
+        for chunk in iter(source.chunk, b""):
+            content += chunk
+            if len(content) > limit:
+                raise InputError(f"{source.name}: it is over the limit of {limit:,} bytes")
+    return bytes(content)
 
 
 def read_text(path: PathLike, limit: int) -> str:

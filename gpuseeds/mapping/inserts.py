@@ -76,14 +76,25 @@ def plausible(sizes: Integers) -> Integers:
     return sizes[is_plausible]
 
 
+def _facing_as_most(sizes: Integers) -> tuple[int, Integers]:
+    """The sign of most sizes, and those that have it, without it and in order."""
+    sizes = np.sort(sizes)
+    outward = int(sizes.searchsorted(0))
+    return (-1, -sizes[:outward][::-1]) if 2 * outward > len(sizes) else (1, sizes[outward:])
+
+
+def _quartiles(sizes: Integers) -> tuple[int, int, int, float]:
+    """Of sorted sizes, and then the spread between the outer two."""
+    first, median, third = (sizes.item(len(sizes) * k // 4) for k in (1, 2, 3))
+    return first, median, third, max(third - first, QUARTILES_PER_DEVIATION * LEAST_DEVIATION)
+
+
 def estimate_inserts(sizes: Integers) -> Inserts | None:
     """From plausible sizes, of the pairs that face the way that most do."""
-    sign = -1 if 2 * np.count_nonzero(sizes < 0) > len(sizes) else 1
-    sizes = np.sort(sign * sizes[sign * sizes > 0])
+    sign, sizes = _facing_as_most(sizes)
     if len(sizes) < FEWEST_PAIRS:
         return None
-    first, median, third = (int(sizes[len(sizes) * k // 4]) for k in (1, 2, 3))
-    spread = max(third - first, QUARTILES_PER_DEVIATION * LEAST_DEVIATION)
+    first, median, third, spread = _quartiles(sizes)
     low, high = first - FENCE * spread, third + FENCE * spread
     inside = sizes[(sizes >= low) & (sizes <= high)]
     if spread < SHARP * median and len(inside) < (1 - HEAVY_TAILS) * len(sizes):
@@ -98,16 +109,19 @@ def strays(sizes: Integers, inserts: Inserts) -> Integers:
     return sizes[(sizes < inserts.low) | (sizes > inserts.high)]
 
 
-def _has_others(usual: Inserts, usual_strays: float, own: Inserts, sizes: Integers) -> bool:
+def _has_others(usual: Inserts, usual_strays: float, sizes: Integers) -> bool:
+    """Every stretch is asked, under the GIL, so this makes no whole estimate."""
+    if len(facing := _facing_as_most(sizes)[1]) < FEWEST_PAIRS:
+        return False
+    deviation = round(_quartiles(facing)[3] / QUARTILES_PER_DEVIATION)
     most_strays = max((OTHER_LIBRARY + 2 * usual_strays) * len(sizes), FEWEST_PAIRS)
-    is_narrower = math.log(usual.deviation / own.deviation) > NARROWER / math.sqrt(len(sizes))
+    is_narrower = math.log(usual.deviation / deviation) > NARROWER / math.sqrt(len(sizes))
     return usual == FALLBACK or is_narrower or len(strays(sizes, usual)) >= most_strays
 
 
 def follow_inserts(usual: Inserts, usual_strays: float, sizes: Integers) -> Inserts:
     """For a stretch with these plausible sizes. `usual_strays` is a share of the first ones'."""
-    own = estimate_inserts(sizes)
-    if not own or not _has_others(usual, usual_strays, own, sizes):
+    if not (own := _has_others(usual, usual_strays, sizes) and estimate_inserts(sizes)):
         return usual
     rest = strays(sizes, own)
     # The stretch may be where one library ends and the next begins.

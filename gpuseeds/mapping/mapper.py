@@ -144,15 +144,14 @@ class Mapper:
         parts = map_some(None if is_whole else probes, library.usual)
         sizes = inserts.sizes_in(parts)[probes if is_whole else slice(None)]
         stretches = (first_number + np.arange(len(mates)) + (mates > 0)) // inserts.STRETCH_READS
-        found = {
-            number: library.inserts_in(number, sizes[stretches[probes] == number])
-            for number in range(stretches[0], stretches[-1] + 1)
-        }
+        numbers = range(stretches[0], stretches[-1] + 1)
+        by_stretch = np.split(sizes, stretches[probes].searchsorted(numbers[1:]))
+        found = dict(zip(numbers, map(library.inserts_in, numbers, by_stretch), strict=True))
         if is_whole and set(found.values()) == {library.usual}:
             return parts
         parts = []
-        for there, numbers in itertools.groupby(found, found.__getitem__):
-            is_wanted = np.isin(stretches, list(numbers)) & (True if share is None else share)
+        for there, alike in itertools.groupby(found, found.__getitem__):
+            is_wanted = np.isin(stretches, list(alike)) & (True if share is None else share)
             parts += map_some(np.flatnonzero(is_wanted), there)
         return parts
 
