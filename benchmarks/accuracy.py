@@ -48,7 +48,7 @@ class Accuracy:
         return sum(self.wrong[q] for q in band), allowed
 
 
-def is_right(fields: list[str]) -> bool:
+def is_right(fields: list[str], has_strands: bool = True) -> bool:
     name, flag_text, contig, position, _, cigar, _ = fields
     flag, clip = int(flag_text), LEADING_CLIP.match(cigar)
     truth, mate = name.rsplit("_", 9), flag >> 7 & 1
@@ -56,7 +56,7 @@ def is_right(fields: list[str]) -> bool:
     return (
         truth[5 + mate] == "0"
         and contig == truth[0]
-        and flag >> 4 & 1 == int(truth[3 + mate])
+        and (not has_strands or flag >> 4 & 1 == int(truth[3 + mate]))
         and abs(start - int(truth[1 + mate])) <= TOLERANCE
     )
 
@@ -68,11 +68,14 @@ def score(path: Path) -> Accuracy:
 @cache
 def _score(path: Path, modified: int) -> Accuracy:
     accuracy = Accuracy()
+    # URMAP flags no single read as reverse, so its strands cannot be judged.
+    has_strands = any(int(fields[1]) & 16 for fields in primary_records(path))
     for fields in primary_records(path):
         flag = int(fields[1])
         accuracy.reads += fields[0].rsplit("_", 9)[5 + (flag >> 7 & 1)] == "0"
         if not flag & 4:
-            (accuracy.right if is_right(fields) else accuracy.wrong)[int(fields[4])] += 1
+            counts = accuracy.right if is_right(fields, has_strands) else accuracy.wrong
+            counts[int(fields[4])] += 1
     return accuracy
 
 

@@ -250,6 +250,16 @@ def _warn_of_unlike_lanes(sheet: str, rows: list[Row]) -> None:
         )
 
 
+def _warn_of_like_names(sheet: str, rows: list[Row]) -> None:
+    """Full-width letters, a stray full stop, or a replicate that is 1 in one row and 1.0 in another
+    would part a sample's lanes."""
+    seen: dict[str, str] = {}
+    for name in dict.fromkeys(row.sample for row in rows):
+        look = re.sub(r"\.0*(?=$|_rep)", "", unicodedata.normalize("NFKC", name).casefold())
+        if (other := seen.setdefault(look, name)) != name:
+            log.warning("%s: %r and %r look alike, but are two samples", sheet, other, name)
+
+
 def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     """The samples in the order of their first rows, with absolute paths."""
     folder = os.path.dirname(os.path.abspath(path)) if os.path.isfile(path) else os.getcwd()
@@ -264,7 +274,7 @@ def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
             _replicate_problems(as_given, row.sample, origins),
             _name_problems(row, spellings),
             (
-                f"its {tag} holds a tab or a line break"
+                f"its {tag} holds a tab, a line break or another control character"
                 for tag in row.group
                 if CONTROL.search(row.group[tag])
             ),
@@ -275,6 +285,7 @@ def read_sheet(path: PathLike, encoding: str | None = None) -> list[Sample]:
     if problems or not rows:
         raise SheetError("\n".join(problems) or f"{display_name(path)}: it lists no sample")
     _warn_of_unlike_lanes(display_name(path), rows)
+    _warn_of_like_names(display_name(path), rows)
     lanes: dict[str, list[Row]] = {}
     for row in rows:
         lanes.setdefault(row.sample, []).append(row)

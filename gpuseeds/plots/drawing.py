@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import logging
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuseeds.errors import GpuseedsError, OptionError
-from gpuseeds.files.inputs import PathLike
+from gpuseeds.files.inputs import PathLike, display_name
 from gpuseeds.files.job_files import check_job_files
 from gpuseeds.files.outputs import write_file
 from gpuseeds.plots.dot_lines import Axis, Dots, dots_of, read_dots
@@ -22,6 +23,8 @@ from gpuseeds.plots.spans import Placed, pairs_of
 if TYPE_CHECKING:
     from matplotlib.axis import XAxis, YAxis
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 KINDS = ("png", "svg", "pdf")
 STRANDS = {"forward": "#0072b2", "reverse": "#d55e00"}
@@ -128,7 +131,9 @@ def dotplot(alignments: PathLike | Iterable[Placed], image: PathLike) -> None:
     check_image(image)
     if isinstance(alignments, str | os.PathLike):
         check_job_files(reads=[alignments], writes=[image])
-        draw_dots(read_dots(alignments), image)
+        if not (dots := read_dots(alignments)).query.names:
+            log.warning("%s holds no alignments", display_name(alignments))
+        draw_dots(dots, image)
     else:
         check_job_files(reads=[], writes=[image])
         draw_dots(dots_of(pairs_of(alignments)), image)

@@ -141,3 +141,23 @@ def test_lanes_that_look_like_different_samples_get_a_warning(caplog):
     assert list(read(f"sample,fastq_1,lane,technical_replicate,patient\n{rows}")) == ["s"]
     [warning] = caplog.messages
     assert "rows of 's' differ in the column 'patient'" in warning
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "s,a_1.fq,1\ns.,a_2.fq,1",
+        "s,a_1.fq,1\n\uff53,a_2.fq,1",
+        "s,a_1.fq,1\ns,a_2.fq,1.0",
+        "s,a_1.fq,1\ns,a_2.fq,\uff11",
+    ],
+)
+def test_names_that_look_alike_get_a_warning(rows, caplog):
+    assert len(read(f"sample,fastq_1,replicate\n{rows}\n")) == 2
+    [warning] = caplog.messages
+    assert "look alike, but are two samples" in warning
+
+
+def test_a_control_character_in_a_read_group_is_named():
+    with pytest.raises(InputError, match=r"row 2: its LB holds .* control character"):
+        read("sample,fastq_1,library\ns,a_1.fq,\x1b[32mlib\n")

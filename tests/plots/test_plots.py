@@ -73,8 +73,9 @@ def test_hits_of_an_empty_file_can_be_drawn(files):
     assert Path("hits.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_no_alignments_and_bad_files(files):
+def test_no_alignments_and_bad_files(files, caplog):
     gpuseeds.dotplot(write("empty.paf", ""), "out.png")
+    assert "empty.paf holds no alignments" in caplog.text
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(gpuseeds.InputError, match="line 1: this is not MAF or PAF"):
         gpuseeds.dotplot(files[0], "out.png")
