@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gpuseeds.coverage.depths import DepthFigures
+from gpuseeds.mapping.cycles import KINDS
 from gpuseeds.mapping.stats import MapStats
-from gpuseeds_kernels.mapping.cycles import KINDS
 from gpuseeds_kernels.mapping.quality import MAX_QUALITY
 
 Section = dict[str, object]

@@ -7,10 +7,14 @@ import statistics
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gpuseeds
 from gpuseeds import SamOptions
+from gpuseeds.mapping.cycles import CycleTally
+from gpuseeds.mapping.trimming import Trimmer
+from gpuseeds.reading.batches import batch_of, select
 from tests.simulation import Random
 from tests.tools import peer, records, write
 
@@ -127,3 +131,14 @@ def test_the_figures_by_cycle_are_fastps(world):
     starts = Counter(each.find(adapter) for each in reads if adapter in each)
     assert Counter(dict(enumerate(stats.adapter_by_cycle[0]))) >= starts
     assert (sum(stats.poly_g_by_cycle[0]), stats.trimmed) == (100, 0)
+
+
+def test_counts_by_cycle_outgrow_16_bits():
+    batch, tally = batch_of([("a", "ACNT", "GR"), ("b", "", None)]), CycleTally()
+    batch = select(batch, np.tile(np.arange(3), 70_000))
+    tally.add(batch, Trimmer(gpuseeds.MapOptions()).find(batch))
+    first = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]]
+    second = [[0, 0], [0, 0], [1, 0], [0, 0], [0, 1]]
+    assert tally.figures()["bases_by_cycle"] == [
+        [70_000 * each for each in row] for row in first + second
+    ]

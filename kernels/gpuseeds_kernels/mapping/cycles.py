@@ -2,19 +2,24 @@
 
 from typing import NamedTuple
 
-from gpuseeds_kernels.language import Array, Int64, UInt8, inline, routine
+from gpuseeds_kernels.language import Array, Int32, Int64, UInt16, inline, routine
 from gpuseeds_kernels.language.primitives import popcount, quotient
 from gpuseeds_kernels.mapping.batch import Reads
 from gpuseeds_kernels.mapping.state import Read
 from gpuseeds_kernels.sequences.text import EVERY_LETTER, WORD_LETTERS, Text
+from gpuseeds_kernels.sorting.frames import AHEAD, prefetch_bytes
 
-KINDS = 5
-"""Of letter: A, C, G, T and any other."""
+A, C, G, T, LOWEST_QUALITY = b"ACGT!"
+HIGH_QUALITY = 30
 
 
-class Tables(NamedTuple):
-    kinds: Array[UInt8]  # By letter.
-    weights: Array[Int64]  # By quality's byte: several counts in one word, for one addition a base.
+class Sums(NamedTuple):
+    """They are narrow, and the loops over a read use no table, so that those fill whole vectors."""
+
+    bases: Array[UInt16]  # By mate, then for A, C, G and T, then by cycle.
+    qualities: Array[Int32]  # By mate, then by cycle.
+    high: Array[UInt16]  # Likewise.
+    gc: Array[Int64]
 
 
 @inline
@@ -27,19 +32,22 @@ def _gc_percent(text: Text, read: Read) -> int:
 
 
 @routine
-def count_cycles(batch: Reads, tables: Tables, sums: Array[Int64], gc: Array[Int64]) -> int:
-    """`sums` goes by mate, then by cycle, then by kind."""
-    data = batch.data
+def count_cycles(batch: Reads, sums: Sums) -> int:
+    data, cycles = batch.data, len(sums.qualities) >> 1
     for i in range(len(batch.reads)):
-        read, letters, qualities = (
-            batch.reads[i],
-            batch.entries[i].sequence,
-            batch.entries[i].quality,
-        )
-        row, has_qualities = (read.mate < 0) * (len(sums) >> 1), qualities >= 0
-        for k in range(read.length):
-            weight = tables.weights[data[qualities + k] if has_qualities else 0]
-            sums[row + KINDS * k + tables.kinds[data[letters + k]]] += weight
-        if read.length:
-            gc[_gc_percent(batch.text, read)] += 1
+        ahead = batch.entries[min(i + AHEAD, len(batch.reads) - 1)]
+        prefetch_bytes(data, ahead.sequence, 2 * ahead.length)
+        read, entry = batch.reads[i], batch.entries[i]
+        row, length = (read.mate < 0) * cycles, read.length
+        letters, marks, at = entry.sequence, entry.quality, 4 * row
+        for letter in (A, C, G, T):
+            for k in range(length):
+                sums.bases[at + k] += data[letters + k] == letter
+            at += cycles
+        for k in range(length if marks >= 0 else 0):
+            quality = data[marks + k] - LOWEST_QUALITY
+            sums.qualities[row + k] += quality
+            sums.high[row + k] += quality >= HIGH_QUALITY
+        if length:
+            sums.gc[_gc_percent(batch.text, read)] += 1
     return 0
