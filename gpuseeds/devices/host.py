@@ -89,7 +89,7 @@ class Loader:
         return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))
 
     def run(self, entry: Entry, tasks: int, words: Sequence[int]) -> int:
-        function, outputs = self._functions.get(entry) or self.function(entry), Outputs()
+        function, outputs = self.function(entry), Outputs()
         address = ctypes.addressof(outputs)
         if function(address, address + 8, 0, tasks, _packer(len(words))(*words)):
             raise IndexError(f"{entry.__name__} went out of bounds")
