@@ -97,7 +97,8 @@ def run_side_by_side(
         command = prepared(data, name, reads.reference, reads.files, stats=stats, **settings)
         commands[name] = f"{command} > {outputs[name].relative_to(data.folder)}"
     measure(commands["gpuseeds"], data.folder)  # Compiles, and fills the page cache.
-    return side_by_side(commands, data.folder, repeats, outputs)
+    # URMAP, for one, refuses a "." for N. The last peer is what the others are held against.
+    return side_by_side(commands, data.folder, repeats, outputs, optional=mappers[1:-1])
 
 
 def _rows(

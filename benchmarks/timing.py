@@ -43,14 +43,16 @@ def side_by_side(
     folder: Path,
     repeats: int,
     outputs: Mapping[str, Path] | None = None,
+    optional: Sequence[str] = (),
 ) -> dict[str, Cost]:
     """Medians. The commands take turns, so that a busy spell slows all of them.
 
-    The first is ours. A peer that is far slower than the fastest peer runs only once.
+    The first is ours. A peer that is far slower than the fastest peer runs only once. One that is
+    `optional` is left out if it fails.
     """
     costs: dict[str, list[Cost]] = {name: [] for name in commands}
     for _ in range(repeats):
-        for name, command in commands.items():
+        for name in list(costs):
             peers = [runs[0].seconds for runs in list(costs.values())[1:] if runs]
             if (
                 costs[name]
@@ -60,7 +62,13 @@ def side_by_side(
                 continue
             if outputs:
                 outputs[name].unlink(missing_ok=True)  # Freeing its pages is no part of the job.
-            costs[name].append(measure(command, folder))
+            try:
+                costs[name].append(measure(commands[name], folder))
+            except click.ClickException as error:
+                if name not in optional:
+                    raise
+                click.echo(f"{name} is left out: {error.message.splitlines()[-1]}", err=True)
+                del costs[name]
     return {
         name: Cost(*map(statistics.median, zip(*runs, strict=True))) for name, runs in costs.items()
     }
