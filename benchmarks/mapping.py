@@ -80,7 +80,7 @@ def prepared(
     files = [data[name].name for name in reads]
     words = {"threads": 2, "device": "cpu", "stats": "/dev/null"} | settings
     words |= {"reference": data[reference].name, "reads": " ".join(files)}
-    words |= {"first": files[0], "last": files[-1]}
+    words |= {"first": "".join(files[:1]), "last": "".join(files[-1:])}
     how = MAPPERS[mapper]
     if not (how.built and (data.folder / how.built.format(**words)).exists()):
         measure(how.index.format(**words), data.folder)
