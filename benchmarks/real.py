@@ -15,8 +15,6 @@ from benchmarks.timing import print_table
 from benchmarks.workloads import Data, ReadSet
 from gpuseeds.files.inputs import Input
 
-CHUNK_BYTES = 1 << 24
-
 
 class Run(NamedTuple):
     name: str
@@ -52,10 +50,9 @@ def plain_copy(data: Data, path: Path, ending: str) -> str:
     identity = repr((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns))
     copy = data.folder / f"own-{hashlib.sha256(identity.encode()).hexdigest()[:12]}{ending}"
     if not copy.exists():
-        source, chunk = Input(path), bytearray(CHUNK_BYTES)
+        source = Input(path)
         with open(draft := copy.with_suffix(".part"), "wb") as file:
-            while count := source.read_into(chunk):
-                file.write(chunk[:count])
+            file.writelines(iter(source.chunk, b""))
         source.close()
         draft.replace(copy)
     return copy.name

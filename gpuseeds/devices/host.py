@@ -60,11 +60,6 @@ def _store_for_this_cpu(checks_bounds: bool) -> CodeStore[bytes]:
     return CodeStore("cpu", variant, level_store(level) if level else None)
 
 
-@cache
-def _packer(words: int) -> Callable[..., bytes]:
-    return struct.Struct(f"{words}q").pack
-
-
 class Loader:
     def __init__(self, checks_bounds: bool) -> None:
         llvm.initialize_native_target()
@@ -89,12 +84,11 @@ class Loader:
         return PROTOTYPE(self._engine.get_function_address(symbol_of(entry)))
 
     def run(self, entry: Entry, tasks: int, words: Sequence[int]) -> int:
-        function, outputs = self.function(entry), Outputs()
+        outputs, packed = Outputs(), struct.pack(f"{len(words)}q", *words)
         address = ctypes.addressof(outputs)
-        if function(address, address + 8, 0, tasks, _packer(len(words))(*words)):
+        if self.function(entry)(address, address + 8, 0, tasks, packed):
             raise IndexError(f"{entry.__name__} went out of bounds")
-        result: int = outputs[0]
-        return result
+        return int(outputs[0])
 
 
 _creating = threading.Lock()
