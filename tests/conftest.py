@@ -128,7 +128,10 @@ def _as_a_new_process(monkeypatch):
     monkeypatch.setattr(logger, "handlers", logger.handlers)
     stamps.LOADED.clear()
     yield
-    logger.setLevel(logging.NOTSET)
+    # `batch` and `doctor` also quieten loggers below ours.
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] == logger.name:
+            logging.getLogger(name).setLevel(logging.NOTSET)
 
 
 @pytest.fixture
